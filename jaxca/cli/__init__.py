@@ -1,0 +1,1 @@
+"""The `jaxca` command, one module per subcommand."""

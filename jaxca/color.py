@@ -1,0 +1,35 @@
+"""The sRGB transfer curve and luma. Values outside [0, 1] pass through unclipped."""
+
+import jax.numpy as jnp
+from jaxtyping import Array, Float
+
+LUMA_WEIGHTS = (0.299, 0.587, 0.114)
+
+
+def to_linear(encoded: Float[Array, "*shape"]) -> Float[Array, "*shape"]:
+    """Decode sRGB. Negative values continue the straight toe."""
+    curved = encoded > 0.04045
+    # Guarding the operand too keeps NaN out of the gradient.
+    base = (jnp.where(curved, encoded, 1.0) + 0.055) / 1.055
+    return jnp.where(curved, _power(base, 2.4), encoded / 12.92)
+
+
+def to_srgb(light: Float[Array, "*shape"]) -> Float[Array, "*shape"]:
+    """Encode linear light, as the inverse of `to_linear`."""
+    curved = light > 0.0031308
+    return jnp.where(curved, 1.055 * _power(jnp.where(curved, light, 1.0), 1 / 2.4) - 0.055, light * 12.92)
+
+
+def luma(image: Float[Array, "*shape 3"]) -> Float[Array, "*shape"]:
+    """Rec. 601 luma."""
+    return luma_of_planes(image[..., 0], image[..., 1], image[..., 2])
+
+
+def luma_of_planes(red: Array, green: Array, blue: Array) -> Array:
+    """Rec. 601 luma of separate channels."""
+    return LUMA_WEIGHTS[0] * red + LUMA_WEIGHTS[1] * green + LUMA_WEIGHTS[2] * blue
+
+
+def _power(base: Array, exponent: float) -> Array:
+    # XLA vectorizes exp and log on a CPU, but calls the C library's pow once per element.
+    return jnp.exp(exponent * jnp.log(base))

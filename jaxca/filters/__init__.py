@@ -1,0 +1,1 @@
+"""Local fringe filters, as pure functions of one float image."""

@@ -1,0 +1,1 @@
+"""Image, raw, parameter, profile and PSF files."""

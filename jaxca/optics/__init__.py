@@ -1,0 +1,1 @@
+"""The lens: its profile, its blind measurement and its simulation."""

@@ -1,0 +1,1 @@
+"""Inverse problems: deconvolution, PSF calibration and joint demosaicking."""

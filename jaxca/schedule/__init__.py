@@ -1,0 +1,1 @@
+"""Where and when the mathematics runs: tiles, devices, batches of files and clusters."""
