@@ -5,7 +5,7 @@ from typing import TYPE_CHECKING as _TYPE_CHECKING
 
 # Names load on first use, so that `import jaxca` and `jaxca --help` do not wait for JAX.
 _HOMES = {
-    "Lens": "optics.camera",
+    "Lens": "optics.lens",
     "Params": "filters.params",
     "Preset": "filters.preset",
     "Profile": "optics.profile",

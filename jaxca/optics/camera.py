@@ -1,0 +1,148 @@
+"""A differentiable camera: the forward model that makes ground truth for tuning."""
+
+from typing import Any
+
+import jax
+import jax.numpy as jnp
+import numpy as np
+from jaxtyping import Array, Float
+from scipy.fft import next_fast_len
+
+from jaxca.checks import check_image
+from jaxca.color import luma_of_planes, to_linear, to_srgb
+from jaxca.optics import sensor
+from jaxca.optics.keys import as_key
+from jaxca.optics.lens import Lens, as_arrays
+from jaxca.optics.profile import Profile, half_diagonal
+from jaxca.optics.sensor import Planes
+
+MARGIN = 32  # Padding against the FFT's wrap-around. Discs end at this radius, and halos at twice it.
+_DEPTHS = np.linspace(-1, 1, 5, dtype=np.float32)  # Blur is computed at these and interpolated between.
+_NEARLY_BLOWN = 0.9  # Linear luma at which a pixel starts to count as a highlight.
+
+
+def simulate(
+    image: Float[Array, "h w 3"], lens: Lens, key: Any, *, depth: Float[Array, "h w"] | None = None
+) -> Float[Array, "h w 3"]:
+    """Photograph a scene through `lens`. Both are sRGB, and the result is clipped to [0, 1].
+
+    The optics act in linear light. `depth` runs from -1 to 1, with 0 in focus. `key` seeds the noise,
+    and a smooth depth map if none is given. `simulate(image, lens.achromatic(), key)` is the truth.
+    """
+    check_image(image)
+    if depth is not None and np.shape(depth) != image.shape[:2]:
+        raise ValueError(f"depth has shape {np.shape(depth)}; give one per pixel, {image.shape[:2]}.")
+    return _simulate(image, as_arrays(lens), as_key(key), depth)
+
+
+def lateral_profile(lens: Lens, shape: tuple[int, int]) -> Profile:
+    """The profile that describes this lens's lateral aberration in a frame of `shape`."""
+    lens = as_arrays(lens)
+    growth = lens.lateral / half_diagonal(shape)
+    terms = jnp.stack([growth * (1 - lens.cubic), jnp.zeros(2), growth * lens.cubic], axis=1)
+    return Profile(lateral=terms, center=lens.center)
+
+
+@jax.jit
+def _simulate(image: Array, lens: Lens, key: Array, depth: Array | None) -> Array:
+    # One draw for noise and depth: each call of the generator costs compilation time.
+    draws = jax.lax.optimization_barrier(jax.random.normal(key, (9 + image.size,), jnp.float32))
+    if depth is None:
+        depth = _smooth_depth(draws[:9].reshape(3, 3), image.shape[:2])
+    light = to_linear(image.astype(jnp.float32).transpose(2, 0, 1))
+    blown = jnp.clip((luma_of_planes(*light) - _NEARLY_BLOWN) / (1 - _NEARLY_BLOWN), 0, 1)[None]
+    light = light * (1 + (lens.headroom - 1) * blown**2)
+    light = _defocus(light, lens, depth) + _halo(light * blown, lens)
+    light = _magnify(light, lateral_profile(lens, image.shape[:2]))
+
+    light = jnp.clip(sensor.add_noise(light, lens.noise, draws[9:].reshape(light.shape)), 0, 1)
+    encoded = to_srgb(light + lens.bayer * (sensor.through_bayer(light) - light))
+    encoded = jnp.clip(sensor.sharpen(encoded, lens.sharpening), 0, 1)
+    encoded = encoded + lens.subsampling * (sensor.subsample_chroma(encoded) - encoded)
+    return jnp.clip(encoded, 0, 1).transpose(1, 2, 0).astype(image.dtype)
+
+
+def _smooth_depth(draws: Float[Array, "3 3"], shape: tuple[int, ...]) -> Array:
+    """Three waves, each about a frame long, flattened into near and far regions."""
+    rows, cols = (index / max(shape) for index in jnp.indices(shape, sparse=True))
+    waves = [jnp.sin(5 * (a * rows + b * cols + phase)) for a, b, phase in draws]
+    return jnp.tanh(waves[0] + waves[1] + waves[2])
+
+
+def _defocus(light: Planes, lens: Lens, depth: Array) -> Planes:
+    """Blur by a disc of radius |defocus + depth_blur × depth|, and by the Gaussian."""
+    spectrum = _spectrum(light, "edge")
+    distance = _distance(light)
+    down, right = jnp.fft.fftfreq(distance.shape[0])[:, None], jnp.fft.rfftfreq(distance.shape[1])[None]
+    # The discrete Gaussian: unlike a sampled one it has the stated variance however narrow it is.
+    curvature = 2 - jnp.cos(2 * jnp.pi * down) - jnp.cos(2 * jnp.pi * right)
+    spectrum = spectrum * jnp.exp(-(lens.blur[:, None, None] ** 2) * curvature[None])
+
+    def add_layer(total: Planes, layer: Array) -> tuple[Planes, None]:
+        radii = jnp.minimum(jnp.abs(lens.defocus + lens.depth_blur * layer), MARGIN)
+        discs = jnp.clip(radii[:, None, None] + 0.5 - distance[None], 0, 1)
+        share = jnp.maximum(1 - jnp.abs(jnp.clip(depth, -1, 1) - layer) / (_DEPTHS[1] - _DEPTHS[0]), 0)
+        return total + share[None].astype(total.dtype) * _convolve(spectrum, discs, light.shape), None
+
+    return jax.lax.scan(add_layer, jnp.zeros_like(light), _DEPTHS)[0]
+
+
+def _halo(highlights: Planes, lens: Lens) -> Planes:
+    distance = _distance(highlights)
+    falloff = jnp.exp(-distance / jnp.maximum(lens.glow_radius, 1e-3)) * (distance <= 2 * MARGIN)
+    spread = _convolve(_spectrum(highlights, "constant"), falloff[None], highlights.shape)
+    return lens.glow[:, None, None] * spread
+
+
+def _padded_shape(shape: tuple[int, ...]) -> tuple[int, int]:
+    return next_fast_len(shape[1] + 2 * MARGIN, real=True), next_fast_len(shape[2] + 2 * MARGIN, real=True)
+
+
+def _distance(planes: Planes) -> Array:
+    """Distance from the origin on the padded, periodic grid."""
+    down, right = (jnp.minimum(jnp.arange(n), n - jnp.arange(n)) for n in _padded_shape(planes.shape))
+    return jnp.sqrt((down[:, None] ** 2 + right[None] ** 2).astype(jnp.float32))
+
+
+def _spectrum(planes: Planes, mode: str) -> Array:
+    sides = zip(_padded_shape(planes.shape), planes.shape[1:], strict=True)
+    widths = [(MARGIN, padded - side - MARGIN) for padded, side in sides]
+    return jnp.fft.rfft2(jnp.pad(planes, [(0, 0), *widths], mode=mode))
+
+
+def _convolve(spectrum: Array, kernels: Array, shape: tuple[int, ...]) -> Planes:
+    transfer = jnp.fft.rfft2(kernels / kernels.sum(axis=(1, 2), keepdims=True))
+    padded = jnp.fft.irfft2(spectrum * transfer, _padded_shape(shape))
+    return padded[:, MARGIN : MARGIN + shape[1], MARGIN : MARGIN + shape[2]].astype(jnp.float32)
+
+
+def _magnify(light: Planes, profile: Profile) -> Planes:
+    """Move red and blue to where the profile says that they are recorded."""
+    shape = light.shape[1:]
+    grid = jnp.indices(shape, jnp.float32)
+    moved = []
+    for index, plane in enumerate((light[0], light[2])):
+        # Solve source + displacement(source) = grid. The error shrinks by the magnification each round.
+        source = grid
+        for _ in range(2):
+            source = grid - profile.displacement(source[0], source[1], shape)[index]
+        moved.append(_sample(plane, source))
+    return jnp.stack([moved[0], light[1], moved[1]])
+
+
+def _sample(plane: Float[Array, "h w"], points: Float[Array, "2 h w"]) -> Float[Array, "h w"]:
+    """Catmull-Rom interpolation, kept from ringing below the darkest neighbor beside a highlight."""
+    corner = jnp.floor(points)
+    t = points - corner
+    weights = jnp.stack(
+        [t * (t * (2 - t) - 1), t * t * (3 * t - 5) + 2, t * (t * (4 - 3 * t) + 1), t * t * (t - 1)]
+    )
+    row, col = corner.astype(jnp.int32)
+
+    def add_tap(tap: Array, sums: tuple[Array, Array]) -> tuple[Array, Array]:
+        down, right = tap // 4, tap % 4
+        value = plane[(row + down - 1).clip(0, len(plane) - 1), (col + right - 1).clip(0, plane.shape[1] - 1)]
+        return sums[0] + weights[down, 0] * weights[right, 1] / 4 * value, jnp.minimum(sums[1], value)
+
+    total, darkest = jax.lax.fori_loop(0, 16, add_tap, (jnp.zeros_like(plane), jnp.full_like(plane, jnp.inf)))
+    return jnp.where(total < darkest, darkest, total)

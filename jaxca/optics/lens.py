@@ -1,0 +1,99 @@
+"""The description of a simulated camera."""
+
+from dataclasses import dataclass, fields, replace
+from typing import Any
+
+import jax
+import jax.numpy as jnp
+
+from jaxca.optics.keys import as_key
+
+
+@jax.tree_util.register_dataclass
+@dataclass(frozen=True, eq=False)
+class Lens:
+    """What `simulate` takes. Lengths are in pixels, and the default is a perfect camera.
+
+    Pairs are (red, blue) and triples (red, green, blue). Every field is a pytree leaf or a tuple of them.
+    """
+
+    lateral: Any = (0.0, 0.0)  # Outward shift from green, one half diagonal from the axis.
+    cubic: Any = (0.0, 0.0)  # The share of that shift that grows with the cube of the distance.
+    center: Any = (0.0, 0.0)  # The axis, in half diagonals down and right of the frame's center.
+    defocus: Any = (0.0, 0.0, 0.0)  # Signed radius of the blur disc at depth 0.
+    depth_blur: Any = 0.0  # What depth 1 adds to each signed radius.
+    blur: Any = (0.0, 0.0, 0.0)  # Standard deviation of a Gaussian blur at every depth.
+    headroom: Any = 1.0  # How many times white the scene's blown highlights really were.
+    glow: Any = (0.0, 0.0, 0.0)  # Light in the halo of a highlight, as a share of the highlight's.
+    glow_radius: Any = 6.0  # The distance over which the halo falls by a factor e.
+    noise: Any = 0.0  # Standard deviation at white, in linear light.
+    bayer: Any = 0.0  # 1 records through a Bayer mosaic.
+    sharpening: Any = 0.0  # Amount of the unsharp mask.
+    subsampling: Any = 0.0  # 1 halves the resolution of chroma.
+
+    @classmethod
+    def random(cls, key: Any) -> "Lens":
+        """Draw a plausible camera with one or more aberrations. `jax.vmap` over keys gives a batch."""
+        return _random(as_key(key))
+
+    def achromatic(self) -> "Lens":
+        """The same camera with every channel imaged as green is. With the same key it gives the truth."""
+        lens = as_arrays(self)
+        like_green = {name: jnp.full(3, getattr(lens, name)[1]) for name in ("defocus", "blur", "glow")}
+        return replace(lens, lateral=jnp.zeros(2), **like_green)
+
+
+def as_arrays(lens: Lens) -> Lens:
+    """Return the lens with one float array per field, or say which field is malformed."""
+    if not isinstance(lens, Lens):
+        raise TypeError(f"lens is a {type(lens).__name__}; pass a jaxca.Lens, such as Lens.random(key).")
+    arrays = {field.name: jnp.asarray(getattr(lens, field.name), jnp.float32) for field in fields(lens)}
+    for name, array in arrays.items():
+        default = getattr(Lens, name)
+        if array.shape != ((len(default),) if isinstance(default, tuple) else ()):
+            raise ValueError(
+                f"lens.{name} has shape {array.shape}; give it the form {default}, "
+                "and use jax.vmap for a batch of lenses."
+            )
+    return Lens(**arrays)
+
+
+@jax.jit
+def _random(key: jax.Array) -> Lens:
+    # One draw for all fields: each call of the generator costs compilation time.
+    draws = iter(jax.lax.optimization_barrier(jax.random.uniform(key, (40,))))
+
+    def between(low: float, high: float, count: int = 0) -> jax.Array:
+        return low + (high - low) * (jnp.stack([next(draws) for _ in range(count)]) if count else next(draws))
+
+    def chance(probability: float) -> jax.Array:
+        return (next(draws) < probability).astype(jnp.float32)
+
+    def around_green(pair: jax.Array) -> jax.Array:
+        return jnp.stack([pair[0], 0.0, pair[1]])
+
+    def signs() -> jax.Array:
+        return jnp.sign(between(-1, 1, 2))
+
+    has_axial, has_depth, has_glow, is_jpeg = chance(0.5), chance(0.25), chance(0.25), chance(0.3)
+    has_lateral = jnp.maximum(chance(0.5), (1 - has_axial) * (1 - has_depth) * (1 - has_glow))
+    is_gaussian = chance(0.3)
+    axial = between(0.6, 2.8, 2) * has_axial
+    # Out of focus, a small difference in focus is enough for green and purple fringes.
+    defocus = jnp.maximum(axial * (1 - is_gaussian), has_depth * between(0.4, 1.2)) * signs()
+    shared_blur = between(0, 0.5) + 0.3 * is_jpeg
+    return Lens(
+        lateral=has_lateral * between(0.5, 3.5, 2) * signs(),
+        cubic=between(-0.2, 0.6, 2),
+        center=between(-0.12, 0.12, 2),
+        defocus=around_green(defocus),
+        depth_blur=has_depth * between(1.5, 4.5),
+        blur=jnp.hypot(shared_blur, around_green(axial * is_gaussian / 2)),
+        headroom=1 + jnp.maximum(has_glow, chance(0.3)) * between(0.5, 4),
+        glow=has_glow * between(0.05, 0.35) * jnp.stack([between(0.2, 0.9), between(0, 0.15), 1.0]),
+        glow_radius=1.5 * 6 ** next(draws),
+        noise=0.001 * 10 ** next(draws),
+        bayer=is_jpeg,
+        sharpening=is_jpeg * between(0.2, 1.2),
+        subsampling=is_jpeg * chance(0.7),
+    )
