@@ -1,0 +1,53 @@
+"""The `jaxca` command: its subcommands, and how an error reaches the user."""
+
+import logging
+import sys
+from typing import Annotated
+
+import typer
+
+import jaxca
+from jaxca.cli import correct
+from jaxca.cli.terminal import FAILED, INTERRUPTED, print_error
+
+app = typer.Typer(
+    name="jaxca",
+    add_completion=False,
+    no_args_is_help=True,
+    pretty_exceptions_enable=False,
+    rich_markup_mode=None,  # File names may hold brackets, and plain help prints sooner.
+    context_settings={"help_option_names": ["-h", "--help"], "max_content_width": 100},
+)
+app.command("correct")(correct.command)
+
+
+def _print_version(asked: bool) -> None:
+    if asked:
+        print(f"jaxca {jaxca.__version__}")  # type: ignore[attr-defined]
+        raise typer.Exit
+
+
+@app.callback()
+def _options(
+    version: Annotated[
+        bool, typer.Option("--version", callback=_print_version, is_eager=True, help="Print the version.")
+    ] = False,
+) -> None:
+    """Remove chromatic aberration (color fringes) from photographs."""
+
+
+def main(arguments: list[str] | None = None) -> None:
+    """Run the command and exit with 0 (done), 1 (some file failed), 2 (wrong usage) or 130 (Ctrl-C)."""
+    # The image libraries log what they also raise, and we report that once, in our own words.
+    for library in ("tifffile", "imagecodecs"):
+        logging.getLogger(library).setLevel(logging.CRITICAL)
+    for stream in (sys.stdout, sys.stderr):
+        if hasattr(stream, "reconfigure"):  # A name must print even where the locale cannot spell it.
+            stream.reconfigure(errors="backslashreplace")
+    try:
+        app(arguments, prog_name="jaxca")
+    except (ValueError, TypeError, OSError, MemoryError) as error:
+        print_error(error)
+        sys.exit(FAILED)
+    except KeyboardInterrupt:
+        sys.exit(INTERRUPTED)

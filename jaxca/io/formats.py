@@ -1,0 +1,108 @@
+"""The formats we know, and how to tell them apart by content."""
+
+import contextlib
+import mmap
+import os
+from pathlib import Path
+from typing import Any, BinaryIO
+
+from jaxca.io.directories import Dialect
+from jaxca.io.exif import DAMAGE
+
+# Each format has a module of its name in `jaxca.io.containers`. Its first suffix is the one we give.
+SUFFIXES = {
+    "jpeg": (".jpg", ".jpeg", ".jpe", ".jfif", ".mpo"),
+    "png": (".png", ".apng"),
+    "tiff": (".tif", ".tiff", ".btf"),
+    "webp": (".webp",),
+    "avif": (".avif",),
+    "heic": (".heic", ".heif", ".hif"),
+    "bmp": (".bmp", ".dib"),
+}
+LOSSY_FORMATS = ("jpeg", "webp", "avif", "heic")
+RAW = "raw"
+RAW_SUFFIXES = frozenset(
+    {".3fr", ".arw", ".cr2", ".cr3", ".crw", ".dcr", ".dng", ".erf", ".fff", ".iiq", ".k25", ".kdc", ".mef"}
+    | {".mos", ".mrw", ".nef", ".nrw", ".orf", ".pef", ".raf", ".raw", ".rw2", ".rwl", ".sr2", ".srf"}
+    | {".srw", ".x3f"}
+)
+# Pictures that we neither read nor write.
+FOREIGN_SUFFIXES = frozenset({".gif", ".jxl", ".jp2", ".exr", ".psd", ".ppm", ".tga", ".pdf", ".svg"})
+
+_TIFF_SIGNATURES = (b"II*\0", b"MM\0*", b"II+\0", b"MM\0+")
+_RAW_SIGNATURES = (b"FUJIFILM", b"IIRO", b"IIRS", b"MMOR", b"IIU\0", b"\0MRM", b"FOVb", b"II\x1a\0\0\0HEAP")
+_COMPRESSION, _PHOTOMETRIC, _MAKE, _SUB_DIRECTORIES, _DNG_VERSION = 259, 262, 271, 330, 50706
+_SENSOR_PHOTOMETRICS = {32803, 34892}
+_SENSOR_COMPRESSIONS = {32767, 32769, 32770, 32772, 32867, 34713, 65000, 65535}
+
+
+def identify(path: str | os.PathLike[str]) -> str | None:
+    """A key of SUFFIXES, RAW or None. The name only settles what the content leaves open."""
+    named_raw = Path(path).suffix.lower() in RAW_SUFFIXES
+    with open(path, "rb") as file:
+        head = file.read(256)
+        if head.startswith(_TIFF_SIGNATURES):
+            return RAW if head[8:12] in (b"CR\2\0", b"IIII") or _holds_raw(file, named_raw) else "tiff"
+    return _by_signature(head) or (RAW if named_raw else None)
+
+
+def format_of_name(path: str | os.PathLike[str]) -> str | None:
+    """The format that a file's suffix promises."""
+    suffix = Path(path).suffix.lower()
+    return next((format for format, suffixes in SUFFIXES.items() if suffix in suffixes), None)
+
+
+def check_format(format: str) -> str:
+    """The proper name of a format given by name or by suffix, such as "JPG"."""
+    if proper := format_of_name(f"photo.{format}"):
+        return proper
+    raise ValueError(f"Unknown format {format!r}. Choose one of: {', '.join(SUFFIXES)}.")
+
+
+def check_quality(quality: int | None, format: str | None) -> None:
+    if quality is None:
+        return
+    if isinstance(quality, bool) or quality not in range(1, 101):
+        raise ValueError(f"quality must be a whole number from 1 to 100, not {quality!r}.")
+    if format and format not in LOSSY_FORMATS:
+        raise ValueError(f"{format.upper()} is lossless and takes no quality. Leave it out.")
+
+
+def _by_signature(head: bytes) -> str | None:
+    if head.startswith(b"\xff\xd8\xff"):
+        return "jpeg"
+    if head.startswith(b"\x89PNG\r\n\x1a\n"):
+        return "png"
+    if head[:4] == b"RIFF" and head[8:12] == b"WEBP":
+        return "webp"
+    if head[:2] == b"BM" and int.from_bytes(head[14:18], "little") in (12, 40, 52, 56, 64, 108, 124):
+        return "bmp"
+    if head[4:8] == b"ftyp":
+        brands = {head[start : start + 4] for start in range(8, min(int.from_bytes(head[:4]), 256), 4)}
+        if b"crx " in brands:
+            return RAW
+        if brands & {b"avif", b"avis"}:
+            return "avif"
+        if brands & {b"heic", b"heix", b"heim", b"heis", b"hevc", b"mif1"}:
+            return "heic"
+    return RAW if head.startswith(_RAW_SIGNATURES) else None
+
+
+def _holds_raw(file: BinaryIO, named_raw: bool) -> bool:
+    """Most raw files are TIFFs whose first page is a small preview, which would pass for the photograph."""
+    with contextlib.suppress(*DAMAGE), mmap.mmap(file.fileno(), 0, access=mmap.ACCESS_READ) as buffer:
+        dialect = Dialect.of(buffer)
+        page, _ = dialect.read(buffer, dialect.first(buffer))
+        if (named_raw and _MAKE in page) or _is_sensor_data(dialect, buffer, page):
+            return True
+        children = dialect.numbers(buffer, page.get(_SUB_DIRECTORIES))
+        return any(_is_sensor_data(dialect, buffer, dialect.read(buffer, child)[0]) for child in children)
+    return named_raw
+
+
+def _is_sensor_data(dialect: Dialect, buffer: Any, page: dict) -> bool:
+    return bool(
+        _DNG_VERSION in page
+        or _SENSOR_PHOTOMETRICS.intersection(dialect.numbers(buffer, page.get(_PHOTOMETRIC)))
+        or _SENSOR_COMPRESSIONS.intersection(dialect.numbers(buffer, page.get(_COMPRESSION)))
+    )

@@ -1,0 +1,163 @@
+"""Read and write photographs. Each format's own work is in `jaxca.io.containers`."""
+
+import mmap
+import os
+import warnings
+from collections.abc import Iterator
+from contextlib import contextmanager
+from dataclasses import replace
+from importlib import import_module
+from pathlib import Path
+from typing import Any
+
+import numpy as np
+
+from jaxca.errors import FileError
+from jaxca.io import formats
+from jaxca.io.atomic import write_atomically
+from jaxca.io.conversion import check_pixels, fit_pixels
+from jaxca.io.photo import METADATA_NAMES, Encoded, Photo
+
+MAX_MEGAPIXELS = 1000.0
+_LARGE_FILE = 32 << 20
+
+PathLike = str | os.PathLike[str]
+
+
+def read(path: PathLike, *, max_megapixels: float = MAX_MEGAPIXELS) -> Photo:
+    """Read a JPEG, PNG, TIFF, WebP, AVIF, HEIC or BMP file, whatever its name says.
+
+    Args:
+        path: The file.
+        max_megapixels: A file that declares more is refused before it is decoded.
+
+    Returns:
+        The pixels, at their stored depth and not rotated, with the metadata.
+
+    Raises:
+        ValueError: The file is missing, damaged, too large, or neither RGB nor gray.
+    """
+    format = identify(path)
+    if format == formats.RAW:
+        raise FileError(f"{path}: a camera raw file must be developed first.")
+    with _reading(path, format, max_megapixels) as data:
+        origin = _container(format).parse(data)
+        pixels, origin = _container(format).decode(data, origin)
+    return Photo(np.require(pixels, requirements="CW"), **origin.metadata, _origin=origin)
+
+
+def write(
+    path: PathLike, photo: Photo | np.ndarray, *, format: str | None = None, quality: int | None = None
+) -> None:
+    """Write a photograph atomically, and warn of anything that the file cannot hold.
+
+    Args:
+        path: The file, which is replaced if it exists.
+        photo: What `read` returned, perhaps with other pixels; or bare pixels.
+        format: By default, the one that the suffix of `path` names, or else the photograph's own.
+        quality: 1 to 100, for JPEG, WebP, AVIF and HEIC. By default, as good as the source.
+    """
+    photo = photo if isinstance(photo, Photo) else Photo(photo)
+    suffix = Path(path).suffix.lower()
+    if suffix in formats.RAW_SUFFIXES:
+        raise FileError(f"{path}: jaxca never writes camera raw files. Use .tif instead.")
+    own = None if suffix in formats.FOREIGN_SUFFIXES else photo.format
+    format = formats.check_format(format) if format else formats.format_of_name(path) or own
+    if format is None:
+        raise FileError(f"{path}: the name tells no format that jaxca writes. Use .jpg, .png or .tif.")
+    formats.check_quality(quality, format)
+    try:
+        data, left_out = encode(photo, format, quality)
+    except FileError as error:
+        raise FileError(f"{path}: {error}") from error
+    if left_out:  # Before writing, so that a caller who makes warnings errors loses nothing.
+        warnings.warn(f"{path}: left out {', '.join(left_out)}.", stacklevel=2)
+    write_atomically(path, data)
+
+
+def encode(photo: Photo, format: str, quality: int | None = None) -> Encoded:
+    """The bytes of `photo` in `format`, and what they lack."""
+    check_pixels(photo.pixels)
+    container, origin = _container(format), photo._origin
+    height, width = photo.pixels.shape[:2]
+    if max(height, width) > container.MAX_SIDE:
+        raise FileError(
+            f"{format.upper()} holds at most {container.MAX_SIDE} pixels a side, not {width} × {height}. "
+            "Write a TIFF instead."
+        )
+    fitted, left_out = fit_pixels(photo, format, container.DTYPES, container.HOLDS_ALPHA)
+    if origin:
+        left_out += origin.omitted + (origin.extras if origin.format != format else ())
+    unfit = [name for name in METADATA_NAMES if getattr(photo, name) and name not in container.METADATA]
+    fitted = replace(fitted, **dict.fromkeys(unfit))  # type: ignore[arg-type]
+    try:
+        data, more = container.encode(fitted, quality)
+    except (FileError, MemoryError):
+        raise
+    except Exception as error:  # Each library has errors of its own.
+        raise FileError(f"cannot be encoded as {format.upper()} ({error}). Write a TIFF instead.") from error
+    return Encoded(data, (*left_out, *(METADATA_NAMES[name] for name in unfit), *more))
+
+
+def identify(path: PathLike) -> str:
+    """The format of a file that has to be a picture."""
+    try:
+        if os.path.isdir(path):
+            os.listdir(path)  # If it cannot even be listed, that is the cause to name.
+        if os.path.exists(path) and not os.path.isfile(path):
+            raise FileError(f"{path}: is a folder or a device. Give the name of a file.")
+        if not os.path.getsize(path):
+            raise FileError(f"{path}: the file is empty. Copy it again from its source.")
+        format = formats.identify(path)
+    except OSError as error:
+        raise FileError(
+            f"{path}: cannot be read ({error.strerror}). Check the path and permissions."
+        ) from None
+    if format is None:
+        names = ", ".join(name.upper() for name in formats.SUFFIXES)
+        raise FileError(f"{path}: the content is not an image in a known format. Save it as one of: {names}.")
+    return format
+
+
+def read_xmp(path: PathLike, max_megapixels: float) -> bytes | None:
+    """A file's XMP packet, without the cost of decoding its pixels."""
+    format = identify(path)
+    with _reading(path, format, max_megapixels) as data:
+        return _container(format).parse(data).metadata.get("xmp")
+
+
+def _container(format: str) -> Any:
+    return import_module(f"jaxca.io.containers.{format}")
+
+
+@contextmanager
+def _reading(path: PathLike, format: str, max_megapixels: float) -> Iterator[bytes]:
+    """The file's bytes, if its declared size is allowed. Any failure inside becomes one clear error."""
+    try:
+        with open(path, "rb") as file:
+            if os.fstat(file.fileno()).st_size > _LARGE_FILE:
+                # Only the header is mapped in. The rest is read, since a failing disk kills a mapping process.
+                with mmap.mmap(file.fileno(), 0, access=mmap.ACCESS_READ) as mapped:
+                    _check_size(*_container(format).declared_size(mapped), max_megapixels)
+            data = file.read()
+        _check_size(*_container(format).declared_size(data), max_megapixels)
+        yield data
+    except FileError as error:
+        raise FileError(f"{path}: {error}") from None
+    except MemoryError:
+        raise
+    except Exception as error:  # Each library has errors of its own.
+        cause = f" ({error})" if str(error) and type(error).__module__ != "struct" else ""
+        raise FileError(
+            f"{path}: the {format.upper()} file is truncated or damaged{cause}. Copy it again from its source."
+        ) from error
+
+
+def _check_size(width: int, height: int, max_megapixels: float) -> None:
+    if min(width, height) < 1:
+        raise ValueError("it declares no pixels")
+    if width * height > max_megapixels * 1e6:
+        raise FileError(
+            f"declares {width} × {height} pixels, more than the limit of {max_megapixels:g} megapixels. "
+            "If that size is real, raise --max-megapixels (max_megapixels in Python)."
+        )

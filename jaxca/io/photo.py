@@ -1,0 +1,106 @@
+"""A photograph in memory: its pixels, and what must survive when it is written again."""
+
+from collections.abc import Mapping
+from dataclasses import dataclass, field
+from typing import Any, NamedTuple
+
+import numpy as np
+
+from jaxca.io.exif import orientation_of
+from jaxca.io.icc import is_linear
+
+METADATA_NAMES = {
+    "icc": "the ICC profile",
+    "exif": "EXIF",
+    "xmp": "XMP",
+    "iptc": "IPTC",
+    "resolution": "the resolution",
+}
+
+
+@dataclass(frozen=True)
+class Origin:
+    """What a format's module remembers of a file, in order to write one like it."""
+
+    format: str
+    metadata: Mapping[str, Any]  # The `Photo` fields of METADATA_NAMES, as they were read.
+    layout: Any = None  # Only the format's own module looks inside.
+    extras: tuple[str, ...] = ()  # Parts that only a file of the same format can carry.
+    omitted: tuple[str, ...] = ()  # Parts that no output will have.
+    notices: tuple[str, ...] = ()  # What to tell the user when the same format is written.
+    animated: bool = False
+    lossless: bool = True
+    premultiplied: bool = False  # Whether the stored colors are already multiplied by alpha.
+
+
+@dataclass(frozen=True, eq=False)
+class Photo:
+    """Pixels and metadata. Use `dataclasses.replace(photo, pixels=...)` to change one and keep the rest.
+
+    Attributes:
+        pixels: (h, w, 3) or (h, w, 4); gray is (h, w), or (h, w, 2) with alpha. uint8, uint16 or float.
+            They lie as the file stores them, in the sensor's frame: `orientation` is not applied.
+        encoding: "srgb" (any display curve) or "linear". Left out, it follows from `icc`; without a
+            profile, floats are linear and integers sRGB.
+        icc: The ICC profile.
+        exif: The EXIF block, from its TIFF header ("II" or "MM") on.
+        xmp: The XMP packet.
+        iptc: The IPTC-IIM records.
+        resolution: Pixels per inch, horizontal and vertical.
+    """
+
+    pixels: np.ndarray = field(repr=False)
+    encoding: str = ""
+    icc: bytes | None = field(default=None, repr=False, kw_only=True)
+    exif: bytes | None = field(default=None, repr=False, kw_only=True)
+    xmp: bytes | None = field(default=None, repr=False, kw_only=True)
+    iptc: bytes | None = field(default=None, repr=False, kw_only=True)
+    resolution: tuple[float, float] | None = field(default=None, kw_only=True)
+    _origin: Origin | None = field(default=None, repr=False, kw_only=True)
+
+    def __post_init__(self) -> None:
+        object.__setattr__(self, "pixels", np.asarray(self.pixels))
+        if self.exif:  # Pillow hands EXIF over with JPEG's label in front.
+            object.__setattr__(self, "exif", self.exif.removeprefix(b"Exif\0\0"))
+        if not self.encoding:
+            linear = is_linear(self.icc) if self.icc else self.pixels.dtype.kind == "f"
+            object.__setattr__(self, "encoding", "linear" if linear else "srgb")
+        if self.encoding not in ("srgb", "linear"):
+            raise ValueError(f"encoding must be 'srgb' or 'linear', not {self.encoding!r}.")
+
+    @property
+    def format(self) -> str | None:
+        """The format of the file that was read, such as "jpeg"."""
+        return self._origin.format if self._origin else None
+
+    @property
+    def orientation(self) -> int:
+        """The EXIF orientation, 1 to 8: how a viewer turns `pixels` to show them."""
+        return orientation_of(self.exif)
+
+
+class Encoded(NamedTuple):
+    """The bytes of a file, and the names of what it could not hold."""
+
+    data: bytes | bytearray
+    left_out: tuple[str, ...] = ()
+
+
+def is_gray(pixels: np.ndarray) -> bool:
+    return pixels.ndim == 2 or pixels.shape[2] < 3
+
+
+def has_alpha(pixels: np.ndarray) -> bool:
+    return pixels.ndim == 3 and pixels.shape[2] in (2, 4)
+
+
+def layout_of(photo: Photo, format: str) -> Any:
+    """The layout of the file that `photo` came from, if that file had `format`."""
+    return photo._origin.layout if photo._origin and photo._origin.format == format else None
+
+
+def new_metadata(photo: Photo, format: str) -> dict[str, Any]:
+    """The metadata to write anew, None for what to remove. The rest is copied from the source as it is."""
+    current = {name: getattr(photo, name) for name in METADATA_NAMES}
+    as_read = photo._origin.metadata if photo._origin and photo._origin.format == format else {}
+    return {name: value for name, value in current.items() if value != as_read.get(name)}

@@ -1,0 +1,77 @@
+"""Run a batch on this machine, with reading, computing and writing overlapped."""
+
+import os
+import threading
+from collections.abc import Callable, Iterator, Sequence
+from concurrent.futures import FIRST_COMPLETED, Future, ThreadPoolExecutor, wait
+from contextlib import contextmanager
+from itertools import islice
+from types import TracebackType
+
+from jaxca.schedule.job import Record, Rules, run_job
+from jaxca.schedule.plan import Job
+from jaxca.schedule.task import Task
+
+
+def start_jax(device: str | None) -> None:
+    """Prepare a process that is going to compute."""
+    from jaxca.schedule.cache import enable_disk_cache
+    from jaxca.schedule.devices import use_device
+
+    if device:
+        use_device(device)
+    enable_disk_cache()
+
+
+class LocalBatch:
+    """A few threads each carry one file from disk to disk, and take turns at computing.
+
+    So the number of threads bounds the photographs in memory. Entering starts the reading at once;
+    `make_task`, which has JAX to import, runs meanwhile, and nothing is written before it returns.
+    """
+
+    def __init__(self, jobs: Sequence[Job], rules: Rules, make_task: Callable[[], Task]) -> None:
+        self._waiting, self._rules, self._make_task = iter(jobs), rules, make_task
+        # One reads, one computes and one writes. With more cores, the serial codecs need more hands.
+        self._width = min(max(3, (os.cpu_count() or 1) // 2), 8)
+        self._pool = ThreadPoolExecutor(self._width, thread_name_prefix="jaxca-file")
+        self._running: dict[Future[Record], Job] = {}
+        self._processor = threading.Lock()
+        self._task: Task | None = None
+
+    def __enter__(self) -> "LocalBatch":
+        try:
+            with self._processor:
+                self._submit()
+                self._task = self._make_task()
+        except BaseException:
+            self._stop()
+            raise
+        return self
+
+    def __exit__(self, kind: type | None, error: BaseException | None, trace: TracebackType | None) -> None:
+        self._stop()
+
+    def __iter__(self) -> Iterator[tuple[Job, Record]]:
+        """Each job with its record, as it finishes."""
+        while self._running:
+            done, _ = wait(self._running, return_when=FIRST_COMPLETED)
+            finished = [(self._running.pop(one), one.result()) for one in list(self._running) if one in done]
+            self._submit()
+            yield from finished
+
+    def _submit(self) -> None:
+        for job in islice(self._waiting, self._width - len(self._running)):
+            self._running[self._pool.submit(run_job, job, self._rules, self._turn)] = job
+
+    @contextmanager
+    def _turn(self) -> Iterator[Task]:
+        with self._processor:
+            if self._task is None:
+                raise InterruptedError("The batch was stopped.")
+            yield self._task
+
+    def _stop(self) -> None:
+        """Let a file that is being computed or written finish, and start no other."""
+        self._task = None
+        self._pool.shutdown(cancel_futures=True)
