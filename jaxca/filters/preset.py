@@ -1,0 +1,48 @@
+"""A complete setting of the false color filter."""
+
+from dataclasses import dataclass, field, replace
+from os import PathLike
+
+from jaxca.filters.params import PAPER_RADII, Params, Radii, check_params, check_radii
+
+
+@dataclass(frozen=True)
+class Preset:
+    """The ten parameters and the two radii that belong with them. The default is the paper's."""
+
+    params: Params = field(default_factory=Params)
+    radii: Radii = PAPER_RADII
+    description: str = ""
+
+    def __post_init__(self) -> None:
+        check_params(self.params)
+        object.__setattr__(self, "radii", check_radii(self.radii))
+
+    @classmethod
+    def load(cls, name_or_path: str | PathLike[str]) -> "Preset":
+        """Read a shipped preset, such as "paper" or "tuned", or a parameter file."""
+        from jaxca.io.presets import load_preset
+
+        return load_preset(name_or_path)
+
+    def save(self, path: str | PathLike[str]) -> None:
+        """Write a parameter file, for `params=` and `--params`."""
+        from jaxca.io.presets import save_preset
+
+        save_preset(path, self)
+
+
+def as_preset(params: "Params | Preset | str | PathLike[str] | None", radii: Radii | None = None) -> Preset:
+    """Resolve the `params` and `radii` keywords. Given radii override a preset's; None is the paper's."""
+    if isinstance(params, str | PathLike):
+        preset = Preset.load(params)
+    elif isinstance(params, Preset):
+        preset = params
+    elif params is None or isinstance(params, Params):
+        preset = Preset(params or Params())
+    else:
+        raise TypeError(
+            f"params is a {type(params).__name__}; pass a jaxca.Params, a jaxca.Preset, "
+            "a preset's name or the path of a parameter file."
+        )
+    return preset if radii is None else replace(preset, radii=radii)
