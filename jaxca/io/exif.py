@@ -26,6 +26,17 @@ def orientation_of(exif: bytes | None) -> int:
     return 1
 
 
+def resolution_of(exif: bytes | None) -> tuple[float, float] | None:
+    """Pixels per inch, if an EXIF block or a TIFF file states them."""
+    with contextlib.suppress(ZeroDivisionError, KeyError, *DAMAGE):
+        dialect = Dialect.of(exif or b"")
+        page, _ = dialect.read(exif, dialect.first(exif))
+        (x, x_unit), (y, y_unit), unit = (dialect.numbers(exif, page.get(tag)) for tag in (282, 283, 296))
+        scale = {2: 1.0, 3: 2.54}[unit[0] if unit else 2]
+        return (scale * x / x_unit, scale * y / y_unit) if x and y else None
+    return None
+
+
 def with_orientation(exif: bytes | None, orientation: int) -> bytes | None:
     """`exif` with that orientation. A block is made if one is needed."""
     if orientation_of(exif) == orientation:

@@ -136,7 +136,7 @@ def _reading(path: PathLike, format: str, max_megapixels: float) -> Iterator[byt
     try:
         with open(path, "rb") as file:
             if os.fstat(file.fileno()).st_size > _LARGE_FILE:
-                # Only the header is mapped in. The rest is read, since a failing disk kills a mapping process.
+                # Only the header is seen this way: a disk error under a mapping would kill the process.
                 with mmap.mmap(file.fileno(), 0, access=mmap.ACCESS_READ) as mapped:
                     _check_size(*_container(format).declared_size(mapped), max_megapixels)
             data = file.read()
@@ -149,7 +149,7 @@ def _reading(path: PathLike, format: str, max_megapixels: float) -> Iterator[byt
     except Exception as error:  # Each library has errors of its own.
         cause = f" ({error})" if str(error) and type(error).__module__ != "struct" else ""
         raise FileError(
-            f"{path}: the {format.upper()} file is truncated or damaged{cause}. Copy it again from its source."
+            f"{path}: the {format.upper()} is truncated or damaged{cause}. Copy it again from its source."
         ) from error
 
 

@@ -6,7 +6,7 @@ The packet is edited as text, so that everything else in it stays as its writer 
 import re
 
 _NAMESPACE = b"urn:jaxca:mark:1:"  # The number is the version of the mark.
-_EMPTY_PACKET = (
+EMPTY_PACKET = (
     b'<?xpacket begin="\xef\xbb\xbf" id="W5M0MpCehiHzreSzNTczkc9d"?><x:xmpmeta xmlns:x="adobe:ns:meta/">'
     b'<rdf:RDF xmlns:rdf="http://www.w3.org/1999/02/22-rdf-syntax-ns#"></rdf:RDF>'
     b'</x:xmpmeta><?xpacket end="w"?>'
@@ -36,7 +36,7 @@ def with_property(packet: bytes, prefix: bytes, namespace: bytes, name: bytes, v
     packet = re.sub(rb"<((?:\w+:)?RDF)\b([^<>]*)/>", rb"<\1\2></\1>", packet)
     if not (closings := list(re.finditer(rb"</(\w+:|)RDF\s*>", packet))):
         # Whatever stands there is not XMP that anyone can read, but it is not ours to delete.
-        return packet.strip(b"\0 \r\n") + with_property(_EMPTY_PACKET, prefix, namespace, name, value)
+        return packet.strip(b"\0 \r\n") + with_property(EMPTY_PACKET, prefix, namespace, name, value)
     end, rdf = closings[-1].start(), closings[-1][1]
     # All descriptions of one packet must be about the same thing.
     subject = re.search(rb"""\babout\s*=\s*("[^"]*"|'[^']*')""", packet)

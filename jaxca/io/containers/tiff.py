@@ -1,0 +1,199 @@
+"""TIFF: tifffile codes the first page's pixels, and `tiff_graft` sets them into the rest of the source."""
+
+import io
+from dataclasses import replace
+from typing import Any, NamedTuple
+
+import imagecodecs
+import numpy as np
+import tifffile
+from tifffile import COMPRESSION, EXTRASAMPLE, PHOTOMETRIC
+
+from jaxca.errors import FileError
+from jaxca.io.containers import tiff_graft
+from jaxca.io.containers.parts import unsupported_colors
+from jaxca.io.conversion import change_depth, white_level
+from jaxca.io.directories import BYTE, LONG, RATIONAL, SHORT, UNDEFINED, Dialect, Entry, Value, value_of
+from jaxca.io.exif import DESCRIPTIVE_TAGS, ORIENTATION, exif_of_tiff, resolution_of
+from jaxca.io.photo import METADATA_NAMES, Encoded, Origin, Photo, has_alpha, is_gray, layout_of, new_metadata
+
+MAX_SIDE, HOLDS_ALPHA, METADATA = 2**32 - 1, True, tuple(METADATA_NAMES)
+DTYPES = ("uint8", "uint16", "float16", "float64", "float32")
+
+_FIELD_TAGS = {"icc": 34675, "xmp": 700, "iptc": 33723}
+_RESOLUTION_TAGS = (282, 283, 296)
+_CARRIED = {330: "the sub-images", 37724: "the Photoshop layers"}
+_LOSSLESS = {
+    COMPRESSION[name] for name in ("NONE", "LZW", "ADOBE_DEFLATE", "DEFLATE", "PACKBITS", "ZSTD", "LZMA")
+}
+_LAB = (PHOTOMETRIC.CIELAB, PHOTOMETRIC.ICCLAB, PHOTOMETRIC.ITULAB)
+_GRAY = (PHOTOMETRIC.MINISWHITE, PHOTOMETRIC.MINISBLACK)
+_ALPHA = (EXTRASAMPLE.ASSOCALPHA, EXTRASAMPLE.UNASSALPHA)
+_CLASSIC_LIMIT = 2**32 - 2**27  # Leaves room for the tags, and for noise that compression makes larger.
+
+
+class Layout(NamedTuple):
+    host: tiff_graft.Host
+    options: dict[str, Any]  # For tifffile, to store the pixels as the source did.
+    channels: np.ndarray | None  # Beyond color and alpha: masks, or a scanner's infrared.
+    channel_kinds: tuple[int, ...]
+
+
+def declared_size(buffer: Any) -> tuple[int, int]:
+    dialect = Dialect.of(buffer)
+    page = next(dialect.chain(buffer))
+    return dialect.numbers(buffer, page[256])[0], dialect.numbers(buffer, page[257])[0]
+
+
+def parse(data: bytes) -> Origin:
+    dialect = Dialect.of(data)
+    page, *further = dialect.chain(data)
+    for one in (page, *further):
+        if any(start + size > len(data) for start, size in tiff_graft.extents(data, dialect, one)[:-1]):
+            raise ValueError("it ends before its image does")
+    metadata: dict[str, Any] = {
+        name: value_of(data, page[tag]).data or None for name, tag in _FIELD_TAGS.items() if tag in page
+    }
+    metadata |= {"exif": exif_of_tiff(data), "resolution": resolution_of(data)}
+    carried = [name for tag, name in _CARRIED.items() if tag in page]
+    carried += [f"the further pages ({len(further)})"] * bool(further)
+    others = (
+        page.keys() - DESCRIPTIVE_TAGS - tiff_graft.PIXEL_TAGS - {*_FIELD_TAGS.values(), *_CARRIED, 254, 297}
+    )
+    tags = [f"the TIFF tags {' '.join(map(str, sorted(others)))}"] * bool(others)
+    notices = tuple(f"kept {name} unchanged" for name in carried)
+    return Origin("tiff", metadata, extras=(*carried, *tags), notices=notices)
+
+
+def decode(data: bytes, origin: Origin) -> tuple[np.ndarray, Origin]:
+    with tifffile.TiffFile(io.BytesIO(data), is_ome=False, is_scanimage=False) as file:
+        page = file.pages.first
+        _check_supported(page, len(data))
+        samples = _samples(page, data)
+    colors = 1 if page.photometric in _GRAY and samples.shape[2] < 3 else 3
+    kinds = (*page.extrasamples, *[EXTRASAMPLE.UNASSALPHA] * samples.shape[2])[: samples.shape[2] - colors]
+    if page.photometric in _GRAY and colors == 3:
+        colors, kinds = 1, (EXTRASAMPLE.UNSPECIFIED,) * (samples.shape[2] - 1)
+    alpha = bool(kinds) and kinds[0] in _ALPHA
+    pixels, channels = samples[..., : colors + alpha], samples[..., colors + alpha :]
+    lossless = page.compression in _LOSSLESS
+    options = {
+        "compression": page.compression if lossless else COMPRESSION.ADOBE_DEFLATE,
+        "predictor": page.predictor != 1 or not lossless,
+        "planarconfig": "separate" if page.planarconfig == 2 else "contig",
+        "tile": page.tile if page.is_tiled and not (page.tilelength % 16 or page.tilewidth % 16) else None,
+    }
+    layout = Layout(
+        tiff_graft.hollow(data), options, channels.copy() if channels.size else None, kinds[alpha:]
+    )
+    notices = ("compressed without loss now",) * (not lossless)
+    notices += ("the palette became full color",) * (page.photometric == PHOTOMETRIC.PALETTE)
+    return pixels[..., 0] if pixels.shape[2] == 1 else pixels, replace(
+        origin,
+        layout=layout,
+        extras=origin.extras + ("the extra channels",) * bool(channels.size),
+        notices=origin.notices + notices,
+        premultiplied=kinds[:1] == (EXTRASAMPLE.ASSOCALPHA,),
+    )
+
+
+def encode(photo: Photo, quality: None) -> Encoded:
+    layout: Layout | None = layout_of(photo, "tiff")
+    metadata, left_out = new_metadata(photo, "tiff"), []
+    samples, options = _samples_to_write(photo, layout)
+    if layout and layout.channels is not None and samples.size == photo.pixels.size:
+        left_out.append("the extra channels")
+    if layout and "exif" not in metadata:
+        host = layout.host
+    else:
+        # An EXIF block is itself a TIFF without pixels. Building on it keeps the maker note where it was.
+        host, lost = tiff_graft.host_of_exif(photo.exif, big=samples.nbytes > _CLASSIC_LIMIT)
+        metadata = new_metadata(replace(photo, _origin=None), "tiff")
+        left_out += [*lost, *(photo._origin.extras if layout and photo._origin else ())]
+    coded = io.BytesIO()
+    tifffile.imwrite(
+        coded, samples, byteorder=host.dialect.order, bigtiff=host.dialect.big, metadata=None, **options
+    )
+    return Encoded(tiff_graft.graft(host, coded.getbuffer(), _tags(host.dialect, metadata)), tuple(left_out))
+
+
+def _check_supported(page: tifffile.TiffPage, file_size: int) -> None:
+    if page.photometric == PHOTOMETRIC.SEPARATED:
+        raise unsupported_colors("CMYK")
+    if page.photometric in _LAB:
+        raise unsupported_colors("Lab")
+    if page.photometric not in (*_GRAY, PHOTOMETRIC.RGB, PHOTOMETRIC.PALETTE, PHOTOMETRIC.YCBCR):
+        raise unsupported_colors(getattr(page.photometric, "name", "of an unknown kind"))
+    if page.dtype is None or page.imagedepth > 1:
+        raise FileError("this kind of TIFF is not supported. Save it as 8-bit, 16-bit or float RGB first.")
+    if page.dtype.name not in (*DTYPES, "bool") and page.photometric not in _GRAY:
+        raise FileError(
+            f"{page.dtype} samples have no agreed white. Save it as 8-bit, 16-bit or float first."
+        )
+    if not page.dataoffsets or page.dataoffsets[-1] + page.databytecounts[-1] > file_size:
+        raise ValueError("it ends before its image does")
+
+
+def _samples(page: tifffile.TiffPage, data: bytes) -> np.ndarray:
+    """The page as (h, w, samples), in RGB or gray, with white at the top of its dtype."""
+    old_jpeg = page.compression == COMPRESSION.OJPEG
+    if old_jpeg or (page.photometric == PHOTOMETRIC.YCBCR and page.compression != COMPRESSION.JPEG):
+        # Only libtiff converts these to RGB. It would also flip the image, if it saw the orientation.
+        dialect, unrotated = Dialect.of(data), bytearray(data)
+        tags: dict[int, Entry | Value] = dict(next(dialect.chain(data)))
+        dialect.append_first(unrotated, {**tags, ORIENTATION: dialect.pack(SHORT, [1])})
+        return imagecodecs.tiff_decode(unrotated, index=0, asrgb=True)[..., :3]
+    planes, _, height, width, interleaved = page.shaped
+    samples = page.asarray().reshape(planes, height, width, interleaved)
+    samples = samples[0] if planes == 1 else np.moveaxis(samples[..., 0], 0, -1)
+    if page.photometric == PHOTOMETRIC.PALETTE:
+        table = np.asarray(page.colormap).T
+        table = (table >> 8 if table.max() > 255 else table).astype(np.uint8)
+        return np.dstack([table[samples[..., 0].astype(np.uint16)], samples[..., 1:].astype(np.uint8)])
+    bits = page.bitspersample
+    if samples.dtype.kind in "bu" and isinstance(bits, int) and bits < 16 and bits != 8:
+        samples = change_depth(samples.astype(np.uint16), bits, 8 if bits < 8 else 16)
+    if page.photometric == PHOTOMETRIC.MINISWHITE and samples.dtype.kind == "u":
+        samples[..., 0] = int(white_level(samples.dtype)) - samples[..., 0]
+    return samples
+
+
+def _samples_to_write(photo: Photo, layout: Layout | None) -> tuple[np.ndarray, dict[str, Any]]:
+    samples = np.atleast_3d(photo.pixels)
+    premultiplied = layout and photo._origin and photo._origin.premultiplied
+    kinds = [EXTRASAMPLE.ASSOCALPHA if premultiplied else EXTRASAMPLE.UNASSALPHA] * has_alpha(samples)
+    options: dict[str, Any] = {"compression": COMPRESSION.ADOBE_DEFLATE, "predictor": True}
+    if layout:
+        options, channels = dict(layout.options), layout.channels
+        if channels is not None and (channels.shape[:2], channels.dtype) == (
+            samples.shape[:2],
+            samples.dtype,
+        ):
+            samples, kinds = np.dstack([samples, channels]), [*kinds, *layout.channel_kinds]
+    if options["compression"] in (COMPRESSION.NONE, COMPRESSION.PACKBITS):
+        options["predictor"] = False
+    if options["compression"] in (COMPRESSION.ADOBE_DEFLATE, COMPRESSION.DEFLATE):
+        options["compressionargs"] = {"level": 3}  # Within a few percent of the default's size, much sooner.
+    if samples.shape[2] == 1:
+        samples, options["planarconfig"] = samples[..., 0], None
+    elif options.setdefault("planarconfig", "contig") == "separate":
+        samples = np.moveaxis(samples, -1, 0)
+    photometric = PHOTOMETRIC.MINISBLACK if is_gray(photo.pixels) else PHOTOMETRIC.RGB
+    return samples, options | {"photometric": photometric, "extrasamples": kinds or None}
+
+
+def _tags(dialect: Dialect, metadata: dict[str, Any]) -> dict[int, Value | None]:
+    """The tags that hold `metadata`, None for those to remove."""
+    tags: dict[int, Value | None] = {_FIELD_TAGS[name]: None for name in metadata if name in _FIELD_TAGS}
+    for name, type in (("icc", UNDEFINED), ("xmp", BYTE)):
+        if value := metadata.get(name):
+            tags[_FIELD_TAGS[name]] = Value(type, len(value), value)
+    if iptc := metadata.get("iptc"):  # By an old custom, it is declared as 32-bit words.
+        padded = iptc + bytes(-len(iptc) % 4)
+        tags[_FIELD_TAGS["iptc"]] = Value(LONG, len(padded) // 4, padded)
+    if resolution := metadata.get("resolution"):
+        values = [dialect.pack(RATIONAL, [round(dpi * 1000), 1000]) for dpi in resolution]
+        tags.update(zip(_RESOLUTION_TAGS, [*values, dialect.pack(SHORT, [2])], strict=True))
+    elif "resolution" in metadata:
+        tags.update(dict.fromkeys(_RESOLUTION_TAGS))
+    return tags

@@ -1,0 +1,85 @@
+"""WebP: a lossless file stays lossless, and the metadata chunks are carried over."""
+
+import struct
+from collections.abc import Iterator
+from typing import Any
+
+import imagecodecs
+import numpy as np
+
+from jaxca.io.conversion import as_color
+from jaxca.io.photo import Encoded, Origin, Photo, layout_of
+
+MAX_SIDE, DTYPES, HOLDS_ALPHA, METADATA = 16383, ("uint8",), True, ("icc", "exif", "xmp")
+
+_DEFAULT_QUALITY = 95
+_FIELDS = {b"ICCP": "icc", b"EXIF": "exif", b"XMP ": "xmp"}
+_IMAGE_CHUNKS = {b"VP8X", b"VP8 ", b"VP8L", b"ALPH", b"ANIM", b"ANMF"}
+
+
+def declared_size(buffer: Any) -> tuple[int, int]:
+    if buffer[12:16] == b"VP8X":
+        return int.from_bytes(buffer[24:27], "little") + 1, int.from_bytes(buffer[27:30], "little") + 1
+    if buffer[12:16] == b"VP8L":
+        (bits,) = struct.unpack_from("<I", buffer, 21)
+        return (bits & 0x3FFF) + 1, (bits >> 14 & 0x3FFF) + 1
+    width, height = struct.unpack_from("<HH", buffer, 26)
+    return width & 0x3FFF, height & 0x3FFF
+
+
+def parse(data: bytes) -> Origin:
+    chunks = list(_chunks(data))
+    names = [name for name, _ in chunks]
+    metadata = {_FIELDS[name]: bytes(payload) for name, payload in chunks if name in _FIELDS}
+    others = [_chunk(name, payload) for name, payload in chunks if name not in {*_IMAGE_CHUNKS, *_FIELDS}]
+    trailer = data[8 + int.from_bytes(data[4:8], "little") :]
+    animated = names.count(b"ANMF") > 1
+    return Origin(
+        "webp",
+        metadata,
+        layout=(b"".join(others), trailer),
+        extras=("vendor chunks",) * bool(others or trailer.strip(b"\0")),
+        omitted=("the further animation frames",) * animated,
+        animated=animated,
+        lossless=b"VP8 " not in names,
+    )
+
+
+def decode(data: bytes, origin: Origin) -> tuple[np.ndarray, Origin]:
+    return imagecodecs.webp_decode(data, index=0), origin
+
+
+def encode(photo: Photo, quality: int | None) -> Encoded:
+    import imageio.v3 as imageio
+
+    lossless = quality is None and (photo._origin is None or photo._origin.lossless)
+    coded = imageio.imwrite(
+        "<bytes>",
+        as_color(photo.pixels),
+        extension=".webp",
+        plugin="pillow",
+        is_batch=False,
+        lossless=lossless,
+        quality=25 if lossless else quality or _DEFAULT_QUALITY,  # If lossless, it is only the effort.
+        exact=True,  # Keeps the colors under transparent pixels.
+        icc_profile=photo.icc,
+        exif=photo.exif or b"",
+        xmp=photo.xmp or b"",
+    )
+    others, trailer = layout_of(photo, "webp") or (b"", b"")
+    size = (len(coded) - 8 + len(others)).to_bytes(4, "little")
+    return Encoded(b"".join([b"RIFF", size, coded[8:], others, trailer]))
+
+
+def _chunks(data: bytes) -> Iterator[tuple[bytes, memoryview]]:
+    position, end = 12, 8 + int.from_bytes(data[4:8], "little")
+    if end > len(data) + 1:  # Some writers count a last padding byte that they do not write.
+        raise ValueError("it ends before its image does")
+    while position + 8 <= end:
+        name, size = struct.unpack_from("<4sI", data, position)
+        yield name, memoryview(data)[position + 8 : position + 8 + size]
+        position += 8 + size + size % 2
+
+
+def _chunk(name: bytes, payload: memoryview) -> bytes:
+    return name + len(payload).to_bytes(4, "little") + payload + bytes(len(payload) % 2)
