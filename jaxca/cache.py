@@ -1,0 +1,68 @@
+"""A folder of compiled code that is private to the user. Any fault in it costs only time."""
+
+import contextlib
+import hashlib
+import os
+import stat
+import tempfile
+from pathlib import Path
+
+import platformdirs
+
+MAX_BYTES = 300_000_000
+_DIGEST_BYTES = 32
+
+_folder: Path | None = None
+
+
+def enable_disk_cache() -> None:
+    """Keep compiled kernels for later processes, in $JAXCA_CACHE or the user's cache folder."""
+    global _folder
+    _folder = None
+    folder = Path(os.environ.get("JAXCA_CACHE") or platformdirs.user_cache_path("jaxca")) / "kernels"
+    with contextlib.suppress(OSError):
+        folder.mkdir(mode=0o700, parents=True, exist_ok=True)
+        if _is_private(folder):
+            _folder = folder
+
+
+def is_enabled() -> bool:
+    return _folder is not None
+
+
+def fetch(key: str) -> bytes | None:
+    """The entry's bytes, or None when it is absent or damaged."""
+    try:
+        stored = _path(key).read_bytes()
+    except OSError:
+        return None
+    digest, payload = stored[:_DIGEST_BYTES], stored[_DIGEST_BYTES:]
+    return payload if hashlib.sha256(payload).digest() == digest else None
+
+
+def store(key: str, payload: bytes) -> None:
+    """Write or repair an entry, and drop the oldest ones when the folder outgrows its limit."""
+    path = _path(key)
+    with contextlib.suppress(OSError):
+        with tempfile.NamedTemporaryFile(dir=path.parent, delete=False) as file:
+            file.write(hashlib.sha256(payload).digest() + payload)
+        os.replace(file.name, path)
+        total = 0
+        for entry in sorted(path.parent.iterdir(), key=lambda entry: -entry.stat().st_mtime):
+            total += entry.stat().st_size
+            if total > MAX_BYTES:
+                entry.unlink()
+
+
+def _path(key: str) -> Path:
+    assert _folder is not None
+    return _folder / hashlib.sha256(key.encode()).hexdigest()
+
+
+def _is_private(folder: Path) -> bool:
+    """Entries are executable code, so nobody else may have been able to write them."""
+    if not hasattr(os, "getuid"):  # On Windows the user's profile folder is private already.
+        return True
+    status = folder.lstat()
+    others_write = status.st_mode & (stat.S_IWGRP | stat.S_IWOTH)
+    return stat.S_ISDIR(status.st_mode) and status.st_uid == os.getuid() and not others_write
