@@ -1,0 +1,134 @@
+"""`jaxca.correct`: arrays of any size and type in, the same out."""
+
+import numbers
+import os
+from dataclasses import dataclass
+from typing import Any, NamedTuple
+
+import numpy as np
+
+from jaxca.filters.params import PAPER_RADII, Params, Radii, check_radii
+from jaxca.filters.preset import Preset, as_preset
+from jaxca.methods import ChungMethod, FalseColorMethod
+from jaxca.optics.profile import Profile
+from jaxca.schedule.arrays import as_images, check_encoding, each_image
+from jaxca.schedule.tiles import run_tiled
+
+METHODS = ("auto", "filter", "chung")
+PathLike = str | os.PathLike[str]
+
+
+@dataclass(frozen=True)
+class Settings:
+    """The keywords of `correct`, checked and with their files loaded."""
+
+    method: str = "auto"
+    profile: Profile | None = None
+    params: Params | None = None  # None leaves the choice to the method, as it does for `radii`.
+    radii: Radii | None = None
+    strength: float = 1.0
+    encoding: str | None = None  # None leaves the choice to each file.
+
+    @classmethod
+    def resolve(
+        cls,
+        *,
+        method: str = "auto",
+        profile: Profile | PathLike | None = None,
+        params: Params | Preset | PathLike | None = None,
+        radii: Radii | None = None,
+        strength: float = 1.0,
+        encoding: str | None = None,
+    ) -> "Settings":
+        if method not in METHODS:
+            raise ValueError(f"method is {method!r}; choose one of {', '.join(METHODS)}.")
+        if profile is not None and method != "auto":
+            raise ValueError(
+                f"The {method} method uses no lens profile; leave it out, or use the auto method."
+            )
+        if method == "chung" and (params is not None or radii is not None):
+            raise ValueError(
+                "The chung method has no params or radii; leave them out, or use the filter method."
+            )
+        if not (
+            np.ndim(strength) == 0
+            and isinstance(np.asarray(strength).item(), numbers.Real)
+            and 0 <= strength <= 1
+        ):
+            raise ValueError(f"strength is {strength!r}; choose a number from 0 (no change) to 1.")
+        if encoding is not None:
+            check_encoding(encoding)
+        if isinstance(profile, str | os.PathLike):
+            profile = Profile.load(profile)
+        if not isinstance(profile, Profile | None):
+            raise TypeError(
+                f"profile is a {type(profile).__name__}; pass a jaxca.Profile or a profile's path."
+            )
+        if params is not None:
+            preset = as_preset(params)
+            # Bare Params leave the radii to the method.
+            params, radii = (
+                preset.params,
+                preset.radii if radii is None and params is not preset.params else radii,
+            )
+        radii = None if radii is None else check_radii(radii)
+        return cls(method, profile, params, radii, float(strength), encoding)
+
+
+class Correction(NamedTuple):
+    """A corrected image, and what was done to it."""
+
+    pixels: np.ndarray
+    changed: bool
+    summary: str
+    figures: dict[str, Any]
+
+
+def correct(
+    images: Any,
+    *,
+    method: str = "auto",
+    profile: Profile | PathLike | None = None,
+    params: Params | Preset | PathLike | None = None,
+    radii: Radii | None = None,
+    strength: float = 1.0,
+    encoding: str = "srgb",
+) -> np.ndarray:
+    """Remove color fringes from one image or a batch, and return a new array of the same shape and dtype.
+
+    Args:
+        images: (..., height, width, 3 or 4); uint8, uint16, or float with white at 1. Floats are not clipped.
+        method: "auto" measures the lens and corrects what it finds; "filter" is the false color filter;
+            "chung" is the edge color range method.
+        profile: a `Profile` or its path, for "auto". Without one, each image is measured alone.
+        params: the filter's `Params`, a `Preset`, a preset's name or a parameter file.
+        radii: the filter's horizontal and vertical radius, from 1 to 64. They override a preset's.
+        strength: from 0 (the input, bit for bit) to 1.
+        encoding: "srgb" for any display curve, or "linear".
+    """
+    settings = Settings.resolve(method=method, profile=profile, params=params, radii=radii, strength=strength)
+    array = as_images(images, encoding)
+    if settings.strength == 0:
+        return array.copy()
+    output = np.empty(array.shape, array.dtype)
+    _filter(each_image(array), each_image(output), settings, encoding)
+    return output
+
+
+def correct_image(pixels: np.ndarray, settings: Settings, encoding: str) -> Correction:
+    """Correct one image and report on it. When nothing changes, the result holds `pixels` itself."""
+    pixels = as_images(pixels, encoding)
+    if settings.strength == 0:
+        return Correction(pixels, False, "strength 0", {"method": settings.method})
+    output = np.empty(pixels.shape, pixels.dtype)
+    _filter([pixels], [output], settings, encoding)
+    summary = "edge color range method" if settings.method == "chung" else "false color filter"
+    return Correction(output, True, summary, {"method": settings.method})
+
+
+def _filter(sources: list[np.ndarray], targets: list[np.ndarray], settings: Settings, encoding: str) -> None:
+    if settings.method == "chung":
+        run_tiled(ChungMethod(encoding), None, sources, targets, strength=settings.strength)
+    else:
+        method = FalseColorMethod(settings.radii or PAPER_RADII, encoding)
+        run_tiled(method, settings.params or Params(), sources, targets, strength=settings.strength)
