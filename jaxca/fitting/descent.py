@@ -8,6 +8,7 @@ import numpy as np
 import optax
 
 from jaxca.fitting.devices import mean_over_pairs
+from jaxca.kernels import ONE_THREAD, Kernel
 
 PairLoss = Callable[[Any, Any, jax.Array], jax.Array]  # (values, one pair, softness) -> scalar
 
@@ -41,7 +42,6 @@ def descend(
     """Take one step per softness, on batches from the leading axis of `pairs`, and yield about 20 times."""
     full_optimizer = optax.with_extra_args_support(optimizer)
 
-    @jax.jit
     def step(values: Any, state: Any, batch: Any, softness: jax.Array) -> tuple[Any, Any, jax.Array]:
         def pair_loss(values: Any, pair: Any) -> jax.Array:
             return loss(values, pair, softness)
@@ -58,16 +58,15 @@ def descend(
         )
         return optax.apply_updates(values, updates), state, value
 
-    state = full_optimizer.init(values)
+    kernel = Kernel(step, ONE_THREAD)
+    values, state = jax.device_get((values, full_optimizer.init(values)))
     batches = _batches(len(jax.tree.leaves(pairs)[0]), batch_size, rng)
     recent = []
     for number, softness in enumerate(softnesses, 1):
         chosen = next(batches)
         batch = jax.tree.map(lambda array, chosen=chosen: array[chosen], pairs)
         # Fetched results carry no sharding, like the first step's inputs, so one compilation serves all.
-        values, state, value = jax.device_get(
-            step(*jax.device_get((values, state)), batch, np.float32(softness))
-        )
+        values, state, value = jax.device_get(kernel(values, state, batch, np.float32(softness)))
         recent.append(value)
         if number % max(1, len(softnesses) // _CHECKPOINTS) == 0 or number == len(softnesses):
             yield Checkpoint(number, values, float(softness), float(np.mean(recent)))

@@ -8,6 +8,8 @@ import jax.numpy as jnp
 import numpy as np
 from jax.sharding import Mesh, PartitionSpec
 
+from jaxca.schedule.devices import local_devices
+
 _PAIRS_AT_ONCE_ON_ACCELERATOR = 64
 
 
@@ -16,7 +18,7 @@ def mean_over_pairs(function: Callable[[Any, Any], Any], shared: Any, pairs: Any
 
     Each local device takes an equal part. Call this under `jax.jit`.
     """
-    devices = jax.local_devices()
+    devices = local_devices()
     count = len(jax.tree.leaves(pairs)[0])
     # One pair at a time stays in a CPU's cache; an accelerator needs many to be busy.
     at_once = None if devices[0].platform == "cpu" else _PAIRS_AT_ONCE_ON_ACCELERATOR

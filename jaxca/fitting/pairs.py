@@ -11,7 +11,7 @@ from jaxca.optics.camera import simulate
 from jaxca.optics.keys import as_key
 from jaxca.optics.lens import Lens
 
-SCENE_SIDE = 128  # Small scenes give more lenses for the same work.
+SCENE_SIDE = 96  # Small scenes give more lenses for the same work.
 CLEAN_SHARE = 0.2
 
 

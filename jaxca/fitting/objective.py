@@ -1,0 +1,42 @@
+"""The false color filter's loss on crops: soft to descend on, hard to judge by."""
+
+from collections.abc import Callable
+from typing import Any
+
+import jax
+import jax.numpy as jnp
+import numpy as np
+
+from jaxca.filters.false_color import filter_planes, margin
+from jaxca.filters.operators import operators_for
+from jaxca.filters.params import Params, Radii
+from jaxca.fitting.crops import Crops
+from jaxca.fitting.devices import mean_over_pairs
+from jaxca.kernels import ONE_THREAD, Kernel
+
+Loss = Callable[[jax.Array, jax.Array], jax.Array]  # (corrected, truth) -> scalar
+Score = Callable[[Params, Radii], float]
+
+
+def crop_loss(loss: Loss, params: Params, radii: Radii, crop: Any, softness: Any = 0.0) -> jax.Array:
+    """Filter one crop within its context and compare it with the truth."""
+    side = crop.truth.shape[0]
+    context = (crop.observed.shape[0] - side) // 2
+    rows, cols = (slice(context - extent, context + side + extent) for extent in margin(radii))
+    red, green, blue = (crop.observed[rows, cols, channel] for channel in range(3))
+    red_stages, blue_stages = filter_planes((red, green, blue), params, radii, operators_for(softness))
+    green = crop.observed[context:-context, context:-context, 1]
+    value = loss(jnp.stack([green + red_stages.output, green, green + blue_stages.output], -1), crop.truth)
+    if jnp.shape(value) != ():
+        raise ValueError(f"loss returned shape {jnp.shape(value)}; return one number, such as the mean.")
+    return value
+
+
+def hard_score(loss: Loss, crops: Crops) -> Score:
+    """The exact filter's mean loss on these crops. Each pair of radii compiles once."""
+
+    def mean_loss(params: Params, crops: Crops, *, radii: Radii) -> jax.Array:
+        return mean_over_pairs(lambda params, crop: crop_loss(loss, params, radii, crop), params, crops)
+
+    kernel, crops = Kernel(mean_loss, ONE_THREAD), jax.device_put(crops)
+    return lambda params, radii: float(kernel(jax.tree.map(np.float32, params), crops, radii=radii))
