@@ -1,8 +1,10 @@
 """JPEG: the scans are coded anew with the source's own tables, and every other byte is carried over."""
 
+import contextlib
 import io
 import re
 import struct
+import tempfile
 from collections.abc import Iterator
 from typing import Any, NamedTuple
 
@@ -112,13 +114,24 @@ def _compress(pixels: np.ndarray, layout: Layout | None, quality: int | None) ->
         options["qtables"] = tables[:2] if tables[1:2] == tables[2:] and not layout.rgb else tables
     else:
         options["quality"] = quality or _DEFAULT_QUALITY
-    image, file = Image.fromarray(pixels), io.BytesIO()
-    image.save(file, "JPEG", **options)
+    image = Image.fromarray(pixels)
+    coded = _save(image, options)
     # Pillow guesses a progressive file's size, and fails if it needs more. Only noise comes near the guess.
-    if layout and layout.progressive and file.tell() < 0.95 * image.width * image.height + 60_000:
-        file = io.BytesIO()
-        image.save(file, "JPEG", progressive=True, **options)
-    return file.getvalue()
+    if layout and layout.progressive and len(coded) < 0.95 * image.width * image.height + 60_000:
+        return _save(image, options | {"progressive": True})
+    return coded
+
+
+def _save(image: Image.Image, options: dict[str, Any]) -> bytes:
+    # Writing to a real file, Pillow lets other threads run. Writing to memory, it stalls the whole batch.
+    with contextlib.suppress(OSError), tempfile.TemporaryFile() as file:
+        image.save(file, "JPEG", **options)
+        file.seek(0)
+        if (coded := file.read()).endswith(b"\xff\xd9"):  # On a full disk, Pillow may stop without a word.
+            return coded
+    memory = io.BytesIO()
+    image.save(memory, "JPEG", **options)
+    return memory.getvalue()
 
 
 def _segments(buffer: Any) -> Iterator[tuple[int, int, int]]:

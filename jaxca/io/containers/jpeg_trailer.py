@@ -55,7 +55,7 @@ def repoint(
 
 
 def _frames(segment: bytes) -> Iterator[tuple[Dialect, int, int, int]]:
-    """For each frame of a multi-picture index (CIPA DC-007): where its size is written, the size, the offset."""
+    """For each frame of an index (CIPA DC-007): where its size is written, its size and its offset."""
     with contextlib.suppress(KeyError, *DAMAGE):
         index = segment[_INDEX_HEADER:]
         dialect = Dialect.of(index)

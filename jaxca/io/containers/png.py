@@ -15,7 +15,7 @@ from jaxca.io.photo import METADATA_NAMES, Encoded, Origin, Photo, layout_of, ne
 MAX_SIDE, DTYPES, HOLDS_ALPHA, METADATA = 1_000_000, ("uint8", "uint16"), True, tuple(METADATA_NAMES)
 
 _SIGNATURE = b"\x89PNG\r\n\x1a\n"
-_LEVEL = 4  # Photographs shrink by a few percent more at zlib's usual 6, in over twice the time.
+_LEVEL = 4  # At zlib's usual 6, photographs take much longer and are hardly smaller.
 _INCHES_PER_METER = 1 / 0.0254
 _PALETTE = 3
 _PIXEL_CHUNKS = {b"IHDR", b"PLTE", b"tRNS", b"IDAT", b"IEND"}

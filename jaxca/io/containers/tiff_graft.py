@@ -77,6 +77,10 @@ def graft(host: Host, image: memoryview, changes: Mapping[int, Value | None]) ->
         gaps.append([len(file), offset])
         file += bytes(offset - len(file))
         file += piece
+    for tag in changes.keys() & host.tags.keys() if not host.next_page else ():  # Pages may share values.
+        # Metadata that was removed must not linger, and programs that scan for XMP must find only the new.
+        old = slice(host.tags[tag].start, host.tags[tag].start + host.tags[tag].size)
+        file[old] = bytes(len(file[old]))
     page, _ = dialect.read(image, dialect.first(image))
     gaps.reverse()
     offsets = []
