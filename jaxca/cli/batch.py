@@ -97,10 +97,19 @@ def _run(
         start_jax(device)
         return make_task()
 
+    def choose_batch() -> Any:
+        if cluster is None or dry_run:
+            return LocalBatch(jobs, rules, make_task if cluster else start_here)
+        from jaxca.schedule.cluster import ClusterBatch
+
+        return ClusterBatch(jobs, rules, make_task, cluster, device)
+
     with checking_usage():
         _check_destination(output, in_place, format)
         format = formats.check_format(format) if format else None
         formats.check_quality(quality, format)
+        if cluster == "":
+            raise ValueError("The cluster's address is empty. Give tcp://HOST:PORT, or local.")
         if not max_megapixels > 0:
             raise ValueError(f"--max-megapixels must be above 0, not {max_megapixels:g}.")
         jobs = plan(inputs, output, format)
@@ -109,9 +118,11 @@ def _run(
     try:
         with ExitStack() as stack:
             if not dry_run:
+                # Before, for what a killed run left; and after, for what a killed worker left.
                 remove_partials(job.target for job in jobs)
+                stack.callback(remove_partials, (job.target for job in jobs))
             with checking_usage():
-                batch = stack.enter_context(LocalBatch(jobs, rules, start_here))
+                batch = stack.enter_context(choose_batch())
             with report:
                 for job, record in batch:
                     report.add(job, record)

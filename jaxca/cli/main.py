@@ -1,6 +1,7 @@
 """The `jaxca` command: its subcommands, and how an error reaches the user."""
 
 import logging
+import os
 import sys
 from typing import Annotated
 
@@ -49,5 +50,8 @@ def main(arguments: list[str] | None = None) -> None:
     except (ValueError, TypeError, OSError, MemoryError) as error:
         print_error(error)
         sys.exit(FAILED)
-    except KeyboardInterrupt:
-        sys.exit(INTERRUPTED)
+    except SystemExit as ending:
+        if ending.code == INTERRUPTED and arguments is None:
+            sys.stdout.flush()
+            os._exit(INTERRUPTED)  # Python would wait for a thread that may compute for minutes more.
+        raise

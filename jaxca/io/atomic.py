@@ -17,7 +17,7 @@ _PREFIX, _SUFFIX = ".jaxca-", ".partial"
 def write_atomically(path: str | os.PathLike[str], data: bytes | bytearray | memoryview) -> None:
     """Write under a hidden name, flush to the disk, then rename. Missing folders are created."""
     path = Path(path)
-    partial = path.parent / f"{_PREFIX}{_fingerprint(path)}-{secrets.token_hex(4)}{_SUFFIX}"
+    partial = partial_path(path)
     try:
         if path.exists() and not path.is_file():
             raise FileError(f"{path}: is a folder or a device. Give the name of a file.")
@@ -37,6 +37,11 @@ def write_atomically(path: str | os.PathLike[str], data: bytes | bytearray | mem
     finally:
         with contextlib.suppress(OSError):
             partial.unlink()
+
+
+def partial_path(path: Path) -> Path:
+    """A fresh hidden name beside `path`, which `remove_partials` will recognize."""
+    return path.parent / f"{_PREFIX}{_fingerprint(path)}-{secrets.token_hex(4)}{_SUFFIX}"
 
 
 def remove_partials(paths: Iterable[Path]) -> None:

@@ -8,6 +8,7 @@ from contextlib import contextmanager
 from itertools import islice
 from types import TracebackType
 
+from jaxca.cache import enable_disk_cache
 from jaxca.schedule.job import Record, Rules, run_job
 from jaxca.schedule.plan import Job
 from jaxca.schedule.task import Task
@@ -15,10 +16,9 @@ from jaxca.schedule.task import Task
 
 def start_jax(device: str | None) -> None:
     """Prepare a process that is going to compute."""
-    from jaxca.schedule.cache import enable_disk_cache
-    from jaxca.schedule.devices import use_device
-
     if device:
+        from jaxca.schedule.devices import use_device
+
         use_device(device)
     enable_disk_cache()
 
@@ -72,6 +72,7 @@ class LocalBatch:
             yield self._task
 
     def _stop(self) -> None:
-        """Let a file that is being computed or written finish, and start no other."""
+        """Start no other file, and give those under way a moment to finish. A thread cannot be stopped."""
         self._task = None
-        self._pool.shutdown(cancel_futures=True)
+        self._pool.shutdown(wait=False)
+        wait(self._running, timeout=2)

@@ -5,7 +5,6 @@ import time
 from collections.abc import Callable
 from contextlib import AbstractContextManager
 from dataclasses import dataclass, field, replace
-from pathlib import Path
 from typing import Any
 
 from jaxca.errors import FileError
@@ -78,7 +77,7 @@ def _process(job: Job, rules: Rules, turn: Turn) -> Record:
         with turn() as task:
             outcome = task.process_raw(job.source, rules.max_megapixels)
     else:
-        outcome = _read_and_process(job.source, rules, turn, converting)
+        outcome = _read_and_process(job, rules, turn, converting)
     record = Record("written", outcome.summary, outcome.notices, figures=dict(outcome.figures))
 
     if not outcome.changed and not converting:
@@ -96,14 +95,17 @@ def _process(job: Job, rules: Rules, turn: Turn) -> Record:
     return replace(record, notices=record.notices + notices, warnings=warnings)
 
 
-def _read_and_process(source: Path, rules: Rules, turn: Turn, converting: bool) -> Outcome:
-    photo = images.read(source, max_megapixels=rules.max_megapixels)
+def _read_and_process(job: Job, rules: Rules, turn: Turn, converting: bool) -> Outcome:
+    photo = images.read(job.source, max_megapixels=rules.max_megapixels)
+    repeated = rules.command in marks(photo.xmp)
+    if repeated and _is_in_place(job):
+        raise FileError("another run has just replaced it. Run one command at a time on the same files.")
     photo = replace(photo, encoding=rules.encoding or photo.encoding)
     with turn() as task:
         if reason := _reason_to_leave(photo, converting):
             return Outcome(photo, changed=False, summary=reason)
         outcome = task.process(photo)
-    if rules.command in marks(photo.xmp):
+    if repeated:
         return outcome._replace(notices=(*outcome.notices, f"had been through jaxca {rules.command} before"))
     return outcome
 
