@@ -1,11 +1,15 @@
 """Maximum, minimum, comparison and selection: every decision that the false color filter makes."""
 
 from dataclasses import dataclass
+from typing import Any
 
 import jax
 import jax.numpy as jnp
+import numpy as np
 from jax.typing import ArrayLike
 from jaxtyping import Array
+
+_NARROWEST_BAND = 1e-12  # What a traced softness of 0 becomes: far below any difference that matters.
 
 
 class Operators:
@@ -28,17 +32,57 @@ class Operators:
 
 @dataclass(frozen=True)
 class SoftOperators(Operators):
-    """Comparisons become sigmoids of width `softness`, and selections become blends."""
+    """A comparison rises smoothly from 0 to 1 over a band of width `softness`, and a selection blends.
+
+    Outside the band the operators are exact, which a sigmoid never is, and they need no exponential.
+    """
 
     softness: ArrayLike
 
     def greater(self, a: ArrayLike, b: ArrayLike) -> Array:
-        return jax.nn.sigmoid(jnp.subtract(a, b) / self.softness)
+        # The band starts at a tie, so that a tie stays false. Ties are everywhere in 8-bit images, and a
+        # centered band would keep them at one half however small the softness.
+        return _smoothstep(self._in_bands(a, b))
 
     def select(self, condition: Array, if_true: ArrayLike, if_false: ArrayLike) -> Array:
         return condition * if_true + (1 - condition) * if_false
 
+    def maximum(self, a: ArrayLike, b: ArrayLike) -> Array:
+        # Here a tie is harmless, so the band is centered and neither argument is favored.
+        return self.select(_smoothstep(self._in_bands(a, b) + 0.5), a, b)
 
-def operators_for(softness: ArrayLike) -> Operators:
-    """The exact operators for a plain 0, else the soft ones."""
-    return Operators() if isinstance(softness, int | float) and softness == 0 else SoftOperators(softness)
+    def minimum(self, a: ArrayLike, b: ArrayLike) -> Array:
+        return self.select(_smoothstep(self._in_bands(b, a) + 0.5), a, b)
+
+    def _in_bands(self, a: ArrayLike, b: ArrayLike) -> Array:
+        return jnp.subtract(a, b) * (1 / jnp.maximum(self.softness, _NARROWEST_BAND))
+
+
+def operators_for(softness: Any) -> Operators:
+    """The exact operators for a softness known to be 0, else the soft ones."""
+    if np.shape(softness) != () or isinstance(softness, str | None):
+        raise TypeError(
+            f"softness is {softness!r}; pass one number, such as 0.01, or 0 for the exact filter."
+        )
+    if isinstance(softness, jax.core.Tracer):
+        return SoftOperators(softness)
+    if not 0 <= (width := float(softness)) <= 1:
+        raise ValueError(f"softness is {width:g}; choose from 0 (exact) to 1 (white), such as 0.01.")
+    return SoftOperators(softness) if width else Operators()
+
+
+@jax.custom_jvp
+def _smoothstep(position: Array) -> Array:
+    t = _clamp(position)
+    return t * t * (3 - 2 * t)
+
+
+@_smoothstep.defjvp
+def _smoothstep_jvp(primals: tuple[Array], tangents: tuple[Array]) -> tuple[Array, Array]:
+    # The slope is already 0 where the clamp acts; autodiff would spend as much again on masking it.
+    t = _clamp(primals[0])
+    return _smoothstep(primals[0]), 6 * t * (1 - t) * tangents[0]
+
+
+def _clamp(value: Array) -> Array:
+    return Operators().minimum(Operators().maximum(value, 0.0), 1.0)
