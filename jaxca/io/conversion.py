@@ -5,7 +5,8 @@ from dataclasses import replace
 
 import numpy as np
 
-from jaxca.io.photo import Photo, has_alpha
+from jaxca.io.icc import srgb_profile
+from jaxca.io.photo import Photo, has_alpha, is_gray
 
 
 def check_pixels(pixels: np.ndarray) -> None:
@@ -39,6 +40,8 @@ def fit_pixels(
         left_out.append(f"the precision beyond {8 * dtype.itemsize} bits")
         # Without a profile, viewers take integers for sRGB.
         pixels = _quantize(pixels, dtype, curve=photo.encoding == "linear" and not photo.icc)
+    elif pixels.dtype.kind == "f" and photo.encoding == "srgb" and not photo.icc and not is_gray(pixels):
+        photo = replace(photo, icc=srgb_profile())  # Without one, floats would be read as linear.
     pixels = pixels[..., 0] if pixels.shape[2:] == (1,) else pixels
     return replace(photo, pixels=np.ascontiguousarray(pixels, pixels.dtype.name)), tuple(left_out)
 

@@ -113,7 +113,7 @@ def _check_format(path: PathLike, declared: Any, kind: str, newest_version: int)
     if not match:
         raise FileError(f"{path}: unknown format {_quote(declared)}. A {kind} file has {expected}.")
     if match[1] != kind:
-        raise FileError(f"{path}: this is a {match[1]} file. Give a {kind} file here.")
+        raise FileError(f"{path}: this is a jaxca-{match[1]} file. Give a {kind} file here.")
     if int(match[2]) > newest_version:
         raise FileError(
             f"{path}: format version {match[2]} is newer than this jaxca reads ({newest_version}). "

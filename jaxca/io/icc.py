@@ -21,6 +21,14 @@ def is_linear(profile: bytes) -> bool:
     return False
 
 
+def srgb_profile() -> bytes:
+    """An sRGB profile, with a fixed date in place of today's so that outputs can be reproduced."""
+    from PIL import ImageCms
+
+    profile = ImageCms.ImageCmsProfile(ImageCms.createProfile("sRGB")).tobytes()
+    return profile[:24] + struct.pack(">6H", 2000, 1, 1, 0, 0, 0) + profile[36:]
+
+
 def _tone_curve(tag: bytes) -> np.ndarray:
     """Evaluate a `curv` or `para` tag at the probes, which lie above the toe of any real curve."""
     if tag[:4] == b"curv":

@@ -100,11 +100,12 @@ def _read_and_process(job: Job, rules: Rules, turn: Turn, converting: bool) -> O
     repeated = rules.command in marks(photo.xmp)
     if repeated and _is_in_place(job):
         raise FileError("another run has just replaced it. Run one command at a time on the same files.")
-    photo = replace(photo, encoding=rules.encoding or photo.encoding)
     with turn() as task:
         if reason := _reason_to_leave(photo, converting):
             return Outcome(photo, changed=False, summary=reason)
-        outcome = task.process(photo)
+        outcome = task.process(replace(photo, encoding=rules.encoding or photo.encoding))
+    if not converting:  # --encoding is a way to read the file, and must not add a profile to it.
+        outcome = outcome._replace(photo=replace(outcome.photo, encoding=photo.encoding))
     if repeated:
         return outcome._replace(notices=(*outcome.notices, f"had been through jaxca {rules.command} before"))
     return outcome

@@ -1,6 +1,7 @@
 """PNG: the image chunks are coded anew, and the other chunks are carried over."""
 
 import contextlib
+import logging
 import struct
 import zlib
 from collections.abc import Iterator
@@ -31,6 +32,10 @@ _EXTRAS = {
     **dict.fromkeys(["gAMA", "cHRM", "cICP"], "the PNG color tags"),
     **dict.fromkeys(["sRGB", "sBIT", "bKGD", "tIME", "IDAT", *METADATA_NAMES]),
 }
+
+
+# libpng reads an interlaced file well, but each time scolds imagecodecs for the way it asks.
+logging.getLogger("imagecodecs").addFilter(lambda record: "Interlace handling" not in record.getMessage())
 
 
 class Layout(NamedTuple):
