@@ -1,7 +1,7 @@
 """Which devices compute, and how much work suits each at a time."""
 
 import os
-from typing import Any
+from typing import Any, NamedTuple
 
 import jax
 
@@ -30,10 +30,24 @@ def local_devices() -> list[Any]:
     return jax.local_devices(backend=getattr(default, "platform", default))
 
 
-def tile_shape(platform: str, margin: tuple[int, int]) -> tuple[int, int]:
-    """Cache-sized tiles on a CPU, large ones elsewhere, and never so small that the margin is most of the work."""
-    height, width = (128, 512) if platform == "cpu" else (1024, 2048)
-    return max(height, 6 * margin[0]), max(width, 6 * margin[1])
+class Tiling(NamedTuple):
+    """A tile is one call's work. The call loops over its strips, so that each stays in cache."""
+
+    strip_height: int
+    width: int
+    strips: int = 1
+
+    @property
+    def height(self) -> int:
+        return self.strips * self.strip_height
+
+
+def tiling_for(platform: str, margin: tuple[int, int]) -> Tiling:
+    """Cache-sized strips on a CPU, large tiles elsewhere, and never so small that the margin is most of the work."""
+    if platform != "cpu":
+        return Tiling(1024, 2048)
+    strip_height = max(32, 6 * margin[0])
+    return Tiling(strip_height, max(288, 8 * margin[1]), max(1, 512 // strip_height))
 
 
 def thread_count(platform: str) -> int:

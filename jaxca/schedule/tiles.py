@@ -1,6 +1,7 @@
 """Runs a method over frames of any size, in tiles of one size, on all threads and local devices."""
 
 import itertools
+import math
 from collections.abc import Callable, Sequence
 from concurrent.futures import ThreadPoolExecutor
 from functools import partial
@@ -9,13 +10,15 @@ from typing import Any, NamedTuple
 import jax
 import jax.numpy as jnp
 import numpy as np
+from jax import lax
 from jax.sharding import Mesh, NamedSharding, PartitionSpec
 from jaxtyping import Array
 
-from jaxca.filters.windows import trim
+from jaxca.filters.windows import stored, trim
 from jaxca.kernels import ONE_THREAD, Kernel
 from jaxca.methods import Method, Place
-from jaxca.schedule.devices import local_devices, thread_count, tile_shape
+from jaxca.planes import clamp
+from jaxca.schedule.devices import Tiling, local_devices, thread_count, tiling_for
 
 
 class _Tile(NamedTuple):
@@ -32,12 +35,13 @@ def run_tiled(
     targets: Sequence[np.ndarray],
     *,
     strength: float = 1.0,
-    shape: tuple[int, int] | None = None,
+    tiling: Tiling | None = None,
     threads: int | None = None,
 ) -> None:
     """Fill each target with its corrected source. Both are (h, w, 3 or 4), of one dtype."""
     devices = local_devices()
-    height, width = shape or tile_shape(devices[0].platform, method.margin)
+    tiling = tiling or tiling_for(devices[0].platform, method.margin)
+    height, width = tiling.height, tiling.width
     rows, cols = method.margin
     tiles = [
         _Tile(source, target, top, left)
@@ -50,14 +54,16 @@ def run_tiled(
         return
     dtype = working_dtype(sources[0].dtype)
     windows_shape = (len(devices), height + 2 * rows, width + 2 * cols, 3)
-    launch = _launcher(method, (values, strength), np.zeros(windows_shape, dtype), devices)
+    launch = _launcher(method, tiling, (values, strength), np.zeros(windows_shape, dtype), devices)
 
     def run(group: list[_Tile]) -> None:
         # A last group with fewer tiles than devices leaves some of them a blank window.
         windows = (np.empty if len(group) == len(devices) else np.zeros)(windows_shape, dtype)
         places = np.ones((len(devices), 2, 2), np.int32)
         for index, tile in enumerate(group):
-            read_window(tile.source, tile.top - rows, tile.left - cols, windows[index])
+            strips = math.ceil((len(tile.source) - tile.top) / tiling.strip_height)
+            used = windows[index, : strips * tiling.strip_height + 2 * rows]
+            read_window(tile.source, tile.top - rows, tile.left - cols, used)
             places[index] = (tile.top, tile.left), tile.source.shape[:2]
         reds, blues = map(np.asarray, launch(windows, places))
         for tile, red, blue in zip(group, reds, blues, strict=False):
@@ -100,31 +106,37 @@ def read_window(source: np.ndarray, top: int, left: int, window: np.ndarray) -> 
     window[:first_row], window[end_row:] = band[:1], band[-1:]
 
 
-def _launcher(method: Method, constants: Any, windows: np.ndarray, devices: list[Any]) -> Callable[..., Any]:
+def _launcher(
+    method: Method, tiling: Tiling, constants: Any, windows: np.ndarray, devices: list[Any]
+) -> Callable[..., Any]:
     """Compile for one window per device, and put what all tiles share on the devices once."""
     mesh = Mesh(np.array(devices), ("tile",))
     split, whole = NamedSharding(mesh, PartitionSpec("tile")), NamedSharding(mesh, PartitionSpec())
     constants = jax.device_put(jax.tree.map(lambda leaf: np.asarray(leaf, np.float32), constants), whole)
     examples = jax.device_put((windows, np.ones((len(devices), 2, 2), np.int32)), split)
-    compiled = _correct_windows.executable(*examples, constants, method=method, mesh=mesh)
+    compiled = _correct_windows.executable(*examples, constants, method=method, tiling=tiling, mesh=mesh)
     return lambda windows, places: compiled(windows, places, constants)
 
 
 @partial(Kernel, cpu_options=ONE_THREAD)
-def _correct_windows(windows: Array, places: Array, constants: Any, *, method: Method, mesh: Mesh) -> Any:
+def _correct_windows(
+    windows: Array, places: Array, constants: Any, *, method: Method, tiling: Tiling, mesh: Mesh
+) -> Any:
     def correct_one(windows: Array, places: Array, constants: Any) -> tuple[Array, ...]:
-        values, strength = constants
-        white, interleaved = white_level(windows.dtype), windows.ravel()
-        red, green, blue = (
-            (interleaved[channel::3].astype(jnp.float32) * (1 / white)).reshape(windows.shape[1:3])
-            for channel in range(3)
-        )
-        corrected = method((red, green, blue), Place(*places[0]), values)
-        before = trim(red, *method.margin), trim(blue, *method.margin)
-        blended = (old + strength * (new - old) for old, new in zip(before, corrected, strict=True))
-        if jnp.issubdtype(windows.dtype, jnp.integer):
-            blended = (jnp.clip(plane, 0, 1) * white + 0.5 for plane in blended)
-        return tuple(plane.astype(windows.dtype)[None] for plane in blended)
+        (origin, frame), step = places[0], tiling.strip_height
+
+        def add_strip(index: Array, planes: tuple[Array, ...]) -> tuple[Array, ...]:
+            top = index * step
+            strip = stored(lax.dynamic_slice_in_dim(windows[0], top, step + 2 * method.margin[0]))
+            corrected = _correct_strip(strip, Place(origin + jnp.stack([top, 0]), frame), method, *constants)
+            return tuple(
+                lax.dynamic_update_slice_in_dim(plane, stored(new)[None], top, 1)
+                for plane, new in zip(planes, corrected, strict=True)
+            )
+
+        blank = jnp.zeros((1, tiling.height, tiling.width), windows.dtype)
+        strips_in_frame = jnp.minimum(-((origin[0] - frame[0]) // step), tiling.strips)
+        return lax.fori_loop(0, strips_in_frame, add_strip, (blank, blank))
 
     if mesh.size == 1:
         return correct_one(windows, places, constants)
@@ -133,3 +145,16 @@ def _correct_windows(windows: Array, places: Array, constants: Any, *, method: M
         correct_one, mesh=mesh, in_specs=(split, split, PartitionSpec()), out_specs=split, check_vma=False
     )
     return sharded(windows, places, constants)
+
+
+def _correct_strip(strip: Array, place: Place, method: Method, values: Any, strength: Array) -> list[Array]:
+    white, interleaved = white_level(strip.dtype), strip.ravel()
+    red, green, blue = stored(
+        [(interleaved[c::3].astype(jnp.float32) * (1 / white)).reshape(strip.shape[:2]) for c in range(3)]
+    )
+    corrected = method((red, green, blue), place, values)
+    before = trim(red, *method.margin), trim(blue, *method.margin)
+    blended = [old + strength * (new - old) for old, new in zip(before, corrected, strict=True)]
+    if jnp.issubdtype(strip.dtype, jnp.floating):
+        return blended
+    return [clamp(plane * white + 0.5, 0.0, white).astype(strip.dtype) for plane in blended]

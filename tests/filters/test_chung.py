@@ -6,6 +6,7 @@ from pictures import fringed, quantized
 
 import jaxca
 from jaxca.methods import ChungMethod
+from jaxca.schedule.devices import Tiling
 from jaxca.schedule.tiles import run_tiled
 
 
@@ -23,7 +24,7 @@ def test_agrees_with_the_sequential_scan(shape, rng):
 def test_tiles_leave_no_seams():
     image = quantized(fringed((90, 130)))
     output = np.empty_like(image)
-    run_tiled(ChungMethod("srgb"), None, [image], [output], shape=(41, 47))
+    run_tiled(ChungMethod("srgb"), None, [image], [output], tiling=Tiling(41, 47))
     assert_array_equal(output, expected(image))
 
 

@@ -11,14 +11,17 @@ from pictures import fringed
 import jaxca
 from jaxca.methods import FalseColorMethod
 from jaxca.schedule import tiles
+from jaxca.schedule.devices import Tiling, use_device
 
 
-@pytest.mark.parametrize(("shape", "threads"), [((36, 52), 1), ((38, 54), 2), ((7, 13), 5)])
-def test_tiles_give_the_whole_frame_result(shape, threads):
+@pytest.mark.parametrize(
+    ("tiling", "threads"), [(Tiling(36, 52), 1), (Tiling(38, 54), 2), (Tiling(7, 13, 2), 5)]
+)
+def test_tiles_give_the_whole_frame_result(tiling, threads):
     image = fringed((37, 53))
     output = np.empty_like(image)
     tiles.run_tiled(
-        FalseColorMethod((7, 4), "srgb"), jaxca.Params(), [image], [output], shape=shape, threads=threads
+        FalseColorMethod((7, 4), "srgb"), jaxca.Params(), [image], [output], tiling=tiling, threads=threads
     )
     assert (abs(output - jaxca.false_color_filter(image)) > 1e-5).mean() < 0.001
 
@@ -56,7 +59,5 @@ def test_several_devices_give_the_result_of_one(tmp_path):
 
 
 def test_an_absent_device_names_the_remedy():
-    from jaxca.schedule.devices import use_device
-
     with pytest.raises(ValueError, match="`tpu` extra"):
         use_device("tpu")
