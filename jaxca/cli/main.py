@@ -8,7 +8,7 @@ from typing import Annotated
 import typer
 
 import jaxca
-from jaxca.cli import correct
+from jaxca.cli import compare, correct, simulate, tune
 from jaxca.cli.terminal import FAILED, INTERRUPTED, print_error
 
 app = typer.Typer(
@@ -20,6 +20,9 @@ app = typer.Typer(
     context_settings={"help_option_names": ["-h", "--help"], "max_content_width": 100},
 )
 app.command("correct")(correct.command)
+app.command("compare")(compare.command)
+app.command("tune")(tune.command)
+app.command("simulate")(simulate.command)
 
 
 def _print_version(asked: bool) -> None:

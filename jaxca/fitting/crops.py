@@ -1,15 +1,16 @@
 """Cutting pairs of any size into equal crops, some to train on and some held out."""
 
-from collections.abc import Sequence
+from collections.abc import Callable, Iterable, Sequence
 from typing import Any, NamedTuple
 
 import numpy as np
 from jaxtyping import Float
 
-from jaxca.checks import shape_remedy
+from jaxca.schedule.pixels import as_float, as_image
 
 SIDE = 48
-_MIN_SIDE = 8
+_SHORTEST = 16
+_SEEN, _TRUE = 0, 1
 _HELD_OUT_SHARE = 0.25
 _MAX_CROPS = 1200  # Bounds time and memory; ten parameters need no more.
 
@@ -28,22 +29,25 @@ class _Site(NamedTuple):
 
 
 def cut_crops(
-    observed: Sequence[Any], truth: Sequence[Any], context: int, rng: np.random.Generator
+    observed: Sequence[Any], truth: Sequence[Any], context: int, clean_share: float, rng: np.random.Generator
 ) -> tuple[Crops, Crops]:
-    """Return training and held-out crops. They come from different pairs, unless there is only one."""
+    """Return training and held-out crops. They come from different pairs, unless there are very few.
+
+    In a `clean_share` of the crops, the truth stands in for the observed image.
+    """
     pairs = _check_pairs(observed, truth)
-    side = min(SIDE, *(min(seen.shape[:2]) // (1 if len(pairs) > 1 else 2) for seen, _ in pairs))
-    if side < _MIN_SIDE:
-        raise ValueError(
-            f"An image is too small to tune on; each side needs at least {2 * _MIN_SIDE} pixels."
-        )
+    by_pair = len(pairs) >= 1 / _HELD_OUT_SHARE
+    shortest = min(min(seen.shape[:2]) for seen, _ in pairs)
+    side = min(SIDE, shortest if by_pair else shortest // 2)
+    if shortest < _SHORTEST:
+        raise ValueError(f"An image is too small to tune on; each side needs at least {_SHORTEST} pixels.")
     sites = [
         _Site(index, top, left)
         for index, (seen, _) in enumerate(pairs)
         for top in range(0, seen.shape[0] - side + 1, side)
         for left in range(0, seen.shape[1] - side + 1, side)
     ]
-    groups = np.array([site.pair for site in sites]) if len(pairs) > 1 else np.arange(len(sites))
+    groups = np.array([site.pair for site in sites]) if by_pair else np.arange(len(sites))
     shuffled = rng.permutation(groups[-1] + 1)
     is_held_out = np.isin(groups, shuffled[: max(1, round(_HELD_OUT_SHARE * len(shuffled)))])
 
@@ -53,20 +57,40 @@ def cut_crops(
         return as_float(image[rows[:, None], cols, :3])
 
     def stack(wanted: np.ndarray, share: float) -> Crops:
-        chosen, limit = [sites[index] for index in np.flatnonzero(wanted)], round(share * _MAX_CROPS)
-        if len(chosen) > limit:
-            # Most of a large photograph is flat and teaches nothing, so favor contrast.
-            contrast = np.array([cut(site, 1, 0)[..., 1].std(dtype=float) + 1e-3 for site in chosen])
-            chosen = [chosen[i] for i in rng.choice(len(chosen), limit, False, contrast / contrast.sum())]
-        return Crops(np.stack([cut(s, 0, context) for s in chosen]), np.stack([cut(s, 1, 0) for s in chosen]))
+        chosen = [sites[index] for index in np.flatnonzero(wanted)]
+        chosen = _favor_contrast(chosen, lambda site: cut(site, _TRUE, 0), round(share * _MAX_CROPS), rng)
+        is_clean = np.diff(np.floor(clean_share * np.arange(len(chosen) + 1))) > 0
+        inputs = [
+            cut(site, _TRUE if clean else _SEEN, context)
+            for site, clean in zip(chosen, is_clean, strict=True)
+        ]
+        return Crops(np.stack(inputs), np.stack([cut(site, _TRUE, 0) for site in chosen]))
 
     return stack(~is_held_out, 1 - _HELD_OUT_SHARE), stack(is_held_out, _HELD_OUT_SHARE)
 
 
-def as_float(pixels: np.ndarray) -> np.ndarray:
-    """Convert to float32 with white at 1."""
-    white = np.iinfo(pixels.dtype).max if pixels.dtype.kind == "u" else 1
-    return pixels.astype(np.float32) / np.float32(white)
+def pick_patches(
+    images: Sequence[np.ndarray], side: int, count: int, rng: np.random.Generator
+) -> list[list[np.ndarray]]:
+    """Copy at most `count` patches that do not overlap, at the same places in each of some aligned images."""
+    height, width = images[0].shape[:2]
+    boxes = [
+        np.s_[top : top + side, left : left + side]
+        for top in range(0, max(height - side, 0) + 1, side)
+        for left in range(0, max(width - side, 0) + 1, side)
+    ]
+    chosen = _favor_contrast(boxes, lambda box: images[0][box], count, rng)
+    return [[image[box].copy() for box in chosen] for image in images]
+
+
+def _favor_contrast(
+    places: list[Any], pixels_at: Callable[[Any], np.ndarray], count: int, rng: np.random.Generator
+) -> list[Any]:
+    """Draw at most `count` places. Most of a large photograph is flat and would teach nothing."""
+    if len(places) <= count:
+        return places
+    contrast = np.array([as_float(pixels_at(place)[..., 1]).std(dtype=float) + 1e-3 for place in places])
+    return [places[index] for index in rng.choice(len(places), count, False, contrast / contrast.sum())]
 
 
 def _check_pairs(observed: Sequence[Any], truth: Sequence[Any]) -> list[tuple[np.ndarray, np.ndarray]]:
@@ -86,16 +110,6 @@ def _check_pairs(observed: Sequence[Any], truth: Sequence[Any]) -> list[tuple[np
 
 
 def _check_images(images: Any, name: str) -> list[np.ndarray]:
-    if getattr(images, "ndim", None) == 3:
-        raise ValueError(f"{name} is a single image of shape {images.shape}; pass a sequence, [{name}].")
-    arrays = [np.asarray(image) for image in images]
-    for index, image in enumerate(arrays):
-        if image.dtype not in (np.uint8, np.uint16) and image.dtype.kind != "f":
-            raise TypeError(f"{name}[{index}] is {image.dtype}; pass uint8, uint16 or float arrays.")
-        if image.ndim != 3 or image.shape[-1] not in (3, 4) or image.size == 0:
-            raise ValueError(f"{name}[{index}] has shape {image.shape}; {shape_remedy(image.shape)}.")
-        if image.dtype.kind == "f" and not np.isfinite(image).all():
-            raise ValueError(f"{name}[{index}] holds NaN or infinity; replace them, as np.nan_to_num does.")
-        if image.dtype.kind == "f" and image.mean(dtype=float) > 4:
-            raise ValueError(f"{name}[{index}] is float but looks like 0 to 255; divide it by 255.")
-    return arrays
+    if getattr(images, "ndim", None) == 3 or isinstance(images, str) or not isinstance(images, Iterable):
+        raise TypeError(f"{name} is not a sequence of images; pass a list of arrays, even for one image.")
+    return [as_image(image, f"{name}[{index}]") for index, image in enumerate(images)]

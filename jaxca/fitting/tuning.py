@@ -1,8 +1,8 @@
 """Tuning the false color filter: descend on the soft filter, choose by the hard one."""
 
-import operator
 from collections.abc import Callable, Collection, Iterator, Sequence
 from dataclasses import dataclass, fields
+from numbers import Integral, Real
 from os import PathLike
 from typing import Any, NamedTuple
 
@@ -16,10 +16,12 @@ from jaxca.fitting.crops import Crops, cut_crops
 from jaxca.fitting.descent import default_optimizer, descend
 from jaxca.fitting.losses import fringe_loss
 from jaxca.fitting.objective import Loss, Score, crop_loss, hard_score
+from jaxca.fitting.pairs import CLEAN_SHARE
 
 FREEZABLE = (*(field.name for field in fields(Params)), "radii")
 
 _SOFTNESS = (0.02, 0.004)  # At the first and the last step: five 8-bit levels, and one.
+_RATES = (0.1, 0.03)  # From the start, and when only adapting to new radii.
 _RADIUS_LADDER = (1, 2, 3, 4, 5, 7, 9, 12, 16, 22, 32, 45, MAX_RADIUS)
 _ROUNDS = 2  # Each compiles a gradient, which takes as long as a hundred steps.
 _WORTHWHILE = 0.02  # New radii must add this share to the gain so far.
@@ -71,6 +73,7 @@ def tune(
     params: Params | Preset | str | PathLike[str] | None = None,
     radii: Radii | None = None,
     freeze: Collection[str] = (),
+    clean_share: float = CLEAN_SHARE,
     loss: Loss = fringe_loss,
     optimizer: optax.GradientTransformation | None = None,
     steps: int = 200,
@@ -85,10 +88,12 @@ def tune(
 
     Args:
         observed: Display-encoded images of any sizes: uint8, uint16, or float with white at 1.
-        truth: The same without aberration. Include pairs that have none, or tuning removes all color.
+        truth: The same without aberration, aligned pixel for pixel.
         params: Where to start, as in `correct`. By default, at the paper's values.
         radii: Overrides the starting radii.
         freeze: Names of the parameters to leave alone; "radii" skips their search.
+        clean_share: The share of crops in which the truth is also the input. These teach the filter to
+            leave real color alone, so more makes it gentler.
         loss: `loss(corrected, truth)` of two float crops, as one differentiable number.
         optimizer: Acts on unconstrained coordinates, mostly logarithms. By default, Adam.
         steps: Gradient steps. As many again follow if the search finds better radii.
@@ -97,8 +102,7 @@ def tune(
         progress: Called with the result so far, each time that a candidate has been scored.
     """
     start, frozen = as_preset(params, radii), check_freeze(freeze)
-    for name, count, least in (("steps", steps, 1), ("batch_size", batch_size, 1), ("seed", seed, 0)):
-        _check_count(name, count, least)
+    check_schedule(steps, batch_size, seed, clean_share)
     if not callable(loss):
         raise TypeError(f"loss is {loss!r}; pass a function loss(corrected, truth).")
     if optimizer is not None and not hasattr(optimizer, "update"):
@@ -106,7 +110,7 @@ def tune(
 
     rng = np.random.default_rng(seed)
     widest = max(start.radii) if "radii" in frozen else min(max(16, 2 * max(start.radii)), MAX_RADIUS)
-    training, held_out = cut_crops(observed, truth, widest + 1, rng)
+    training, held_out = cut_crops(observed, truth, widest + 1, clean_share, rng)
     score = hard_score(loss, held_out)
 
     def descend_from(origin: Record, steps_before: int) -> Iterator[Record]:
@@ -121,7 +125,7 @@ def tune(
             soft_loss,
             coordinates.initial(),
             training,
-            optimizer=optimizer or default_optimizer(steps),
+            optimizer=optimizer or default_optimizer(steps, _RATES[steps_before > 0]),
             softnesses=np.geomspace(*_SOFTNESS, steps),
             batch_size=batch_size,
             rng=rng,
@@ -166,6 +170,14 @@ def check_freeze(freeze: Collection[str]) -> frozenset[str]:
     return names
 
 
+def check_schedule(steps: int, batch_size: int, seed: int, clean_share: float) -> None:
+    for name, value, least in (("steps", steps, 1), ("batch_size", batch_size, 1), ("seed", seed, 0)):
+        if not isinstance(value, Integral) or value < least:
+            raise ValueError(f"{name} is {value!r}; choose a whole number, at least {least}.")
+    if not isinstance(clean_share, Real) or not 0 <= clean_share < 1:
+        raise ValueError(f"clean_share is {clean_share!r}; choose from 0 to below 1, such as {CLEAN_SHARE}.")
+
+
 def _search_radii(score: Score, origin: Record, widest: int, least_gain: float) -> Iterator[Record]:
     """Climb down, or else up, the ladder with each radius in turn, for as long as it pays."""
     radii, lowest = origin.radii, origin.held_out_loss
@@ -185,12 +197,3 @@ def _search_radii(score: Score, origin: Record, widest: int, least_gain: float) 
                     break
             if radii[axis] != first:
                 break
-
-
-def _check_count(name: str, value: Any, least: int) -> None:
-    try:
-        count = operator.index(value)
-    except TypeError:
-        raise TypeError(f"{name} is {value!r}; pass a whole number.") from None
-    if count < least:
-        raise ValueError(f"{name} is {count}; choose at least {least}.")

@@ -27,9 +27,15 @@ def through_bayer(light: Planes) -> Planes:
     odd_row, odd_col = (index % 2 == 1 for index in jnp.indices(light.shape[1:], sparse=True))
     sites = jnp.stack([~odd_row & ~odd_col, odd_row != odd_col, odd_row & odd_col])
     mosaic = jnp.where(sites, light, 0).sum(axis=0)
-    # The mean of the green neighbors, corrected by the curvature of the pixel's own channel.
-    taps = (-0.25, 0.5, 0.5, 0.5, -0.25)
-    green = jnp.where(sites[1], mosaic, (_filter(mosaic, taps, -1) + _filter(mosaic, taps, -2)) / 2)
+    # Hamilton and Adams: the green neighbors' mean, corrected by the curvature of the pixel's own channel,
+    # along whichever direction is smoother. Blending the two keeps it differentiable.
+    guesses, roughness = [], []
+    for axis in (-1, -2):
+        curvature = _filter(mosaic, (-0.25, 0, 0.5, 0, -0.25), axis)
+        guesses.append(_filter(mosaic, (0.5, 0, 0.5), axis) + curvature)
+        roughness.append(_filter(mosaic, (-1, 0, 1), axis) ** 2 + (4 * curvature) ** 2 + 1e-6)
+    guess = (guesses[0] * roughness[1] + guesses[1] * roughness[0]) / (roughness[0] + roughness[1])
+    green = jnp.where(sites[1], mosaic, guess)
     return green + 4 * _smooth(jnp.where(sites, mosaic - green, 0))
 
 

@@ -1,0 +1,76 @@
+"""Before and after."""
+
+import math
+from typing import Any
+
+import numpy as np
+from matplotlib.axes import Axes
+from matplotlib.figure import Figure
+from matplotlib.patches import Rectangle
+
+from jaxca.plot.figures import new_figure, show, upright
+from jaxca.plot.fringes import worst_boxes
+from jaxca.schedule.pixels import as_float
+
+_PANEL = 192  # Screen pixels per crop, unless the crop is larger.
+_GAP, _TITLE = 8, 26
+
+
+def compare(
+    before: Any, after: Any, *, crops: int = 3, size: int = 96, titles: tuple[str, str] = ("before", "after")
+) -> Figure:
+    """Show the frame, and `crops` crops of `size` pixels from both images where color changed most.
+
+    The crops are never resampled: each pixel becomes a whole number of the figure's pixels.
+    The images are `Photo`s or display-encoded arrays.
+    """
+    before, after = same_size(before, after)
+    for name, value, least, most in (("crops", crops, 1, 12), ("size", size, 8, 1024)):
+        if not isinstance(value, int) or not least <= value <= most:
+            raise ValueError(f"{name} is {value!r}; choose a whole number from {least} to {most}.")
+    boxes = worst_boxes(before, after, crops, size)
+    side = len(before[boxes[0]])
+    panel = side * max(1, _PANEL // side)
+    frame_height = 2 * panel + _TITLE
+    frame_width = round(frame_height * np.clip(before.shape[1] / before.shape[0], 0.5, 1.5))
+    width, height = frame_width + 2 * _GAP + len(boxes) * (panel + _GAP), frame_height + _TITLE + _GAP
+    figure = new_figure(width, height, layout="none")
+
+    def place(left: int, bottom: int, wide: int, high: int) -> Axes:
+        return figure.add_axes((left / width, bottom / height, wide / width, high / height))
+
+    frame = place(_GAP, _GAP, frame_width, frame_height)
+    show(frame, _thumbnail(before, frame_width), _shorten(titles[0], frame_width))
+    frame.images[0].set(extent=(0, before.shape[1], before.shape[0], 0), interpolation="antialiased")
+    for number, (rows, cols) in enumerate(boxes, 1):
+        frame.add_patch(Rectangle((cols.start, rows.start), side, side, fill=False, color="yellow"))
+        label = {"facecolor": "yellow", "edgecolor": "none", "pad": 1}
+        frame.text(cols.start, rows.start, str(number), fontsize=8, ha="right", va="top", bbox=label)
+        left = frame_width + 2 * _GAP + (number - 1) * (panel + _GAP)
+        for bottom, image, title in ((_GAP + panel + _TITLE, before, titles[0]), (_GAP, after, titles[1])):
+            axes = place(left, bottom, panel, panel)
+            show(axes, image[rows, cols], f"{number}: {_shorten(title, panel)}")
+            axes.set_axis_off()
+    return figure
+
+
+def same_size(before: Any, after: Any) -> tuple[np.ndarray, np.ndarray]:
+    """Both images upright, once they can be compared pixel for pixel."""
+    first, second = upright(before, "before"), upright(after, "after")
+    if first.shape != second.shape:
+        sizes = " and ".join(f"{image.shape[1]} × {image.shape[0]}" for image in (first, second))
+        raise ValueError(f"The images are {sizes} pixels; compare two versions of one frame, at one size.")
+    return first, second
+
+
+def _thumbnail(image: np.ndarray, width: int) -> np.ndarray:
+    """Average blocks of pixels, a strip at a time, down to about twice `width`."""
+    block = min(math.ceil(max(image.shape[:2]) / (2 * width)), *image.shape[:2])
+    columns = image.shape[1] // block
+    strips = (image[top : top + block, : columns * block] for top in range(0, len(image) - block + 1, block))
+    return np.array([as_float(strip).reshape(block, columns, block, 3).mean(axis=(0, 2)) for strip in strips])
+
+
+def _shorten(title: str, pixels: int) -> str:
+    room = max(4, pixels // 9)
+    return title if len(title) <= room else f"…{title[1 - room :]}"

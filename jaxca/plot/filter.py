@@ -1,0 +1,103 @@
+"""Inside the false color filter: its stages, and the channels across an edge."""
+
+from typing import Any
+
+import numpy as np
+from matplotlib.figure import Figure
+
+from jaxca.filters.false_color import false_color_stages, margin
+from jaxca.filters.params import Radii
+from jaxca.filters.preset import as_preset
+from jaxca.plot.comparison import same_size
+from jaxca.plot.figures import CHANNEL_COLORS, new_figure, show, upright
+from jaxca.plot.fringes import fringe_strength, worst_boxes
+from jaxca.schedule.correction import correct
+from jaxca.schedule.pixels import as_float
+
+
+def stages(image: Any, params: Any = None, *, radii: Radii | None = None, size: int = 96) -> Figure:
+    """Show each stage of the filter on the `size` pixels where it changes most.
+
+    `params` and `radii` are those of `jaxca.correct`.
+    """
+    pixels, preset = upright(image, "image"), as_preset(params, radii)
+    _check_length("size", size)
+    box = np.s_[0 : len(pixels), 0 : pixels.shape[1]]
+    if max(pixels.shape[:2]) > size:
+        (box,) = worst_boxes(pixels, correct(pixels, method="filter", params=preset), 1, size)
+    # With its context, the crop comes out as it does in the whole frame.
+    extents = margin(preset.radii)
+    rows, cols = (
+        np.arange(span.start - extent, span.stop + extent).clip(0, length - 1)
+        for span, extent, length in zip(box, extents, pixels.shape[:2], strict=True)
+    )
+    padded = false_color_stages(as_float(pixels[rows[:, None], cols]), preset.params, radii=preset.radii)
+    ti, fc, weight, output = (
+        np.asarray(p)[extents[0] : -extents[0], extents[1] : -extents[1]] for p in padded
+    )
+
+    figure = new_figure(690, 460)
+    top, bottom = figure.subplots(2, 3)
+    show(top[0], pixels[box], "input")
+    show(top[1], ti, "transient improvement (TI)")
+    show(top[2], fc, "false color filter (FC)")
+    for index, name in enumerate(("red", "blue")):
+        show(bottom[index], weight[..., [index] * 3], f"share of FC in {name} (white: all)")
+    show(bottom[2], output, "output")
+    return figure
+
+
+def edge(
+    before: Any,
+    after: Any,
+    *,
+    at: tuple[int, int] | None = None,
+    size: int = 32,
+    titles: tuple[str, str] = ("before", "after"),
+) -> Figure:
+    """Plot red, green and blue along `size` pixels across an edge, in both images.
+
+    The line passes through `at`, a (row, column) that is by default the worst fringe. It follows the row
+    or the column, whichever has more contrast.
+    """
+    before, after = same_size(before, after)
+    _check_length("size", size)
+    if at is None:
+        (box,) = worst_boxes(before, after, 1, size)
+        strength = fringe_strength(before[box], after[box])
+        row, col = np.unravel_index(strength.argmax(), strength.shape)
+        at = box[0].start + int(row), box[1].start + int(col)
+    if np.shape(at) != (2,) or not all(0 <= at[axis] < before.shape[axis] for axis in (0, 1)):
+        raise ValueError(f"at is {at!r}; give a (row, column) inside the image, {before.shape[:2]}.")
+    row, col = int(at[0]), int(at[1])
+    rows, cols = (
+        np.arange(max(0, middle - size // 2), min(length, middle + size // 2))
+        for middle, length in zip((row, col), before.shape[:2], strict=True)
+    )
+    across, down = (
+        np.sum(np.diff(as_float(line)) ** 2) for line in (before[row, cols, 1], before[rows, col, 1])
+    )
+    line, positions = (np.s_[row, cols], cols) if across >= down else (np.s_[rows, col], rows)
+
+    figure = new_figure(760, 300)
+    panels = figure.subplots(2, 2, sharex=True, sharey="row", height_ratios=(1, 7))
+    for (strip, curves), image, title in zip(panels.T, (before, after), titles, strict=True):
+        values = as_float(image[line])
+        strip.imshow(
+            values[None].clip(0, 1),
+            extent=(positions[0] - 0.5, positions[-1] + 0.5, 0, 1),
+            aspect="auto",
+            interpolation="nearest",
+        )
+        strip.set_title(title, fontsize=10, parse_math=False)
+        strip.set_yticks([])
+        for channel, color in zip(values.T, CHANNEL_COLORS, strict=True):
+            curves.plot(positions, channel, ".-", color=color, markersize=4)
+        curves.set_xlabel(f"column, in row {row}" if across >= down else f"row, in column {col}")
+    panels[1, 0].set_ylabel("value (white is 1)")
+    return figure
+
+
+def _check_length(name: str, value: Any) -> None:
+    if not isinstance(value, int) or value < 8:
+        raise ValueError(f"{name} is {value!r}; choose a whole number of pixels, at least 8.")
