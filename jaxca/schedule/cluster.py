@@ -83,7 +83,7 @@ class ClusterBatch:
             client.wait_for_workers(1, timeout=_FIRST_WORKER_SECONDS)
         except TimeoutError:
             raise ConnectionError(
-                f"The scheduler at {self._address} has no workers. Start some with: dask worker {self._address}"
+                f"The scheduler at {self._address} has no workers. Start some with `dask worker`."
             ) from None
         return client
 
@@ -185,7 +185,8 @@ def _import_dask() -> Any:
         import distributed
     except ImportError:
         raise ValueError("--cluster needs Dask. Install it with: pip install 'jaxca[cluster]'") from None
-    logging.getLogger("distributed").setLevel(logging.CRITICAL)  # We report what matters, in one line.
+    for name in ("distributed", "distributed.client", "tornado"):  # We report what matters, in one line.
+        logging.getLogger(name).setLevel(logging.CRITICAL)
     return distributed
 
 

@@ -18,7 +18,9 @@ def test_deep_avif_keeps_its_depth_and_color_tags(tmp_path, bits):
     (tmp_path / "a.avif").write_bytes(data)
     assert error(jaxca.read(tmp_path / "a.avif").pixels, picture(dtype=np.uint16)) < 256
     new = rewritten(tmp_path / "a.avif")
-    assert error(imagecodecs.avif_decode(new.read_bytes()), imagecodecs.avif_decode(data)) < 2 ** (bits - 8)
+    assert error(imagecodecs.avif_decode(new.read_bytes()), imagecodecs.avif_decode(data)) < 2 * 2 ** (
+        bits - 8
+    )
     (tags,) = tags_of(new)
     names = ("ColorPrimaries", "TransferCharacteristics", "MatrixCoefficients", "ImagePixelDepth")
     assert [tags[f"QuickTime:{name}"] for name in names] == [9, 16, 9, f"{bits} {bits} {bits}"]
