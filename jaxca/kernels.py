@@ -64,9 +64,9 @@ class Kernel:
 
     def _load_or_compile(self, signature: tuple[Any, ...], args: tuple[Any, ...]) -> Any:
         devices = _devices_of(args)
-        # An executable that came out of JAX's own cache cannot be serialized again.
-        on_disk = cache.is_enabled() and not jax.config.jax_compilation_cache_dir
         name = f"{self._function.__module__}.{self._function.__qualname__}"
+        # A name does not identify a closure, and what came out of JAX's own cache cannot be serialized again.
+        on_disk = cache.is_enabled() and "<" not in name and not jax.config.jax_compilation_cache_dir
         key = repr((name, signature, devices, devices[0].device_kind, _environment())) if on_disk else ""
         if on_disk and (payload := cache.fetch(key)):
             with contextlib.suppress(Exception):  # Whatever is wrong with an entry, compiling repairs it.

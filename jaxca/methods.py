@@ -9,9 +9,7 @@ from jaxtyping import Array, Int
 from jaxca.color import to_linear, to_srgb
 from jaxca.filters import chung, false_color
 from jaxca.filters.params import Params, Radii
-from jaxca.filters.windows import Plane, trim
-
-Planes = tuple[Plane, Plane, Plane]
+from jaxca.planes import Plane, Planes, trim
 
 
 class Place(NamedTuple):

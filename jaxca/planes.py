@@ -1,8 +1,27 @@
-"""Fast pointwise operations on planes."""
+"""Small operations on one channel, in the forms that XLA makes fast on a CPU."""
+
+from functools import reduce
+from operator import add
+from typing import TypeVar
 
 import jax.numpy as jnp
+from jax import lax
 from jax.typing import ArrayLike
-from jaxtyping import Array
+from jaxtyping import Array, Float
+
+Tree = TypeVar("Tree")
+Plane = Float[Array, "_ _"]
+Planes = tuple[Plane, Plane, Plane]
+
+
+def stored(planes: Tree) -> Tree:
+    """Have XLA compute these once and keep them, where it would recompute them for every tap."""
+    return lax.optimization_barrier(planes)
+
+
+def trim(plane: Array, rows: int, cols: int) -> Array:
+    """Drop a margin from both ends of the first two axes."""
+    return plane[rows : plane.shape[0] - rows, cols : plane.shape[1] - cols]
 
 
 def larger(a: ArrayLike, b: ArrayLike) -> Array:
@@ -16,3 +35,42 @@ def smaller(a: ArrayLike, b: ArrayLike) -> Array:
 
 def clamp(value: ArrayLike, low: ArrayLike, high: ArrayLike) -> Array:
     return smaller(larger(value, low), high)
+
+
+def cropped(plane: Array, shape: tuple[int, ...]) -> Array:
+    """The central `shape` of a plane. Filters here drop their margin, and this aligns their results."""
+    top, left = (plane.shape[0] - shape[0]) // 2, (plane.shape[1] - shape[1]) // 2
+    return plane[top : top + shape[0], left : left + shape[1]]
+
+
+def smoothed(plane: Array, taps: tuple[float, ...] = (1, 2, 1), step: int = 1) -> Array:
+    """Convolve both axes with symmetric `taps`, `step` pixels apart, and drop the margin."""
+    for axis in (0, 1):
+        length = plane.shape[axis] - (len(taps) - 1) * step
+        shifted = (lax.slice_in_dim(plane, i * step, i * step + length, axis=axis) for i in range(len(taps)))
+        plane = stored(reduce(add, (tap / sum(taps) * part for tap, part in zip(taps, shifted, strict=True))))
+    return plane
+
+
+def shrunk(plane: Array, factor: int) -> Array:
+    """Average blocks of `factor` by `factor` pixels."""
+    if factor == 1:
+        return plane
+    for axis in (0, 1):
+        phases = (lax.slice_in_dim(plane, i, None, factor, axis) for i in range(factor))
+        plane = stored(reduce(add, phases) * (1 / factor))
+    return plane
+
+
+def enlarged(plane: Array, factor: int) -> Array:
+    """Undo `shrunk` by linear interpolation. One coarse pixel at each side is dropped."""
+    if factor == 1:
+        return trim(plane, 1, 1)
+    offsets = [(phase + 0.5) / factor - 0.5 for phase in range(factor)]
+    for axis in (1, 0):
+        before, middle, after = (
+            lax.slice_in_dim(plane, i, plane.shape[axis] - 2 + i, axis=axis) for i in range(3)
+        )
+        phases = [stored(middle + abs(t) * ((after if t > 0 else before) - middle)) for t in offsets]
+        plane = stored(lax.collapse(jnp.stack(phases, axis + 1), axis, axis + 2))
+    return plane

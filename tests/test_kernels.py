@@ -18,7 +18,7 @@ def folder(tmp_path, monkeypatch):
     return tmp_path / "kernels"
 
 
-def traces_in_a_new_process(power=2):
+def traces_in_a_new_process(power=2, name="raised"):
     """A new Kernel knows only what is on disk."""
     traces = []
 
@@ -26,6 +26,7 @@ def traces_in_a_new_process(power=2):
         traces.append(1)
         return x**power
 
+    raised.__qualname__ = name
     assert_array_equal(Kernel(raised)(np.arange(4.0), power=power), np.arange(4.0) ** power)
     return len(traces)
 
@@ -33,6 +34,10 @@ def traces_in_a_new_process(power=2):
 def test_a_second_process_neither_traces_nor_compiles(folder):
     assert [traces_in_a_new_process(power) for power in (2, 2, 3, 3)] == [1, 0, 1, 0]
     assert folder.stat().st_mode & 0o077 == 0
+
+
+def test_closures_stay_off_the_disk(folder):
+    assert [traces_in_a_new_process(name="outer.<locals>.raised") for _ in range(2)] == [1, 1]
 
 
 def test_a_damaged_entry_is_repaired(folder):

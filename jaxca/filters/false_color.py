@@ -16,8 +16,11 @@ from jaxca.checks import check_image
 from jaxca.color import luma_of_planes
 from jaxca.filters.operators import Operators, operators_for
 from jaxca.filters.params import PAPER_RADII, Params, Radii, Scalar, check_params, check_radii
-from jaxca.filters.windows import MAX_UNROLLED_RADIUS, Flat, Plane, Window, stored
+from jaxca.filters.windows import MAX_UNROLLED_RADIUS, Flat, Window
 from jaxca.kernels import is_traced
+from jaxca.planes import Plane, stored
+
+_FAR = 1e4  # Beyond any display-encoded value.
 
 
 class Stages(NamedTuple):
@@ -44,6 +47,8 @@ class _Inputs(NamedTuple):
     x: Flat
     g: Flat
     y: Flat
+    chroma: Flat
+    boosted: Flat  # The part of the prefiltered chroma that does not depend on the center (Eq. 1).
     highs: Flat  # X less its chroma penalty (Eq. 17a and 17c).
     lows: Flat  # X plus that penalty (Eq. 17b and 17d).
 
@@ -68,7 +73,8 @@ def false_color_filter(
     """Remove color fringes from one display-encoded float image, white at 1.
 
     `radii` are the horizontal and the vertical window radius, from 1 to 64, and are static.
-    A positive `softness` relaxes every decision, which gives each parameter a gradient.
+    A positive `softness` spreads every decision over that range of values, which gives each parameter a
+    gradient; 0.02 to 0.004 suits tuning. It may be traced, so annealing it does not recompile.
     """
     return false_color_stages(image, params, radii=radii, softness=softness).output
 
@@ -106,10 +112,11 @@ def filter_planes(
 
     def filter_channel(x: Flat, alpha: Scalar, beta: Scalar) -> ChannelStages:
         penalty = beta * jnp.abs(x - green)
-        inputs = _Inputs(x, green, luma, stored(x - penalty), stored(x + penalty))
+        derived = x - green, params.rho_1 * x - green, x - penalty, x + penalty
+        inputs = _Inputs(x, green, luma, *map(stored, derived))
         along_rows = _filter_along(horizontal, _Inputs(*(p[inner_rows] for p in inputs)), alpha, params, ops)
         along_cols = _filter_along(vertical, inputs, alpha, params, ops)
-        flat = map(stored, _arbitrate(along_rows, along_cols, params, ops))
+        flat = _arbitrate(along_rows, along_cols, params, ops)
         return ChannelStages(*(plane.reshape(-1, width)[:, cols:-cols] for plane in flat))
 
     return filter_channel(red, params.alpha_r, params.beta_r), filter_channel(
@@ -134,42 +141,51 @@ def _stages(image: Array, params: Params, softness: ArrayLike | None, radii: Rad
 
 
 def _filter_along(window: Window, inputs: _Inputs, alpha: Scalar, params: Params, ops: Operators) -> _Pass:
-    x, g, y, highs, lows = (window.shorten(plane, 1, by=2) for plane in inputs)
+    x, g, y, chroma, boosted, highs, lows = (window.shorten(plane, 1, by=2) for plane in inputs)
     # Gradients are backward differences. The 1e-8 keeps Eq. 9 finite on flat areas.
-    x_slope = stored(jnp.abs(x - window.shorten(inputs.x, 0, by=2)))
     g_slope = stored(jnp.abs(g - window.shorten(inputs.g, 0, by=2)) + 1e-8)
+    both_slopes = stored(g_slope + jnp.abs(x - window.shorten(inputs.x, 0, by=2)))
 
     x_max, x_min = _opposite_extrema(window, x, x, ops)  # Eq. 2
     above = ops.greater(window.tap(x), window.tap(g))  # The center picks the branch for its whole slice.
+    # Chroma is taken relative to the center's sign, which folds the two branches of Eq. 1, 3, 8 and 10 into one.
+    sign = ops.select(above, 1.0, -1.0)
     offset = ops.select(
-        above, params.rho_0 * x_max + params.rho_2 * x_min, params.rho_0 * x_min + params.rho_2 * x_max
+        above, params.rho_0 * x_max + params.rho_2 * x_min, -params.rho_0 * x_min - params.rho_2 * x_max
     )
+    extreme = ops.select(above, x_min, -x_max)
+    # The limits can cross, so Eq. 4 is no clip. It tests X's upper limit first: the ceiling when `above`,
+    # else the floor.
+    floor_waived = ops.select(above, _FAR, 0.0)
 
     def improved_chroma(at: int) -> Flat:
-        x_at, g_at = window.tap(x, at), window.tap(g, at)
-        prefiltered = offset + params.rho_1 * x_at  # Eq. 1
-        upper = ops.select(above, x_at, ops.minimum(x_max, g_at))  # Eq. 3
-        lower = ops.select(above, ops.maximum(x_min, g_at), x_at)
-        # Eq. 4 and 6. The limits can cross and the upper one is tested first, so this is no clip.
-        return ops.select(ops.greater(prefiltered, upper), upper, ops.maximum(prefiltered, lower)) - g_at
+        prefiltered = offset + sign * window.tap(boosted, at)  # Eq. 1 and 6
+        ceiling, floor = (
+            sign * window.tap(chroma, at),
+            ops.maximum(extreme - sign * window.tap(g, at), 0.0),
+        )  # Eq. 3
+        overshoots = ops.greater(prefiltered, ops.maximum(ceiling, floor - floor_waived))
+        return ops.select(overshoots, ceiling, ops.maximum(prefiltered, floor))  # Eq. 4
 
     ti = improved_chroma(0)  # Eq. 5
-    # Seen from the center's sign, the cases of Eq. 8 and 10 fold into one. Zero chroma stays zero.
-    sign = ops.select(ops.greater(ti, 0.0), 1.0, ops.select(ops.greater(0.0, ti), -1.0, 0.0))
 
     def add_neighbor(sums: tuple[Flat, Flat], at: int) -> tuple[Flat, Flat]:
-        chroma = sign * improved_chroma(at)
-        color_cost = ops.maximum(window.tap(x_slope, at), alpha * jnp.abs(chroma))  # Eq. 11
-        cost = window.tap(g_slope, at) + jnp.abs(window.tap(y, at) - window.tap(y)) + color_cost
-        weight = ops.select(ops.greater(chroma, -params.tau), 1 / cost, 0.0)  # Eq. 9 and 10
-        return sums[0] + weight * ops.minimum(chroma, sign * ti), sums[1] + weight  # Eq. 8
+        improved = improved_chroma(at)
+        # Eq. 11, with green's slope added on both sides of the maximum, which saves an instruction.
+        edge_cost = ops.maximum(
+            window.tap(both_slopes, at), window.tap(g_slope, at) + alpha * jnp.abs(improved)
+        )
+        cost = edge_cost + jnp.abs(window.tap(y, at) - window.tap(y))
+        weight = ops.select(ops.greater(improved, -params.tau), 1 / cost, 0.0)  # Eq. 9 and 10
+        return sums[0] + weight * ops.minimum(improved, ti), sums[1] + weight  # Eq. 8
 
     zero = jnp.zeros_like(ti)
     total, weights = window.fold(add_neighbor, (zero, zero), -window.radius, window.radius)
-    fc = sign * total / (weights + 1e-20)  # Eq. 7. With tau at 0, a gray center may have no neighbor.
+    # Eq. 7. A gray center stays gray, and with tau at 0 it may have no neighbor.
+    fc = ops.select(ops.greater(ti, 0.0), sign, 0.0) * total / (weights + 1e-12)
 
     high, low = _opposite_extrema(window, highs, lows, ops)  # Eq. 17
-    return _Pass(ti, stored(fc), x_max, x_min, high - low)
+    return _Pass(sign * ti, stored(fc), x_max, x_min, high - low)
 
 
 def _opposite_extrema(window: Window, highs: Flat, lows: Flat, ops: Operators) -> tuple[Flat, Flat]:
@@ -191,5 +207,5 @@ def _arbitrate(horizontal: _Pass, vertical: _Pass, params: Params, ops: Operator
     )  # Eq. 14
     contrast = ops.maximum(horizontal.contrast, vertical.contrast)  # Eq. 18
     divisor = ops.minimum(ops.maximum(span, params.gamma_2), params.gamma_1)
-    weight = ops.minimum(ops.maximum(contrast, 0.0) / divisor, 1.0)  # Eq. 16
+    weight = ops.minimum(ops.maximum(contrast / divisor, 0.0), 1.0)  # Eq. 16
     return ChannelStages(ti, fc, weight, ti + weight * (fc - ti))  # Eq. 15

@@ -12,8 +12,9 @@ import jax
 from jax import lax
 from jaxtyping import Array, Float
 
+from jaxca.planes import stored
+
 Carry = TypeVar("Carry")
-Plane = Float[Array, "_ _"]
 Flat = Float[Array, "_"]
 
 # An unrolled window fuses into one fast loop, but its compile time grows faster than its radius.
@@ -59,13 +60,3 @@ class Window:
         if isinstance(start, int):
             return lax.slice(plane, (start,), (start + length,))
         return lax.dynamic_slice(plane, (start,), (length,), allow_negative_indices=False)
-
-
-def stored(planes: Carry) -> Carry:
-    """Have XLA compute these once and keep them, where it would recompute them for every tap."""
-    return lax.optimization_barrier(planes)
-
-
-def trim(plane: Array, rows: int, cols: int) -> Array:
-    """Drop a margin from both ends of the first two axes."""
-    return plane[rows : plane.shape[0] - rows, cols : plane.shape[1] - cols]

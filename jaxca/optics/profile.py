@@ -50,15 +50,18 @@ class Profile:
 
     def displacement(self, rows: Any, cols: Any, shape: Shape) -> Float[Array, "2 2 *points"]:
         """Pixels from each point to where red and blue recorded it, as (channel, row or column, ...)."""
+        return jnp.stack([jnp.stack(self.channel_displacement(c, rows, cols, shape)) for c in (0, 1)])
+
+    def channel_displacement(self, channel: int, rows: Any, cols: Any, shape: Shape) -> tuple[Array, Array]:
+        """The rows and columns of `displacement` for red (0) or blue (1)."""
         unit = half_diagonal(shape)
-        down, right = jnp.broadcast_arrays(
-            rows - (shape[0] - 1) / 2 - unit * self.center[0],
-            cols - (shape[1] - 1) / 2 - unit * self.center[1],
-        )
+        down = rows - ((shape[0] - 1) / 2 + unit * self.center[0])
+        right = cols - ((shape[1] - 1) / 2 + unit * self.center[1])
         # The offset keeps the root's gradient finite on the axis.
-        radius = jnp.sqrt(down**2 + right**2 + 1e-6) / unit
-        growths = [k[0] + radius * (k[1] + radius * k[2]) for k in (self.lateral[0], self.lateral[1])]
-        return jnp.stack([jnp.stack([growth * down, growth * right]) for growth in growths])
+        radius = jnp.sqrt(down**2 + right**2 + 1e-6) * (1 / unit)
+        k0, k1, k2 = (self.lateral[channel, power] for power in range(3))
+        growth = k0 + radius * (k1 + radius * k2)
+        return growth * down, growth * right
 
     def blur_radii(self, shape: Shape) -> Float[Array, "2"]:
         """Radius in pixels of the disc that blurs red, and blue, beyond green."""

@@ -14,10 +14,9 @@ from jax import lax
 from jax.sharding import Mesh, NamedSharding, PartitionSpec
 from jaxtyping import Array
 
-from jaxca.filters.windows import stored, trim
 from jaxca.kernels import ONE_THREAD, Kernel
 from jaxca.methods import Method, Place
-from jaxca.planes import clamp
+from jaxca.planes import clamp, stored, trim
 from jaxca.schedule.devices import Tiling, local_devices, thread_count, tiling_for
 
 
