@@ -1,0 +1,22 @@
+"""What the recipes share. Run one as `python tuning/NAME.py [OUTPUT]`; it rewrites the shipped preset."""
+
+import sys
+from dataclasses import replace
+from pathlib import Path
+from typing import Any
+
+import jax
+
+import jaxca
+
+SHIPPED = Path(__file__).parent.parent / "jaxca" / "presets"
+
+
+def tune_and_save(name: str, description: str, pairs: tuple[list, list], **options: Any) -> None:
+    result = jaxca.tune(*pairs, **options)
+    # More digits would only record this machine's rounding.
+    params = jax.tree.map(lambda value: float(f"{value:.3g}"), result.params)
+    params = replace(params, rho_1=round(1 - params.rho_0 - params.rho_2, 6))
+    output = sys.argv[1] if len(sys.argv) > 1 else SHIPPED / f"{name}.json"
+    jaxca.Preset(params, result.radii, description).save(output)
+    print(f"{result}\nWrote {output}")

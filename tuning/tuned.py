@@ -1,0 +1,9 @@
+"""The `tuned` preset: what `jaxca tune` finds with its defaults."""
+
+from recipe import tune_and_save
+
+from jaxca.fitting.sources import generated_pairs
+
+if __name__ == "__main__":
+    description = "For general use: fringes up to about 3 pixels wide."
+    tune_and_save("tuned", description, generated_pairs(count=256, seed=0))
