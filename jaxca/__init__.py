@@ -12,7 +12,7 @@ _HOMES = {
     "apply": "pipeline",
     "correct": "schedule.correction",
     "deconvolve": "restore.deconvolution",
-    "demosaic": "restore.demosaicking",
+    "demosaic": "schedule.mosaics",
     "false_color_filter": "filters.false_color",
     "false_color_stages": "filters.false_color",
     "measure": "schedule.measurement",
