@@ -15,7 +15,7 @@ if TYPE_CHECKING:
 
 Inputs = Annotated[
     list[str],
-    typer.Argument(metavar="INPUT...", help="Files, folders or quoted patterns.", show_default=False),
+    typer.Argument(metavar="INPUT", help="Files, folders or quoted patterns.", show_default=False),
 ]
 Encoding = Annotated[
     Literal["srgb", "linear"] | None,
@@ -89,7 +89,7 @@ def _run(
     from jaxca.cli.report import Report
     from jaxca.io import formats
     from jaxca.io.atomic import remove_partials
-    from jaxca.schedule.batch import LocalBatch, start_jax
+    from jaxca.schedule.batch import LocalBatch, pool_memory, start_jax
     from jaxca.schedule.job import Rules
     from jaxca.schedule.plan import plan
 
@@ -113,6 +113,7 @@ def _run(
         if not max_megapixels > 0:
             raise ValueError(f"--max-megapixels must be above 0, not {max_megapixels:g}.")
         jobs = plan(inputs, output, format)
+    pool_memory()
     rules = Rules(name, overwrite, dry_run, quality, encoding, max_megapixels)
     report = Report(len(jobs), quiet=quiet, json=json)
     try:

@@ -1,5 +1,6 @@
 """The `jaxca` command: its subcommands, and how an error reaches the user."""
 
+import gc
 import logging
 import os
 import sys
@@ -48,13 +49,18 @@ def main(arguments: list[str] | None = None) -> None:
     for stream in (sys.stdout, sys.stderr):
         if hasattr(stream, "reconfigure"):  # A name must print even where the locale cannot spell it.
             stream.reconfigure(errors="backslashreplace")
+    owns_process = arguments is None
+    if owns_process:  # Importing JAX makes many objects and little garbage, so searching it often is a waste.
+        gc.set_threshold(50_000)
     try:
         app(arguments, prog_name="jaxca")
     except (ValueError, TypeError, OSError, MemoryError) as error:
         print_error(error)
         sys.exit(FAILED)
     except SystemExit as ending:
-        if ending.code == INTERRUPTED and arguments is None:
+        if owns_process:
+            gc.freeze()  # Spares Python a last search of them all.
+        if owns_process and ending.code == INTERRUPTED:
             sys.stdout.flush()
             os._exit(INTERRUPTED)  # Python would wait for a thread that may compute for minutes more.
         raise

@@ -3,7 +3,7 @@
 import struct
 from collections.abc import Iterator, Mapping, Sequence
 from dataclasses import dataclass
-from typing import Any, NamedTuple
+from typing import Any, Literal, NamedTuple
 
 BYTE, SHORT, LONG, RATIONAL, UNDEFINED, LONG8 = 1, 3, 4, 5, 7, 16
 _CODES = {
@@ -37,7 +37,7 @@ class Value(NamedTuple):
 class Dialect:
     """Byte order, and whether offsets have 32 or 64 bits."""
 
-    order: str = "<"
+    order: Literal["<", ">"] = "<"
     big: bool = False
 
     @classmethod

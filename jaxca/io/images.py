@@ -16,6 +16,7 @@ from jaxca.errors import FileError
 from jaxca.io import formats
 from jaxca.io.atomic import write_atomically
 from jaxca.io.conversion import check_pixels, fit_pixels
+from jaxca.io.exif import resolution_of
 from jaxca.io.photo import METADATA_NAMES, Encoded, Photo
 
 MAX_MEGAPIXELS = 1000.0
@@ -43,7 +44,7 @@ def read(path: PathLike, *, max_megapixels: float = MAX_MEGAPIXELS) -> Photo:
     with _reading(path, format, max_megapixels) as data:
         origin = _container(format).parse(data)
         pixels, origin = _container(format).decode(data, origin)
-    return Photo(np.require(pixels, requirements="CW"), **origin.metadata, _origin=origin)
+    return Photo(np.require(pixels, requirements=["C", "W"]), **origin.metadata, _origin=origin)
 
 
 def write(
@@ -90,6 +91,8 @@ def encode(photo: Photo, format: str, quality: int | None = None) -> Encoded:
         left_out += origin.omitted + (origin.extras if origin.format != format else ())
     unfit = [name for name in METADATA_NAMES if getattr(photo, name) and name not in container.METADATA]
     fitted = replace(fitted, **dict.fromkeys(unfit))  # type: ignore[arg-type]
+    if "resolution" in unfit and photo.resolution == resolution_of(fitted.exif):
+        unfit.remove("resolution")
     try:
         data, more = container.encode(fitted, quality)
     except (FileError, MemoryError):
@@ -138,9 +141,9 @@ def _reading(path: PathLike, format: str, max_megapixels: float) -> Iterator[byt
             if os.fstat(file.fileno()).st_size > _LARGE_FILE:
                 # Only the header is seen this way: a disk error under a mapping would kill the process.
                 with mmap.mmap(file.fileno(), 0, access=mmap.ACCESS_READ) as mapped:
-                    _check_size(*_container(format).declared_size(mapped), max_megapixels)
+                    _check_size(_container(format).declared_size(mapped), max_megapixels)
             data = file.read()
-        _check_size(*_container(format).declared_size(data), max_megapixels)
+        _check_size(_container(format).declared_size(data), max_megapixels)
         yield data
     except FileError as error:
         raise FileError(f"{path}: {error}") from None
@@ -153,7 +156,8 @@ def _reading(path: PathLike, format: str, max_megapixels: float) -> Iterator[byt
         ) from error
 
 
-def _check_size(width: int, height: int, max_megapixels: float) -> None:
+def _check_size(size: tuple[int, int], max_megapixels: float) -> None:
+    width, height = size
     if min(width, height) < 1:
         raise ValueError("it declares no pixels")
     if width * height > max_megapixels * 1e6:

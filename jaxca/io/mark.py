@@ -33,18 +33,18 @@ def with_mark(xmp: bytes | None, command: str) -> bytes:
 
 def with_property(packet: bytes, prefix: bytes, namespace: bytes, name: bytes, value: bytes) -> bytes:
     """`packet` with one more simple property."""
-    packet = re.sub(rb"<((?:\w+:)?RDF)\b([^<>]*)/>", rb"<\1\2></\1>", packet)
-    if not (closings := list(re.finditer(rb"</(\w+:|)RDF\s*>", packet))):
-        # Whatever stands there is not XMP that anyone can read, but it is not ours to delete.
-        return packet.strip(b"\0 \r\n") + with_property(EMPTY_PACKET, prefix, namespace, name, value)
-    end, rdf = closings[-1].start(), closings[-1][1]
-    # All descriptions of one packet must be about the same thing.
-    subject = re.search(rb"""\babout\s*=\s*("[^"]*"|'[^']*')""", packet)
-    description = b'<%bDescription %babout=%b xmlns:%b="%b" %b:%b="%b"/>' % (
-        *(rdf, rdf, subject[1] if subject else b'""'),
-        *(prefix, namespace, prefix, name, value),
-    )
-    return packet[:end] + description + packet[end:]
+    attributes = b' xmlns:%b="%b" %b:%b="%b"' % (prefix, namespace, prefix, name, value)
+    # It joins the first description if there is one, since simple readers expect no second.
+    if match := re.search(rb"<(\w+:)?Description(?=[\s/>])", packet):
+        return packet[: match.end()] + attributes + packet[match.end() :]
+    if match := re.search(rb"<(\w+:|)RDF\b([^<>]*?)(/?)>", packet):
+        rdf, declarations, empty = match.groups()
+        opening = b'<%bRDF%b><%bDescription %babout=""%b/>' % (rdf, declarations, rdf, rdf, attributes)
+        return (
+            packet[: match.start()] + opening + (b"</%bRDF>" % rdf if empty else b"") + packet[match.end() :]
+        )
+    # Whatever stands there is not XMP that anyone can read, but it is not ours to delete.
+    return packet.strip(b"\0 \r\n") + with_property(EMPTY_PACKET, prefix, namespace, name, value)
 
 
 def _as_utf8(packet: bytes) -> bytes:

@@ -1,10 +1,12 @@
 """Run a batch on this machine, with reading, computing and writing overlapped."""
 
+import contextlib
+import ctypes
 import os
+import sys
 import threading
 from collections.abc import Callable, Iterator, Sequence
 from concurrent.futures import FIRST_COMPLETED, Future, ThreadPoolExecutor, wait
-from contextlib import contextmanager
 from itertools import islice
 from types import TracebackType
 
@@ -12,6 +14,8 @@ from jaxca.cache import enable_disk_cache
 from jaxca.schedule.job import Record, Rules, run_job
 from jaxca.schedule.plan import Job
 from jaxca.schedule.task import Task
+
+_M_ARENA_MAX = -8  # From malloc.h.
 
 
 def start_jax(device: str | None) -> None:
@@ -21,6 +25,16 @@ def start_jax(device: str | None) -> None:
 
         use_device(device)
     enable_disk_cache()
+
+
+def pool_memory() -> None:
+    """Make glibc's threads share their heaps. For commands only: it lasts as long as the process.
+
+    With a heap each, what one thread frees is of no use to the next, and the peak creeps up with the files.
+    """
+    if sys.platform == "linux":
+        with contextlib.suppress(AttributeError):  # Other C libraries have no such setting, and need none.
+            ctypes.CDLL(None).mallopt(_M_ARENA_MAX, max(1, (os.cpu_count() or 1) // 4))
 
 
 class LocalBatch:
@@ -64,7 +78,7 @@ class LocalBatch:
         for job in islice(self._waiting, self._width - len(self._running)):
             self._running[self._pool.submit(run_job, job, self._rules, self._turn)] = job
 
-    @contextmanager
+    @contextlib.contextmanager
     def _turn(self) -> Iterator[Task]:
         with self._processor:
             if self._task is None:

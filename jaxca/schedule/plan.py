@@ -37,10 +37,10 @@ def find_images(inputs: Sequence[str | os.PathLike[str]], *, excluding: Path | N
             continue  # The shell expanded `photos/*`, and an earlier run's output is among the matches.
         for path, relative in _expand(os.fspath(given), excluded):
             if image := _as_image(path, relative):
-                found.setdefault(os.path.realpath(path), image)
+                found.setdefault(os.path.join(os.path.realpath(path.parent), path.name), image)
     if not found:
         raise ValueError(
-            f"No photographs in {', '.join(map(os.fspath, inputs[:3]))}. "
+            f"No photographs in {', '.join(map(str, inputs[:3]))}. "
             f"Give {', '.join(format.upper() for format in formats.SUFFIXES)} or camera raw files."
         )
     return list(found.values())
@@ -51,7 +51,10 @@ def plan(inputs: Sequence[str], output: str | None, format: str | None = None) -
     if output is None:
         jobs = [_in_place(image) for image in find_images(inputs)]
         developed = {job.target for job in jobs if job.format}  # By an earlier run: they are not inputs.
-        jobs = [job for job in jobs if job.source not in developed]
+        # A link and the file that it leads to are one job.
+        jobs = list(
+            {os.path.realpath(job.source): job for job in jobs if job.source not in developed}.values()
+        )
     elif _names_a_file(output):
         jobs = [_into_file(find_images(inputs), Path(output), format)]
     else:

@@ -117,10 +117,18 @@ def test_a_truncated_scan_with_an_end_marker_is_not_painted_gray(source, options
         jaxca.read(source)
 
 
-def test_a_picture_that_really_ends_in_gray_is_read(source):
+def test_a_cut_exactly_at_a_restart_marker_is_a_truncation(source):
+    data = coded(picture((96, 96)), "JPEG", restart_marker_rows=1)
+    source.write_bytes(data[: data.rindex(b"\xff\xd3")] + b"\xff\xd9")
+    with pytest.raises(FileError, match="truncated"):
+        jaxca.read(source)
+
+
+@pytest.mark.parametrize("options", [{}, {"restart_marker_rows": 1}, {"progressive": True}])
+def test_a_picture_that_really_ends_in_gray_is_read(source, options):
     pixels = picture((64, 64))
     pixels[24:] = 128
-    source.write_bytes(coded(pixels, "JPEG"))
+    source.write_bytes(coded(pixels, "JPEG", **options))
     assert (jaxca.read(source).pixels[-1] == 128).all()
 
 

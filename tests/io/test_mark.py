@@ -26,6 +26,7 @@ def test_a_marked_packet_is_xml_and_lists_each_command_once(xmp):
     attributes = {key: value for node in ElementTree.fromstring(marked).iter() for key, value in node.items()}
     assert attributes["{urn:jaxca:mark:1:}Applied"] == "correct deconvolve"
     assert marks(marked) == ["correct", "deconvolve"]
+    assert len(ElementTree.fromstring(marked).findall(".//{*}Description")) == 1
 
 
 def test_the_mark_outlives_another_programs_edit(tmp_path):

@@ -13,7 +13,7 @@ from typing import Any, NamedTuple
 import numpy as np
 
 from jaxca.io.containers import heif_graft
-from jaxca.io.containers.heif_items import Table, read_table, write_table
+from jaxca.io.containers.heif_items import Item, Table, read_table, write_table
 from jaxca.io.conversion import change_depth
 from jaxca.io.exif import with_orientation
 from jaxca.io.photo import Encoded, Origin, Photo, has_alpha, layout_of, new_metadata
@@ -50,12 +50,13 @@ def declared_size(buffer: Any) -> tuple[int, int]:
 
 def parse(data: bytes, format: str) -> Origin:
     table = read_table(data)
-    blocks = {name: table.items[number].data for name, number in heif_graft.metadata_items(table).items()}
-    exif = blocks["exif"][4 + int.from_bytes(blocks["exif"][:4]) :] if "exif" in blocks else None
+    blocks = {
+        name: _content(table.items[number]) for name, number in heif_graft.metadata_items(table).items()
+    }
     metadata = {
         "icc": heif_graft.find_property(table, b"colr", (b"prof", b"rICC"))[4:] or None,
         # Viewers obey the container and ignore EXIF's orientation, so the container's is the true one.
-        "exif": with_orientation(exif, heif_graft.orientation_of(table.items[table.primary])),
+        "exif": with_orientation(blocks.get("exif"), heif_graft.orientation_of(table.items[table.primary])),
         "xmp": blocks.get("xmp"),
     }
     carried = tuple(dict.fromkeys(_name_other_items(table)))
@@ -85,7 +86,8 @@ def encode(
     photo: Photo, quality: int | None, format: str, compress: Callable[[np.ndarray, Coding], bytes]
 ) -> Encoded:
     layout: Layout | None = layout_of(photo, format)
-    samples, bits, left_out = photo.pixels, 8, ()
+    samples, bits = photo.pixels, 8
+    left_out: tuple[str, ...] = ()
     if samples.dtype == np.uint16:
         bits = layout.bits if layout and layout.bits > 8 else 10
         samples = change_depth(samples, 16, bits)
@@ -104,6 +106,15 @@ def encode(
         )
     heif_graft.set_metadata(table, metadata, photo.orientation)
     return Encoded(write_table(table), left_out)
+
+
+def _content(item: Item) -> bytes:
+    if item.kind == b"Exif":  # It starts with the distance to its TIFF header, which some writers leave at 0.
+        return item.data[4 + int.from_bytes(item.data[:4]) :].removeprefix(b"Exif\0\0")
+    if item.label.endswith((b"deflate\0", b"compress_zlib\0")):
+        has_header = item.data[:1] == b"\x78"
+        return zlib.decompressobj(15 if has_header else -15).decompress(item.data, 1 << 27)
+    return item.data
 
 
 def _alpha_checksum(pixels: np.ndarray) -> int | None:

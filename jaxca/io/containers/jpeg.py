@@ -25,6 +25,8 @@ _START, _END, _SCAN, _COMMENT = b"\xff\xd8", 0xD9, 0xDA, 0xFE
 _FRAMES = set(range(0xC0, 0xD0)) - {0xC4, 0xC8, 0xCC}
 # Inside a scan, 0xFF is followed by zero or by a restart marker.
 _MARKER = re.compile(rb"\xff[^\x00\x01\xd0-\xd7\xff]")
+# Arbitrary bits, behind each marker that a decoder could be waiting for, then the end of the image.
+_MORE_DATA = b"".join(b"\x5a\xa5" * 32 + bytes([0xFF, marker]) for marker in (*range(0xD0, 0xD8), 0xD0, _END))
 
 
 class Layout(NamedTuple):
@@ -66,6 +68,9 @@ def parse(data: bytes) -> Origin:
     coding = [data[a:b] for marker, a, b in segments[: first_scan + 1] if not _is_metadata(marker)]
     header = JpegImageFile(io.BytesIO(b"".join([_START, *coding])))
     end = segments[-1][2]
+    # Huffman coding spends at least a bit on each block. Knowing that spares decoding a vast gray area.
+    if frame_marker < 0xC8 and 8 * end < header.width * header.height // 64:
+        raise ValueError("its image data stops early")
     layout = Layout(
         parts,
         end,
@@ -87,7 +92,7 @@ def decode(data: bytes, origin: Origin) -> tuple[np.ndarray, Origin]:
     pixels = imagecodecs.jpeg8_decode(data)
     # When a scan stops early, libjpeg paints the rest mid-gray. If it was short of data, more data shows.
     if (pixels[-1, -1] == 128).all():
-        extended = data[: origin.layout.end - 2] + b"\x5a\xa5" * 64 + b"\xff\xd9"
+        extended = data[: origin.layout.end - 2] + _MORE_DATA
         if not np.array_equal(pixels, imagecodecs.jpeg8_decode(extended)):
             raise ValueError("its image data stops early")
     return pixels, origin
@@ -95,23 +100,30 @@ def decode(data: bytes, origin: Origin) -> tuple[np.ndarray, Origin]:
 
 def encode(photo: Photo, quality: int | None) -> Encoded:
     layout: Layout | None = layout_of(photo, "jpeg")
-    coded = _compress(photo.pixels, layout, quality)
+    parts, left_out = jpeg_metadata.update(layout.parts if layout else [], new_metadata(photo, "jpeg"))
+    coded = _compress(
+        photo.pixels, layout, quality, rgb=bool(layout and layout.rgb and _is_rgb(parts, b"RGB"))
+    )
     # The library writes its own labels first, then the tables and scans.
     tables = next(start for marker, start, _ in _segments(coded) if not _is_metadata(marker))
     scans = memoryview(coded)[tables:]
-    parts, left_out = jpeg_metadata.update(layout.parts if layout else [], new_metadata(photo, "jpeg"))
     if layout and layout.trailer:
         parts = jpeg_trailer.repoint(parts, len(scans), layout.positions, layout.end, layout.trailer)
-    pieces = [_START, *(part.data for part in parts), scans, layout.trailer if layout else b""]
+    pieces: list[bytes | memoryview] = [
+        _START,
+        *(part.data for part in parts),
+        scans,
+        layout.trailer if layout else b"",
+    ]
     return Encoded(b"".join(pieces), left_out)
 
 
-def _compress(pixels: np.ndarray, layout: Layout | None, quality: int | None) -> bytes:
+def _compress(pixels: np.ndarray, layout: Layout | None, quality: int | None, *, rgb: bool) -> bytes:
     # 4:4:4, because halving the chroma would smear color across edges again.
-    options: dict[str, Any] = {"subsampling": 0, "keep_rgb": bool(layout and layout.rgb)}
+    options: dict[str, Any] = {"subsampling": 0, "keep_rgb": rgb}
     if layout and quality is None:
         tables = layout.tables
-        options["qtables"] = tables[:2] if tables[1:2] == tables[2:] and not layout.rgb else tables
+        options["qtables"] = tables[:2] if tables[1:2] == tables[2:] and not rgb else tables
     else:
         options["quality"] = quality or _DEFAULT_QUALITY
     image = Image.fromarray(pixels)

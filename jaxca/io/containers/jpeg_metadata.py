@@ -59,7 +59,8 @@ def read(parts: list[Part]) -> tuple[dict[str, Any], tuple[str, ...]]:
 
 def update(parts: list[Part], metadata: Mapping[str, Any]) -> tuple[list[Part], tuple[str, ...]]:
     """`parts` with the new `metadata`, and the names of what does not fit a JPEG."""
-    new, left_out = dict.fromkeys([kind for kind in _LABELS if kind in metadata], b""), ()
+    new = dict.fromkeys([kind for kind in _LABELS if kind in metadata], b"")
+    left_out: tuple[str, ...] = ()
     if resolution := metadata.get("resolution"):
         density = [min(max(round(value), 1), 65535) for value in resolution]
         new["resolution"] = _segment("resolution", struct.pack(">3B2H2x", 1, 2, 1, *density))

@@ -26,6 +26,7 @@ _TEXT_CHUNKS = (b"tEXt", b"zTXt", b"iTXt")
 _XMP_KEYWORD = b"XML:com.adobe.xmp"
 # ImageMagick and GIMP store metadata as hexadecimal text.
 _HEX_KINDS = {b"exif": "exif", b"APP1": "exif", b"iptc": "iptc", b"xmp": "xmp"}
+_HEX_STARTS = {"exif": (b"II", b"MM"), "iptc": (b"\x1c",), "xmp": (b"<",)}
 _HEX_KEYWORD = b"Raw profile type "
 _EXTRAS = {
     **dict.fromkeys(["tEXt", "zTXt", "iTXt"], "the PNG text"),
@@ -84,7 +85,7 @@ def decode(data: bytes, origin: Origin) -> tuple[np.ndarray, Origin]:
 
 
 def encode(photo: Photo, quality: None) -> Encoded:
-    coded = imagecodecs.png_encode(photo.pixels, level=_LEVEL)
+    coded = bytes(imagecodecs.png_encode(photo.pixels, level=_LEVEL))
     image = [memoryview(coded)[start:end] for name, start, end in _chunks(coded) if name == b"IDAT"]
     layout = layout_of(photo, "png") or Layout([Part("IDAT", b"")], coded[16:29], b"", b"")
     parts = layout.parts
@@ -130,7 +131,7 @@ def _interpret(name: bytes, payload: bytes) -> tuple[str, Any]:
             return "xmp", _text(name, rest)
         if name in _TEXT_CHUNKS and (kind := _HEX_KINDS.get(keyword.partition(_HEX_KEYWORD)[2])):
             value = bytes.fromhex(_text(name, rest).split(maxsplit=2)[2].decode()).removeprefix(b"Exif\0\0")
-            if value.startswith({"exif": (b"II", b"MM"), "iptc": b"\x1c", "xmp": b"<"}[kind]):
+            if value.startswith(_HEX_STARTS[kind]):
                 return kind, value
     return ("resolution" if name == b"pHYs" else name.decode()), None
 

@@ -48,9 +48,10 @@ def declared_size(buffer: Any) -> tuple[int, int]:
 def parse(data: bytes) -> Origin:
     dialect = Dialect.of(data)
     page, *further = dialect.chain(data)
-    for one in (page, *further):
-        if any(start + size > len(data) for start, size in tiff_graft.extents(data, dialect, one)[:-1]):
-            raise ValueError("it ends before its image does")
+    extents = [extent for one in (page, *further) for extent in tiff_graft.extents(data, dialect, one)]
+    extents += [(page[tag].start, page[tag].size) for tag in page.keys() & {*_FIELD_TAGS.values(), *_CARRIED}]
+    if any(start + size > len(data) for start, size in extents):
+        raise ValueError("it ends before its image does")
     metadata: dict[str, Any] = {
         name: value_of(data, page[tag]).data or None for name, tag in _FIELD_TAGS.items() if tag in page
     }
@@ -68,7 +69,7 @@ def parse(data: bytes) -> Origin:
 def decode(data: bytes, origin: Origin) -> tuple[np.ndarray, Origin]:
     with tifffile.TiffFile(io.BytesIO(data), is_ome=False, is_scanimage=False) as file:
         page = file.pages.first
-        _check_supported(page, len(data))
+        _check_supported(page)
         samples = _samples(page, data)
     colors = 1 if page.photometric in _GRAY and samples.shape[2] < 3 else 3
     kinds = (*page.extrasamples, *[EXTRASAMPLE.UNASSALPHA] * samples.shape[2])[: samples.shape[2] - colors]
@@ -117,7 +118,7 @@ def encode(photo: Photo, quality: None) -> Encoded:
     return Encoded(tiff_graft.graft(host, coded.getbuffer(), _tags(host.dialect, metadata)), tuple(left_out))
 
 
-def _check_supported(page: tifffile.TiffPage, file_size: int) -> None:
+def _check_supported(page: tifffile.TiffPage) -> None:
     if page.photometric == PHOTOMETRIC.SEPARATED:
         raise unsupported_colors("CMYK")
     if page.photometric in _LAB:
@@ -130,8 +131,8 @@ def _check_supported(page: tifffile.TiffPage, file_size: int) -> None:
         raise FileError(
             f"{page.dtype} samples have no agreed white. Save it as 8-bit, 16-bit or float first."
         )
-    if not page.dataoffsets or page.dataoffsets[-1] + page.databytecounts[-1] > file_size:
-        raise ValueError("it ends before its image does")
+    if not any(page.databytecounts):
+        raise ValueError("it holds no image data")
 
 
 def _samples(page: tifffile.TiffPage, data: bytes) -> np.ndarray:
@@ -161,7 +162,9 @@ def _samples(page: tifffile.TiffPage, data: bytes) -> np.ndarray:
 def _samples_to_write(photo: Photo, layout: Layout | None) -> tuple[np.ndarray, dict[str, Any]]:
     samples = np.atleast_3d(photo.pixels)
     premultiplied = layout and photo._origin and photo._origin.premultiplied
-    kinds = [EXTRASAMPLE.ASSOCALPHA if premultiplied else EXTRASAMPLE.UNASSALPHA] * has_alpha(samples)
+    kinds: list[int] = [EXTRASAMPLE.ASSOCALPHA if premultiplied else EXTRASAMPLE.UNASSALPHA] * has_alpha(
+        samples
+    )
     options: dict[str, Any] = {"compression": COMPRESSION.ADOBE_DEFLATE, "predictor": True}
     if layout:
         options, channels = dict(layout.options), layout.channels
