@@ -141,9 +141,9 @@ def _reading(path: PathLike, format: str, max_megapixels: float) -> Iterator[byt
             if os.fstat(file.fileno()).st_size > _LARGE_FILE:
                 # Only the header is seen this way: a disk error under a mapping would kill the process.
                 with mmap.mmap(file.fileno(), 0, access=mmap.ACCESS_READ) as mapped:
-                    _check_size(_container(format).declared_size(mapped), max_megapixels)
+                    check_size(_container(format).declared_size(mapped), max_megapixels)
             data = file.read()
-        _check_size(_container(format).declared_size(data), max_megapixels)
+        check_size(_container(format).declared_size(data), max_megapixels)
         yield data
     except FileError as error:
         raise FileError(f"{path}: {error}") from None
@@ -156,7 +156,7 @@ def _reading(path: PathLike, format: str, max_megapixels: float) -> Iterator[byt
         ) from error
 
 
-def _check_size(size: tuple[int, int], max_megapixels: float) -> None:
+def check_size(size: tuple[int, int], max_megapixels: float) -> None:
     width, height = size
     if min(width, height) < 1:
         raise ValueError("it declares no pixels")
