@@ -28,6 +28,14 @@ def test_deep_avif_keeps_its_depth_and_color_tags(tmp_path, bits):
         rewritten(tmp_path / "a.avif", suffix=".png")
 
 
+def test_an_avif_that_is_lossless_in_ycbcr_loses_no_more(tmp_path, rng):
+    noisy = picture() + rng.integers(0, 12, (40, 56, 3), np.uint8)
+    Image.fromarray(noisy).save(tmp_path / "a.avif", quality=100, subsampling="4:4:4")
+    np.testing.assert_array_equal(
+        Image.open(rewritten(tmp_path / "a.avif")), jaxca.read(tmp_path / "a.avif").pixels
+    )
+
+
 def test_ten_bit_heic_stays_ten_bit(tmp_path):
     pixels = picture(dtype=np.uint16)
     pillow_heif.encode("RGB;16", (56, 40), pixels.tobytes(), tmp_path / "a.heic", quality=90)

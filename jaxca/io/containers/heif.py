@@ -4,6 +4,7 @@ So gain maps, depth maps, thumbnails and further images are carried over without
 """
 
 import copy
+import math
 import struct
 import zlib
 from collections.abc import Callable
@@ -21,6 +22,7 @@ from jaxca.io.photo import Encoded, Origin, Photo, has_alpha, layout_of, new_met
 DTYPES, HOLDS_ALPHA, METADATA = ("uint8", "uint16"), True, ("icc", "exif", "xmp")
 
 _DEFAULT_QUALITY = {"avif": 90, "heic": 75}  # The two scales differ. Both give about the same error.
+_LOSSLESS_BITS = 5  # For each pixel. Cameras spend 1 to 3.
 # Code points of ITU-T H.273.
 _SRGB, _UNSPECIFIED = (1, 13), (2, 2)  # Primaries and transfer curve.
 _NO_MATRIX, _BT709, _BT601, _BT2020 = 0, 1, 6, 9
@@ -61,6 +63,7 @@ def parse(data: bytes, format: str) -> Origin:
     }
     carried = tuple(dict.fromkeys(_name_other_items(table)))
     primaries, transfer, matrix = _color_codes(table) or (*_SRGB, _BT601)
+    coded_bytes = sum(len(table.items[number].data) for number in heif_graft.with_tiles(table, table.primary))
     unusual_color = not metadata["icc"] and (primaries > 2 or transfer in (8, 16, 18))
     extras = ("the wide-gamut or HDR color tags",) * unusual_color
     extras += ("the crop",) * (format == "avif" and bool(heif_graft.find_property(table, b"clap")))
@@ -72,7 +75,8 @@ def parse(data: bytes, format: str) -> Origin:
         omitted=("the further animation frames",) * table.has_tracks,
         notices=tuple(f"kept {name} unchanged" for name in carried),
         animated=table.has_tracks,
-        lossless=matrix == _NO_MATRIX,  # Nobody stores RGB as it is, except to lose nothing.
+        # No tag says so. But nobody stores plain RGB, or spends this many bits, except to lose nothing.
+        lossless=matrix == _NO_MATRIX or 8 * coded_bytes > _LOSSLESS_BITS * math.prod(declared_size(data)),
     )
 
 
