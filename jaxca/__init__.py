@@ -16,7 +16,7 @@ _HOMES = {
     "false_color_filter": "filters.false_color",
     "false_color_stages": "filters.false_color",
     "measure": "schedule.measurement",
-    "read": "io.images",
+    "read": "schedule.reading",
     "scenes": "fitting.scenes",
     "simulate": "optics.camera",
     "tune": "fitting.tuning",

@@ -41,6 +41,13 @@ def command(
     strength: Annotated[
         float, typer.Option(metavar="0-1", help="How much of the correction to apply.")
     ] = 1.0,
+    demosaic: Annotated[
+        str,
+        typer.Option(
+            metavar="joint|libraw",
+            help="For raw files. joint undoes the lens while demosaicking; libraw corrects after LibRaw's.",
+        ),
+    ] = "joint",
 ) -> "Task":
     """Remove color fringes from photographs.
 
@@ -52,10 +59,12 @@ def command(
     from jaxca.optics.profile import Profile
     from jaxca.schedule.correct_task import CorrectTask
     from jaxca.schedule.correction import Settings
+    from jaxca.schedule.reading import check_demosaicker
 
     if profile and scales:
         raise ValueError("--profile and --scales both describe the lens. Give one of them.")
+    check_demosaicker(demosaic)
     lens = Profile.from_scales(*scales) if scales else profile
     return CorrectTask(
-        Settings.resolve(method=method, profile=lens, params=params, radii=radii, strength=strength)
+        Settings.resolve(method=method, profile=lens, params=params, radii=radii, strength=strength), demosaic
     )

@@ -6,8 +6,8 @@ from pathlib import Path
 from types import MappingProxyType
 from typing import Any, NamedTuple
 
-from jaxca.io.images import read
 from jaxca.io.photo import Photo
+from jaxca.schedule.reading import read
 
 
 class Outcome(NamedTuple):
@@ -26,5 +26,5 @@ class Task(ABC):
         """Work on RGB or RGBA pixels. A ValueError fails this file alone."""
 
     def process_raw(self, path: Path, max_megapixels: float) -> Outcome:
-        """Work on a camera raw file. Override this to start from the sensor's data."""
-        return self.process(read(path, max_megapixels=max_megapixels))
+        """Work on a camera raw file as LibRaw develops it, lens and all. Override this to start from the sensor."""
+        return self.process(read(path, max_megapixels=max_megapixels, demosaic="libraw"))

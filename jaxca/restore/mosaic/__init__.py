@@ -1,0 +1,1 @@
+"""Joint demosaicking and aberration correction of one tile (Singh and Singh)."""

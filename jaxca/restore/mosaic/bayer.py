@@ -1,0 +1,240 @@
+"""The fast solution of Eq. 5 for a Bayer array.
+
+Chrominance is eliminated: red and blue are green times a local gain, plus something smooth. That leaves the
+missing half of green as the only unknown, which every red and blue sample constrains wherever the lens put
+it. The paper picks one of several directional models for each place. Here they are blended instead: each
+direction's differences are weighted by the inverse of their local variance, as last estimated.
+"""
+
+from typing import Any, NamedTuple
+
+import jax
+import jax.numpy as jnp
+import numpy as np
+from jax import lax
+from jaxtyping import Array, Float, Int
+
+from jaxca.planes import clamp, larger, smaller, stored
+from jaxca.restore.mosaic import stencils
+from jaxca.restore.mosaic.bayer_prior import PRIOR, Prior, Round
+from jaxca.restore.mosaic.lens import Sensor, Separable, View, interpolation, linear_interpolation, product
+from jaxca.restore.mosaic.stencils import (
+    ACROSS,
+    CHECKER,
+    DOWN,
+    FALLING,
+    RISING,
+    Neighbors,
+    Penalty,
+    curvature,
+    inside,
+    local_mean,
+    slope,
+    step,
+    total,
+)
+
+SIZE, MARGIN = 96, 8
+_ITERATIONS = 2
+_AXES = ACROSS, DOWN
+_DIRECTIONS = ACROSS, DOWN, FALLING, RISING
+_LUMA_STENCILS = [*(curvature(*direction) for direction in _DIRECTIONS), CHECKER]
+_CHROMA_STENCILS = [*(step(*axis) for axis in _AXES), *(curvature(*axis) for axis in _AXES)]
+_LOBES = 2.6  # The reach of red's and blue's interpolation, in samples.
+_CHANCE_CORRELATION = 0.3  # Seldom exceeded by independent noise in the window of `_coupling`.
+_WIDE = 1, 2, 2, 2, 1
+_TINY = 1e-7  # A variance, in a tile whose mean level is 1.
+
+
+class Tile(NamedTuple):
+    """What the sensor holds of one tile, whose first pixel is red. Red and blue share a leading axis."""
+
+    mosaic: Float[Array, "size size"]
+    samples: Float[Array, "2 half half"]
+    recording: Float[Array, "2 2 half size"]  # From the tile to the samples, for each axis.
+    places: Float[Array, "2 2 size"]  # Each row and column of the tile, counted in samples.
+    blur: Float[Array, "2 half half"]
+
+
+def solve(sensor: Sensor, corner: Int[Array, "2"]) -> Float[Array, "3 size size"]:
+    """Red, green and blue of the tile whose first pixel, a red one, is at `corner`."""
+    return restore(read_tile(sensor, corner), PRIOR)
+
+
+def read_tile(sensor: Sensor, corner: Array, size: int = SIZE) -> Tile:
+    lines, last = corner[:, None] + jnp.arange(size)[None], sensor.shape[:, None] - 1
+    mirrored = last - jnp.abs(
+        lines % (2 * last) - last
+    )  # About the edge pixel, which keeps the colors' order.
+
+    def read_channel(channel: Array) -> tuple[Array, ...]:
+        view = View(sensor, channel, corner, size)
+        lattice = view.sites(2, channel)
+        # Samples of light from beyond the frame have no green to be compared with.
+        ends = last * np.arange(2)[None]
+        seen, odd = ends + view.displacement(ends), lattice[:, :1] % 2
+        high = jnp.floor((clamp(seen[:, 1:] + 0.5, 1, last) - odd) / 2)
+        low = jnp.ceil((larger(seen[:, :1] - 0.5, 0) - odd) / 2)
+        sites = stored(smaller(larger(lattice, 2 * low + odd), 2 * high + odd).astype(jnp.int32))
+        sources = stored(view.sources(sites))
+        samples = view.straightened(sensor.read(sites), sites, sources)
+        places = (lines + view.displacement(lines) - lattice[:, :1]) / 2
+        return samples, view.recording(sources), places, view.blur(size // 2)
+
+    return stored(Tile(sensor.read(mirrored), *jax.vmap(read_channel)(jnp.arange(2, dtype=jnp.int32))))
+
+
+def restore(tile: Tile, prior: Prior) -> Float[Array, "3 size size"]:
+    level = lax.stop_gradient(jnp.abs(tile.mosaic).mean() + jnp.abs(tile.samples).mean()) / 2 + 1e-12
+    mosaic, samples = stored((tile.mosaic * (1 / level), tile.samples * (1 / level)))
+    record = Separable.of(tile.recording)
+    green = _first_green(mosaic)
+    recorded = record(green)
+    coupling = _coupling(samples, recorded)
+    spread = record.transposed()
+
+    def refine(state: tuple[Array, Array], round: Round) -> tuple[tuple[Array, Array], None]:
+        green, recorded = state
+        gain = coupling * _gain(samples, recorded, round.gain, _WIDE)
+        chroma, mismatch = _chroma_penalty(samples, recorded, stored(gain), round)
+        green = _better_green(green, _luma_penalty(green, round), chroma, mismatch, record, spread)
+        return (green, record(green)), None
+
+    (green, recorded), _ = lax.scan(refine, (green, recorded), prior.rounds)
+    gain = coupling * _gain(samples, recorded, prior.gain, (1, 2, 1))
+    red, blue = _red_and_blue(green, samples, recorded, gain.reshape(samples.shape), tile, prior)
+    return jnp.stack([red, green, blue]) * level
+
+
+def _is_green(size: int) -> np.ndarray:
+    return np.indices((size, size)).sum(0).ravel() % 2 == 1
+
+
+def _first_green(mosaic: Array) -> Array:
+    """Average the neighbors along the direction in which like colors differ less."""
+    around = Neighbors(mosaic)
+    across, down = (
+        local_mean(around(slope(*axis)) ** 2 * inside(mosaic.shape), mosaic.shape) + _TINY for axis in _AXES
+    )
+    sums = around.at(0, -1) + around.at(0, 1), around.at(-1, 0) + around.at(1, 0)
+    mean = (down * sums[0] + across * sums[1]) / (2 * (across + down))
+    filled = jnp.where(_is_green(len(mosaic)), around.at(), mean).reshape(mosaic.shape)
+    # The outermost ring lacks neighbors.
+    return stored(jnp.pad(stored(filled)[1:-1, 1:-1], 1, mode="edge"))
+
+
+def _coupling(samples: Array, recorded: Array) -> Array:
+    """Near 1 where the channels share detail, and near 0 in mere noise.
+
+    Noise that passes between channels is stronger or weaker as the lens moves their samples on and off each
+    other (Section 4), which would draw bands across a sky.
+    """
+    own, green, mask = Neighbors(samples), Neighbors(recorded), inside(samples.shape)
+    shared, *variances = (
+        local_mean(total(a(step(*axis)) * b(step(*axis)) for axis in _AXES) * mask, samples.shape, (1,) * 7)
+        for a, b in ((own, green), (own, own), (green, green))
+    )
+    red, blue = stored((shared / (variances[0] + _TINY)) * (shared / (variances[1] + _TINY))).reshape(2, -1)
+    evidence = ((red + blue) / (2 * _CHANCE_CORRELATION**2)) ** 3
+    return stored(jnp.concatenate([stored(evidence / (1 + evidence))] * 2))
+
+
+def _better_green(
+    green: Array, luma: Penalty, chroma: Penalty, mismatch: Array, record: Separable, spread: Separable
+) -> Array:
+    """A few steps toward the least squares solution under the present weights."""
+    residual = total(spread(mismatch)) - luma(green)
+    diagonal = total(spread.squared()(chroma.diagonal())) + luma.diagonal() + _TINY
+    unknown = (~_is_green(len(green)) * inside(green.shape)).reshape(green.shape)
+    return green + stencils.conjugate_gradients(
+        lambda change: total(spread(chroma(record(change)))) + luma(change),
+        stored(residual),
+        stored(unknown / diagonal),
+        _ITERATIONS,
+    )
+
+
+def _luma_penalty(green: Array, round: Round) -> Penalty:
+    around, mask = Neighbors(green), inside(green.shape)
+    # Slopes join two measured greens, so they know an edge's direction even where the estimate is aliased.
+    slopes = [around(slope(*direction)) ** 2 for direction in _DIRECTIONS]
+    variances = stored(
+        [
+            local_mean(
+                (
+                    around(stencil) ** 2
+                    + round.luma_slope[n // 2] * slopes[n]
+                    + round.luma_floor * around.at() ** 2
+                )
+                * mask,
+                green.shape,
+                _WIDE,
+            )
+            for n, stencil in enumerate(_LUMA_STENCILS[:4])
+        ]
+    )
+    both = variances[0] + variances[1]
+    checker = variances[0] * variances[1] / (both + _TINY)
+    weights = [
+        round.luma_weight[n // 2] / (variance + round.luma_shared[n // 2] * both + _TINY)
+        for n, variance in enumerate([*variances, checker])
+    ]
+    return Penalty(_LUMA_STENCILS, weights, green.shape)
+
+
+def _chroma_penalty(samples: Array, recorded: Array, gain: Array, round: Round) -> tuple[Penalty, Array]:
+    """Σ w (D samples − gain D recorded)², as its quadratic part in `recorded` and its downhill direction."""
+    shape = samples.shape
+    own, green, mask = Neighbors(samples), Neighbors(recorded), inside(samples.shape)
+    weights, pulls = [], []
+    for n, stencil in enumerate(_CHROMA_STENCILS):
+        error = own(stencil) - gain * green(stencil)
+        doubt = (
+            round.chroma_green[n // 2] * green(stencil) ** 2 + round.chroma_own[n // 2] * own(stencil) ** 2
+        )
+        floor = round.chroma_floor * (own.at() ** 2 + green.at() ** 2)
+        variance = local_mean((error**2 + doubt + floor) * mask, shape)
+        weight = stored(round.chroma_weight[n // 2] * gain * mask / (variance + _TINY))
+        weights.append(weight * gain)
+        pulls.append(
+            Neighbors((weight * error).reshape(shape))(tuple((-r, -c, tap) for r, c, tap in stencil))
+        )
+    return Penalty(_CHROMA_STENCILS, weights, shape), stored(total(pulls)).reshape(shape)
+
+
+def _gain(samples: Array, recorded: Array, trust: Any, taps: tuple[int, ...]) -> Array:
+    """How much of green's detail a channel shares: a local regression, drawn toward a guess from the hue."""
+    own, green, mask = Neighbors(samples), Neighbors(recorded), inside(samples.shape)
+
+    def covariance(a: Neighbors, b: Neighbors) -> Array:
+        return total(
+            a(curvature(*n)) * b(curvature(*n)) + trust.slope * a(slope(*n)) * b(slope(*n)) for n in _AXES
+        )
+
+    levels = jnp.abs(own.at()), jnp.abs(green.at())
+    gray = trust.gray * (levels[0] + levels[1]) + _TINY
+    guess = (levels[0] + gray) / (levels[1] + gray)
+    doubt = (
+        trust.floor * levels[1] ** 2
+        + trust.green * covariance(green, green)
+        + trust.own * covariance(own, own)
+    )
+    shared = local_mean((covariance(green, own) + doubt * guess) * mask, samples.shape, taps)
+    return (shared + _TINY) / (
+        local_mean((covariance(green, green) + doubt) * mask, samples.shape, taps) + _TINY
+    )
+
+
+def _red_and_blue(
+    green: Array, samples: Array, recorded: Array, gain: Array, tile: Tile, prior: Prior
+) -> Array:
+    """Interpolate each channel, and add the detail that green loses on the same way through lens and sensor."""
+    half = samples.shape[-1]
+    # One Landweber step on the blur, for the edges of color that green does not show.
+    sharpening = np.eye(half, dtype=np.float32)[None] + prior.sharpening * (
+        tile.blur - product(tile.blur, tile.blur)
+    )
+    smooth = linear_interpolation(tile.places, half)
+    sharp = product(interpolation(tile.places, half, _LOBES).reshape(2, -1, half), sharpening)
+    enlarge = Separable.of(sharp.reshape(smooth.shape))
+    return enlarge(samples) + Separable.of(smooth)(gain) * (green[None] - enlarge(recorded))
