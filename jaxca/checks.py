@@ -4,6 +4,13 @@ from typing import Any
 
 import jax.numpy as jnp
 
+ENCODINGS = ("srgb", "linear")
+
+
+def check_encoding(encoding: str) -> None:
+    if encoding not in ENCODINGS:
+        raise ValueError(f'encoding is {encoding!r}; choose "srgb" (any display curve) or "linear".')
+
 
 def check_image(image: Any, name: str = "image") -> None:
     """Accept one float RGB image, as the pure functions take it."""

@@ -1,9 +1,12 @@
-"""The sRGB transfer curve and luma. Values outside [0, 1] pass through unclipped."""
+"""The sRGB transfer curve, luma and highlights. Values outside [0, 1] pass through unclipped."""
+
+from typing import Any
 
 import jax.numpy as jnp
 from jaxtyping import Array, Float
 
 LUMA_WEIGHTS = (0.299, 0.587, 0.114)
+_NEARLY_BLOWN, _BLOWN = 0.55, 0.95
 
 
 def to_linear(encoded: Float[Array, "*shape"]) -> Float[Array, "*shape"]:
@@ -28,6 +31,12 @@ def luma(image: Float[Array, "*shape 3"]) -> Float[Array, "*shape"]:
 def luma_of_planes(red: Array, green: Array, blue: Array) -> Array:
     """Rec. 601 luma of separate channels."""
     return LUMA_WEIGHTS[0] * red + LUMA_WEIGHTS[1] * green + LUMA_WEIGHTS[2] * blue
+
+
+def blown(green: Any, blue: Any) -> Any:
+    """From 0 to 1, how surely a pixel in linear light is a highlight. Red is left out: a blown sky is often cyan."""
+    level = (green + blue - abs(green - blue)) / 2
+    return ((level - _NEARLY_BLOWN) / (_BLOWN - _NEARLY_BLOWN)).clip(0, 1) ** 2
 
 
 def _power(base: Array, exponent: float) -> Array:

@@ -1,5 +1,6 @@
 """Small operations on one channel, in the forms that XLA makes fast on a CPU."""
 
+from collections.abc import Sequence
 from functools import reduce
 from operator import add
 from typing import TypeVar
@@ -8,6 +9,8 @@ import jax.numpy as jnp
 from jax import lax
 from jax.typing import ArrayLike
 from jaxtyping import Array, Float
+
+BINOMIAL = (1, 4, 6, 4, 1)  # Smoothing with a standard deviation of one step.
 
 Tree = TypeVar("Tree")
 Plane = Float[Array, "_ _"]
@@ -45,10 +48,24 @@ def cropped(plane: Array, shape: tuple[int, ...]) -> Array:
 
 def smoothed(plane: Array, taps: tuple[float, ...] = (1, 2, 1), step: int = 1) -> Array:
     """Convolve both axes with symmetric `taps`, `step` pixels apart, and drop the margin."""
+    return _convolved(plane, [tap / sum(taps) for tap in taps[len(taps) // 2 :]], step)
+
+
+def gaussian(plane: Array, width: ArrayLike, reach: int) -> Array:
+    """Convolve with a Gaussian of standard deviation `width`, cut off at `reach`, and drop that margin."""
+    taps = jnp.exp(-0.5 * jnp.arange(reach + 1.0) ** 2 / (jnp.square(width) + 1e-3))
+    taps = stored(taps / (2 * taps.sum() - 1))
+    return _convolved(plane, [taps[i] for i in range(reach + 1)], 1)
+
+
+def _convolved(plane: Array, half_taps: Sequence[ArrayLike], step: int) -> Array:
+    reach = (len(half_taps) - 1) * step
     for axis in (0, 1):
-        length = plane.shape[axis] - (len(taps) - 1) * step
-        shifted = (lax.slice_in_dim(plane, i * step, i * step + length, axis=axis) for i in range(len(taps)))
-        plane = stored(reduce(add, (tap / sum(taps) * part for tap, part in zip(taps, shifted, strict=True))))
+        length = plane.shape[axis] - 2 * reach
+        at = [lax.slice_in_dim(plane, i, i + length, axis=axis) for i in range(0, 2 * reach + 1, step)]
+        middle = len(at) // 2
+        pairs = (tap * (at[middle - i] + at[middle + i]) for i, tap in enumerate(half_taps) if i)
+        plane = stored(reduce(add, pairs, half_taps[0] * at[middle]))
     return plane
 
 
@@ -74,3 +91,13 @@ def enlarged(plane: Array, factor: int) -> Array:
         phases = [stored(middle + abs(t) * ((after if t > 0 else before) - middle)) for t in offsets]
         plane = stored(lax.collapse(jnp.stack(phases, axis + 1), axis, axis + 2))
     return plane
+
+
+def spread(cells: Array, factor: int, shape: tuple[int, ...]) -> Array:
+    """Enlarge just the middle of a shrunk plane, to `shape`."""
+    return enlarged(stored(cropped(cells, (shape[0] // factor + 2, shape[1] // factor + 2))), factor)
+
+
+def squashed(value: ArrayLike, knee: ArrayLike) -> Array:
+    """Map any value into (-1, 1), reaching one half at `knee`."""
+    return value / (jnp.abs(value) + knee)

@@ -5,14 +5,7 @@ from typing import Any
 import jax.numpy as jnp
 import numpy as np
 
-from jaxca.checks import shape_remedy
-
-ENCODINGS = ("srgb", "linear")
-
-
-def check_encoding(encoding: str) -> None:
-    if encoding not in ENCODINGS:
-        raise ValueError(f'encoding is {encoding!r}; choose "srgb" (any display curve) or "linear".')
+from jaxca.checks import check_encoding, shape_remedy
 
 
 def as_images(images: Any, encoding: str) -> np.ndarray:

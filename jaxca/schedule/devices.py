@@ -1,5 +1,6 @@
 """Which devices compute, and how much work suits each at a time."""
 
+import math
 import os
 from typing import Any, NamedTuple
 
@@ -46,8 +47,9 @@ def tiling_for(platform: str, margin: tuple[int, int]) -> Tiling:
     """Cache-sized strips on a CPU, large tiles elsewhere, and never so small that the margin is most of the work."""
     if platform != "cpu":
         return Tiling(1024, 2048)
-    strip_height = max(32, 6 * margin[0])
-    return Tiling(strip_height, max(288, 8 * margin[1]), max(1, 512 // strip_height))
+    # Sides stay multiples of 16, so that stages which shrink a window all shrink it on the frame's own grid.
+    strip_height = min(max(32, 16 * math.ceil(margin[0] * 6 / 16)), 512)
+    return Tiling(strip_height, min(max(288, 16 * math.ceil(margin[1] * 10 / 16)), 512), 512 // strip_height)
 
 
 def thread_count(platform: str) -> int:
