@@ -30,11 +30,11 @@ def command(
 
     from dataclasses import replace
 
-    import jaxca
     from jaxca.plot.comparison import compare
     from jaxca.plot.figures import save
+    from jaxca.schedule.reading import read
 
-    photos = [jaxca.read(path) for path in (before, after)]  # type: ignore[attr-defined]
+    photos = [read(path) for path in (before, after)]
     photos = [replace(photo, encoding=encoding or photo.encoding) for photo in photos]
     titles = (str(before), str(after)) if before.name == after.name else (before.name, after.name)
     try:

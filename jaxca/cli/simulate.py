@@ -48,15 +48,14 @@ def _one_pass(
 
     Example: jaxca simulate clean/ -o fringed/ --lateral 2 -1.5
     """
-    from jaxca.optics.camera import MARGIN
-    from jaxca.optics.lens import Lens
+    from jaxca.optics.lens import MAX_BLUR_RADIUS, Lens
     from jaxca.schedule.simulate_task import SimulateTask
 
     fields: dict[str, Any] = {}
     if lateral:
-        fields["lateral"] = _within("--lateral", lateral, -2 * MARGIN, 2 * MARGIN)
+        fields["lateral"] = _within("--lateral", lateral, -64, 64)
     if defocus:
-        red, blue = _within("--defocus", defocus, 0, MARGIN)
+        red, blue = _within("--defocus", defocus, 0, MAX_BLUR_RADIUS)
         fields["defocus"] = (red, 0.0, blue)
     if glow:
         red, blue = _within("--glow", glow, 0, 1)

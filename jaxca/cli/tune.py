@@ -64,10 +64,9 @@ def command(
 
     Example: jaxca tune -o mine.json
     """
-    import jaxca
     from jaxca.filters.preset import as_preset
     from jaxca.fitting import sources, tuning
-    from jaxca.schedule.devices import use_device
+    from jaxca.schedule.batch import start_jax
     from jaxca.schedule.plan import find_images
 
     with checking_usage():
@@ -84,11 +83,10 @@ def command(
         check_output(picture, (".png",), overwrite, [*clean, *(path for pair in matched for path in pair)])
         start, frozen = as_preset(params, radii), tuning.check_freeze(freeze or ())
         tuning.check_schedule(steps, batch_size, seed, clean_share)
-        if device:
-            use_device(device)
+        start_jax(device)
 
     run = _Run(output, quiet)
-    read = sources.reader(jaxca.read, encoding)  # type: ignore[attr-defined]
+    read = sources.reader(encoding)
     run.say("Preparing the pairs...")
     if matched:
         pairs = sources.pairs_from_files(matched, read, count, seed)

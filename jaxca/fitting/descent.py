@@ -1,6 +1,7 @@
 """The optax loop, for any pytree of numbers and any pairs."""
 
 from collections.abc import Callable, Iterator, Sequence
+from functools import lru_cache
 from typing import Any, NamedTuple
 
 import jax
@@ -24,6 +25,7 @@ class Checkpoint(NamedTuple):
     loss: float  # The mean over the batches since the last checkpoint.
 
 
+@lru_cache
 def default_optimizer(steps: int, rate: float = 0.1) -> optax.GradientTransformation:
     """Adam with a cosine decay. Its short memory forgets the rare huge gradient of a nearly hard filter."""
     return optax.adam(optax.cosine_decay_schedule(rate, steps, alpha=0.02), b1=0.8, b2=0.95)
@@ -40,6 +42,23 @@ def descend(
     rng: np.random.Generator,
 ) -> Iterator[Checkpoint]:
     """Take one step per softness, on batches from the leading axis of `pairs`, and yield about 20 times."""
+    kernel = _step_kernel(loss, optimizer)
+    values, state = jax.device_get((values, optimizer.init(values)))
+    batches = _batches(len(jax.tree.leaves(pairs)[0]), batch_size, rng)
+    recent = []
+    for number, softness in enumerate(softnesses, 1):
+        chosen = next(batches)
+        batch = jax.tree.map(lambda array, chosen=chosen: array[chosen], pairs)
+        # Fetched results carry no sharding, like the first step's inputs, so one compilation serves all.
+        values, state, value = jax.device_get(kernel(values, state, batch, np.float32(softness)))
+        recent.append(value)
+        if number % max(1, len(softnesses) // _CHECKPOINTS) == 0 or number == len(softnesses):
+            yield Checkpoint(number, values, float(softness), float(np.mean(recent)))
+            recent = []
+
+
+@lru_cache(maxsize=4)  # So that another seed, or other pairs, compile nothing.
+def _step_kernel(loss: PairLoss, optimizer: optax.GradientTransformation) -> Kernel:
     full_optimizer = optax.with_extra_args_support(optimizer)
 
     def step(values: Any, state: Any, batch: Any, softness: jax.Array) -> tuple[Any, Any, jax.Array]:
@@ -58,19 +77,7 @@ def descend(
         )
         return optax.apply_updates(values, updates), state, value
 
-    kernel = Kernel(step, ONE_THREAD)
-    values, state = jax.device_get((values, full_optimizer.init(values)))
-    batches = _batches(len(jax.tree.leaves(pairs)[0]), batch_size, rng)
-    recent = []
-    for number, softness in enumerate(softnesses, 1):
-        chosen = next(batches)
-        batch = jax.tree.map(lambda array, chosen=chosen: array[chosen], pairs)
-        # Fetched results carry no sharding, like the first step's inputs, so one compilation serves all.
-        values, state, value = jax.device_get(kernel(values, state, batch, np.float32(softness)))
-        recent.append(value)
-        if number % max(1, len(softnesses) // _CHECKPOINTS) == 0 or number == len(softnesses):
-            yield Checkpoint(number, values, float(softness), float(np.mean(recent)))
-            recent = []
+    return Kernel(step, ONE_THREAD)
 
 
 def _batches(count: int, size: int, rng: np.random.Generator) -> Iterator[np.ndarray]:

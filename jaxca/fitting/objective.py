@@ -1,6 +1,8 @@
 """The false color filter's loss on crops: soft to descend on, hard to judge by."""
 
 from collections.abc import Callable
+from dataclasses import dataclass
+from functools import lru_cache
 from typing import Any
 
 import jax
@@ -10,6 +12,7 @@ import numpy as np
 from jaxca.filters.false_color import filter_planes, margin
 from jaxca.filters.operators import operators_for
 from jaxca.filters.params import Params, Radii
+from jaxca.fitting.constraints import Coordinates
 from jaxca.fitting.crops import Crops
 from jaxca.fitting.devices import mean_over_pairs
 from jaxca.kernels import ONE_THREAD, Kernel
@@ -32,11 +35,27 @@ def crop_loss(loss: Loss, params: Params, radii: Radii, crop: Any, softness: Any
     return value
 
 
+@dataclass(frozen=True)
+class SoftLoss:
+    """One crop's loss at some coordinates. Equal instances share their compiled gradient."""
+
+    loss: Loss
+    coordinates: Coordinates
+    radii: Radii
+
+    def __call__(self, free: dict[str, Any], crop: Crops, softness: jax.Array) -> jax.Array:
+        return crop_loss(self.loss, self.coordinates.params(free), self.radii, crop, softness)
+
+
 def hard_score(loss: Loss, crops: Crops) -> Score:
     """The exact filter's mean loss on these crops. Each pair of radii compiles once."""
+    kernel, crops = _score_kernel(loss), jax.device_put(crops)
+    return lambda params, radii: float(kernel(jax.tree.map(np.float32, params), crops, radii=radii))
 
+
+@lru_cache(maxsize=2)
+def _score_kernel(loss: Loss) -> Kernel:
     def mean_loss(params: Params, crops: Crops, *, radii: Radii) -> jax.Array:
         return mean_over_pairs(lambda params, crop: crop_loss(loss, params, radii, crop), params, crops)
 
-    kernel, crops = Kernel(mean_loss, ONE_THREAD), jax.device_put(crops)
-    return lambda params, radii: float(kernel(jax.tree.map(np.float32, params), crops, radii=radii))
+    return Kernel(mean_loss, ONE_THREAD)

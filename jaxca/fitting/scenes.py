@@ -64,7 +64,7 @@ def _scene(rng: np.random.Generator, shape: tuple[int, int]) -> Float[np.ndarray
         light = _blur_background(light, canvas.covered_since(first_near_paint), rng.uniform(1, 4))
     # Light changes its color slowly across a scene, and no lens is perfectly sharp.
     cast = rng.normal(0, 0.06) + 0.05 * noise(rng, shape, 2.0)
-    light *= np.exp(saturation * np.multiply.outer(np.float32([1, 0, -1.3]), cast))
+    light *= np.exp(saturation * np.multiply.outer(np.array([1, 0, -1.3], np.float32), cast))
     softness = rng.uniform(0.2, 0.65)
     return ndimage.gaussian_filter(light, (0, softness, softness))
 

@@ -11,7 +11,7 @@ from jaxca.errors import FileError
 from jaxca.fitting.crops import pick_patches
 from jaxca.fitting.pairs import SCENE_SIDE, simulate_pairs
 from jaxca.fitting.scenes import scenes
-from jaxca.io.photo import Photo
+from jaxca.schedule import reading
 from jaxca.schedule.pixels import as_float, as_image
 from jaxca.schedule.plan import Found
 
@@ -74,11 +74,11 @@ def match_files(observed: Sequence[Found], truth: Sequence[Found]) -> list[tuple
     return [(seen[name], true[name]) for name in seen]
 
 
-def reader(read: Callable[[Path], Photo], encoding: str | None) -> Reader:
+def reader(encoding: str | None) -> Reader:
     """Read files as display-encoded RGB."""
 
     def read_rgb(path: Path) -> np.ndarray:
-        photo = read(path)
+        photo = reading.read(path)
         return as_image(replace(photo, encoding=encoding or photo.encoding), str(path))
 
     return read_rgb

@@ -1,21 +1,23 @@
 """Tuning the false color filter: descend on the soft filter, choose by the hard one."""
 
 from collections.abc import Callable, Collection, Iterator, Sequence
-from dataclasses import dataclass, fields
+from dataclasses import astuple, dataclass, fields
+from functools import partial
 from numbers import Integral, Real
 from os import PathLike
 from typing import Any, NamedTuple
 
+import jax
 import numpy as np
 import optax
 
 from jaxca.filters.params import MAX_RADIUS, Params, Radii
 from jaxca.filters.preset import Preset, as_preset
 from jaxca.fitting.constraints import Coordinates
-from jaxca.fitting.crops import Crops, cut_crops
+from jaxca.fitting.crops import cut_crops
 from jaxca.fitting.descent import default_optimizer, descend
 from jaxca.fitting.losses import fringe_loss
-from jaxca.fitting.objective import Loss, Score, crop_loss, hard_score
+from jaxca.fitting.objective import Loss, Score, SoftLoss, hard_score
 from jaxca.fitting.pairs import CLEAN_SHARE
 
 FREEZABLE = (*(field.name for field in fields(Params)), "radii")
@@ -108,6 +110,8 @@ def tune(
     if optimizer is not None and not hasattr(optimizer, "update"):
         raise TypeError(f"optimizer is {optimizer!r}; pass an optax optimizer, such as optax.adam(0.05).")
 
+    if loss is not fringe_loss:
+        loss = partial(loss)  # A new identity compiles anew, in case a global that it reads has changed.
     rng = np.random.default_rng(seed)
     widest = max(start.radii) if "radii" in frozen else min(max(16, 2 * max(start.radii)), MAX_RADIUS)
     training, held_out = cut_crops(observed, truth, widest + 1, clean_share, rng)
@@ -117,12 +121,8 @@ def tune(
         coordinates = Coordinates(origin.params, frozen)
         if not coordinates.initial():
             return
-
-        def soft_loss(free: dict[str, Any], crop: Crops, softness: Any) -> Any:
-            return crop_loss(loss, coordinates.params(free), origin.radii, crop, softness)
-
         for point in descend(
-            soft_loss,
+            SoftLoss(loss, coordinates, origin.radii),
             coordinates.initial(),
             training,
             optimizer=optimizer or default_optimizer(steps, _RATES[steps_before > 0]),
@@ -140,17 +140,18 @@ def tune(
 
     def keep(records: Iterator[Record]) -> Record:
         for record in records:
-            if not np.isfinite(record.held_out_loss):
+            if not np.isfinite([record.held_out_loss, *astuple(record.params)]).all():
                 raise ValueError(
-                    f"The loss is {record.held_out_loss} at step {record.step}. "
-                    "Use a loss whose value and gradient stay finite where two crops are equal."
+                    f"The loss or its gradient is not finite by step {record.step}. "
+                    "In your loss, add a small number under each root or logarithm."
                 )
             history.append(record)
             if progress:
                 progress(Tuning(tuple(history)))
         return Tuning(tuple(history)).best
 
-    best = keep(iter([Record(0, start.params, start.radii, score(start.params, start.radii))]))
+    first = jax.tree.map(float, start.params)
+    best = keep(iter([Record(0, first, start.radii, score(first, start.radii))]))
     for remaining in reversed(range(_ROUNDS)):
         best = tuned = keep(descend_from(best, history[-1].step))
         if remaining and "radii" not in frozen:

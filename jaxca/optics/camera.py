@@ -10,19 +10,24 @@ from scipy.fft import next_fast_len
 
 from jaxca.checks import check_image
 from jaxca.color import luma_of_planes, to_linear, to_srgb
+from jaxca.kernels import is_traced
 from jaxca.optics import sensor
 from jaxca.optics.keys import as_key
-from jaxca.optics.lens import Lens, as_arrays
+from jaxca.optics.lens import MAX_BLUR_RADIUS, Lens, as_arrays, check_lens
 from jaxca.optics.profile import Profile, half_diagonal
 from jaxca.optics.sensor import Planes
 
-MARGIN = 32  # Padding against the FFT's wrap-around. Discs end at this radius, and halos at twice it.
+MARGIN = MAX_BLUR_RADIUS  # Padding against the FFT's wrap-around. Halos end at twice this radius.
 _DEPTHS = np.linspace(-1, 1, 5, dtype=np.float32)  # Blur is computed at these and interpolated between.
 _NEARLY_BLOWN = 0.9  # Linear luma at which a pixel starts to count as a highlight.
 
 
 def simulate(
-    image: Float[Array, "h w 3"], lens: Lens, key: Any, *, depth: Float[Array, "h w"] | None = None
+    image: Float[Array | np.ndarray, "h w 3"],
+    lens: Lens,
+    key: Any,
+    *,
+    depth: Float[Array | np.ndarray, "h w"] | None = None,
 ) -> Float[Array, "h w 3"]:
     """Photograph a scene through `lens`. Both are sRGB, and the result is clipped to [0, 1].
 
@@ -30,9 +35,14 @@ def simulate(
     and a smooth depth map if none is given. `simulate(image, lens.achromatic(), key)` is the truth.
     """
     check_image(image)
+    arrays = as_arrays(lens)
+    if not is_traced(lens):
+        check_lens(lens)
     if depth is not None and np.shape(depth) != image.shape[:2]:
         raise ValueError(f"depth has shape {np.shape(depth)}; give one per pixel, {image.shape[:2]}.")
-    return _simulate(image, as_arrays(lens), as_key(key), depth)
+    # Zeros stand in for a missing map, so that one compilation serves both cases.
+    given = jnp.zeros(image.shape[:2], jnp.float32) if depth is None else jnp.asarray(depth, jnp.float32)
+    return _simulate(image, arrays, as_key(key), given, depth is not None)
 
 
 def lateral_profile(lens: Lens, shape: tuple[int, int]) -> Profile:
@@ -44,16 +54,15 @@ def lateral_profile(lens: Lens, shape: tuple[int, int]) -> Profile:
 
 
 @jax.jit
-def _simulate(image: Array, lens: Lens, key: Array, depth: Array | None) -> Array:
+def _simulate(image: Array, lens: Lens, key: Array, depth: Array, has_depth: Array) -> Array:
     # One draw for noise and depth: each call of the generator costs compilation time.
     draws = jax.lax.optimization_barrier(jax.random.normal(key, (9 + image.size,), jnp.float32))
-    if depth is None:
-        depth = _smooth_depth(draws[:9].reshape(3, 3), image.shape[:2])
+    depth = jnp.where(has_depth, depth, _smooth_depth(draws[:9].reshape(3, 3), image.shape[:2]))
     light = to_linear(image.astype(jnp.float32).transpose(2, 0, 1))
     blown = jnp.clip((luma_of_planes(*light) - _NEARLY_BLOWN) / (1 - _NEARLY_BLOWN), 0, 1)[None]
     light = light * (1 + (lens.headroom - 1) * blown**2)
     light = _defocus(light, lens, depth) + _halo(light * blown, lens)
-    light = _magnify(light, lateral_profile(lens, image.shape[:2]))
+    light = _magnify(light, lateral_profile(lens, (image.shape[0], image.shape[1])))
 
     light = jnp.clip(sensor.add_noise(light, lens.noise, draws[9:].reshape(light.shape)), 0, 1)
     encoded = to_srgb(light + lens.bayer * (sensor.through_bayer(light) - light))
@@ -84,7 +93,7 @@ def _defocus(light: Planes, lens: Lens, depth: Array) -> Planes:
         share = jnp.maximum(1 - jnp.abs(jnp.clip(depth, -1, 1) - layer) / (_DEPTHS[1] - _DEPTHS[0]), 0)
         return total + share[None].astype(total.dtype) * _convolve(spectrum, discs, light.shape), None
 
-    return jax.lax.scan(add_layer, jnp.zeros_like(light), _DEPTHS)[0]
+    return jax.lax.scan(add_layer, jnp.zeros_like(light), jnp.asarray(_DEPTHS))[0]
 
 
 def _halo(highlights: Planes, lens: Lens) -> Planes:
@@ -118,7 +127,7 @@ def _convolve(spectrum: Array, kernels: Array, shape: tuple[int, ...]) -> Planes
 
 def _magnify(light: Planes, profile: Profile) -> Planes:
     """Move red and blue to where the profile says that they are recorded."""
-    shape = light.shape[1:]
+    shape = light.shape[1], light.shape[2]
     grid = jnp.indices(shape, jnp.float32)
     moved = []
     for index, plane in enumerate((light[0], light[2])):

@@ -5,8 +5,11 @@ from typing import Any
 
 import jax
 import jax.numpy as jnp
+import numpy as np
 
 from jaxca.optics.keys import as_key
+
+MAX_BLUR_RADIUS = 32
 
 
 @jax.tree_util.register_dataclass
@@ -56,6 +59,19 @@ def as_arrays(lens: Lens) -> Lens:
                 "and use jax.vmap for a batch of lenses."
             )
     return Lens(**arrays)
+
+
+def check_lens(lens: Lens) -> None:
+    """Reject concrete values that no camera has, or that the simulation would cut short."""
+    values = {name: np.asarray(value) for name, value in vars(lens).items()}
+    for name, value in values.items():
+        signed = name in ("lateral", "cubic", "center", "defocus", "depth_blur")
+        if not (np.isfinite(value).all() and (signed or (value >= 0).all())):
+            raise ValueError(f"lens.{name} is {value}; give finite numbers{'' if signed else ', from 0 up'}.")
+    if (widest := abs(values["defocus"]).max() + abs(values["depth_blur"])) > MAX_BLUR_RADIUS:
+        raise ValueError(
+            f"lens.defocus and lens.depth_blur add up to {widest:g} pixels; choose at most {MAX_BLUR_RADIUS}."
+        )
 
 
 @jax.jit

@@ -65,8 +65,8 @@ def edge(
     if at is None:
         (box,) = worst_boxes(before, after, 1, size)
         strength = fringe_strength(before[box], after[box])
-        row, col = np.unravel_index(strength.argmax(), strength.shape)
-        at = box[0].start + int(row), box[1].start + int(col)
+        row, col = divmod(int(strength.argmax()), strength.shape[1])
+        at = box[0].start + row, box[1].start + col
     if np.shape(at) != (2,) or not all(0 <= at[axis] < before.shape[axis] for axis in (0, 1)):
         raise ValueError(f"at is {at!r}; give a (row, column) inside the image, {before.shape[:2]}.")
     row, col = int(at[0]), int(at[1])

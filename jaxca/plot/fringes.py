@@ -19,7 +19,7 @@ def worst_boxes(before: np.ndarray, after: np.ndarray, count: int, side: int) ->
     height, width = before.shape[:2]
     side = min(side, height, width)
     step = max(1, side // 4)
-    span = -(-side // step)
+    span = side // step
     # A strip at a time, so that a large photograph is never held as floats.
     cells = np.array(
         [
@@ -31,7 +31,7 @@ def worst_boxes(before: np.ndarray, after: np.ndarray, count: int, side: int) ->
         ]
     )
     windows = np.lib.stride_tricks.sliding_window_view(cells, (span, span))
-    bell = np.hanning(span + 2)[1:-1]  # Prefers the box that has the fringe in its middle.
+    bell = 4 + np.hanning(span + 2)[1:-1]  # Slightly prefers the box that has the fringe in its middle.
     scores = np.einsum("rcij,i,j->rc", windows, bell, bell)
     boxes: list[Box] = []
     tops = np.minimum(np.arange(scores.shape[0]) * step, height - side)

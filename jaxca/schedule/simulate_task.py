@@ -1,5 +1,6 @@
 """The work of `jaxca simulate` on one file."""
 
+import os
 import zlib
 from dataclasses import dataclass, replace
 
@@ -14,6 +15,8 @@ from jaxca.optics.lens import Lens, as_arrays
 from jaxca.schedule.pixels import as_float, as_image
 from jaxca.schedule.task import Outcome, Task
 
+_BYTES_PER_PIXEL = 270  # The measured peak: the simulation transforms the whole frame at once.
+
 
 @dataclass(frozen=True)
 class SimulateTask(Task):
@@ -22,8 +25,9 @@ class SimulateTask(Task):
     truth: bool = False
 
     def process(self, photo: Photo) -> Outcome:
+        _check_memory(photo.pixels.shape[0] * photo.pixels.shape[1])
         # Keyed by content, a photograph gets the same lens whatever its name or place in the batch.
-        key = jax.random.fold_in(jax.random.key(self.seed), zlib.crc32(np.ascontiguousarray(photo.pixels)))
+        key = jax.random.fold_in(jax.random.key(self.seed), zlib.crc32(photo.pixels.tobytes()))
         lens_key, shot_key = jax.random.split(key)
         lens = as_arrays(self.lens or Lens.random(lens_key))
         lens = replace(lens.achromatic(), noise=0.0) if self.truth else lens
@@ -34,6 +38,18 @@ class SimulateTask(Task):
         figures = {name: np.round(np.asarray(value, float), 4).tolist() for name, value in vars(lens).items()}
         summary = "truth" if self.truth else _describe(lens)
         return Outcome(replace(photo, pixels=pixels), summary=summary, figures={"lens": figures})
+
+
+def _check_memory(pixels: int) -> None:
+    """Fail one file, where the system would kill the whole batch."""
+    if not hasattr(os, "sysconf"):
+        return
+    needed, installed = _BYTES_PER_PIXEL * pixels, os.sysconf("SC_PHYS_PAGES") * os.sysconf("SC_PAGE_SIZE")
+    if needed > installed:
+        raise ValueError(
+            f"simulating {pixels / 1e6:.0f} megapixels needs {needed / 1e9:.0f} GB, and this machine has "
+            f"{installed / 1e9:.0f} GB. Crop or shrink the photograph first."
+        )
 
 
 def _describe(lens: Lens) -> str:
