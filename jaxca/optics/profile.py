@@ -13,6 +13,15 @@ from jaxtyping import Array, Float
 from jaxca.kernels import is_traced
 
 PARTS = ("lateral", "blur", "glow")
+# Far beyond any lens, to catch pixels given as half diagonals, or a scale of 1.001 given for k0.
+_LIMITS = {
+    "lateral": (-0.2, 0.2),
+    "center": (-2, 2),
+    "color_smoothing": (0, 1),
+    "blur": (-1, 1),
+    "glow_width": (0, 10),
+    "frame": (0, np.inf),
+}
 _zeros = partial(np.zeros, dtype=np.float32)
 
 Shape = tuple[Any, Any]  # Height and width of the frame. They may be traced.
@@ -63,17 +72,19 @@ class Profile:
         return cls(lateral=np.array([[red - 1, 0, 0], [blue - 1, 0, 0]], np.float32))
 
     @classmethod
-    def load(cls, path: str | PathLike[str]) -> "Profile":
-        """Read a profile file, or lensfun's XML with one `tca` element."""
+    def load(
+        cls, path: str | PathLike[str], *, lens: str | None = None, focal: float | None = None
+    ) -> "Profile":
+        """Read a profile file, or lensfun's XML, where `lens` and `focal` (mm) choose among several entries."""
         from jaxca.io.profiles import load_profile
 
-        return load_profile(path)
+        return load_profile(path, lens, focal)
 
-    def save(self, path: str | PathLike[str]) -> None:
-        """Write a profile file. A name that ends in .xml gets the lateral part as lensfun's `tca`."""
+    def save(self, path: str | PathLike[str], *, lens: str | None = None, focal: float | None = None) -> None:
+        """Write a profile file. A name that ends in .xml gets lensfun's `tca`, labeled with `lens` and `focal`."""
         from jaxca.io.profiles import save_profile
 
-        save_profile(path, self)
+        save_profile(path, self, lens, focal)
 
     def without(self, *parts: str) -> "Profile":
         """Return this profile with the named parts ("lateral", "blur", "glow") set to none."""
@@ -111,7 +122,7 @@ class Profile:
         return unit * abs(radii * (k0 + radii * (k1 + radii * k2))).max(axis=1)
 
 
-def check_profile(profile: Profile, shape: tuple[int, int]) -> Profile:
+def check_profile(profile: Profile, shape: tuple[int, ...] | None = None) -> Profile:
     """Return the profile with one float array per field, once it is well formed and fits a frame of `shape`."""
     if not isinstance(profile, Profile):
         raise TypeError(
@@ -125,10 +136,13 @@ def check_profile(profile: Profile, shape: tuple[int, int]) -> Profile:
             raise ValueError(
                 f"profile.{name} has shape {array.shape}, not {default.shape}; use jax.vmap for a batch."
             )
-        if not is_traced(array) and not np.isfinite(array).all():
-            raise ValueError(f"profile.{name} is {array}; give finite numbers, or measure the lens again.")
+        low, high = _LIMITS.get(name, (-np.inf, np.inf))
+        if not is_traced(array) and not (np.isfinite(array) & (low <= array) & (array <= high)).all():
+            raise ValueError(
+                f"The profile's {name} is {array.tolist()}; give finite numbers from {low} to {high}."
+            )
     frame = arrays["frame"]
-    if not is_traced(frame) and frame.all() and not same_proportions(frame, shape):
+    if shape and not is_traced(frame) and frame.all() and not same_proportions(frame, shape):
         raise ValueError(
             f"The profile was measured on a {frame[1]:.0f} × {frame[0]:.0f} frame, and this one is "
             f"{shape[1]} × {shape[0]}, so it seems cropped; correct it without the profile, or use the whole frame."
