@@ -9,7 +9,7 @@ from typing import Annotated
 import typer
 
 import jaxca
-from jaxca.cli import compare, correct, simulate, tune
+from jaxca.cli import compare, correct, demo, measure, simulate, tune
 from jaxca.cli.terminal import FAILED, INTERRUPTED, print_error
 
 app = typer.Typer(
@@ -21,9 +21,11 @@ app = typer.Typer(
     context_settings={"help_option_names": ["-h", "--help"], "max_content_width": 100},
 )
 app.command("correct")(correct.command)
+app.command("measure")(measure.command)
 app.command("compare")(compare.command)
 app.command("tune")(tune.command)
 app.command("simulate")(simulate.command)
+app.command("demo")(demo.command)
 
 
 def _print_version(asked: bool) -> None:

@@ -2,6 +2,8 @@
 
 from typing import TYPE_CHECKING
 
+import numpy as np
+
 from jaxca.io import formats, images
 from jaxca.io.images import MAX_MEGAPIXELS, PathLike
 from jaxca.io.photo import Photo
@@ -40,6 +42,16 @@ def read(
     from jaxca.schedule.development import develop
 
     return develop(path, max_megapixels, demosaic, profile)
+
+
+def read_for_measuring(path: PathLike) -> tuple[np.ndarray, str]:
+    """Pixels that show a file's lens, and their encoding. A raw file is not developed, which would hide it."""
+    if images.identify(path) != formats.RAW:
+        photo = images.read(path)
+        return photo.pixels, photo.encoding
+    from jaxca.schedule.development import planes_to_measure
+
+    return planes_to_measure(path)
 
 
 def check_demosaicker(demosaic: str) -> None:
