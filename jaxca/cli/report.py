@@ -3,6 +3,7 @@
 import json as jsonlib
 import math
 import sys
+import threading
 import time
 from collections import Counter
 from dataclasses import asdict
@@ -13,6 +14,13 @@ from jaxca.schedule.job import Record
 from jaxca.schedule.plan import Job
 
 _RECORD_FORMAT = "jaxca-record/1"
+_live: list["Report"] = []  # The report whose bar is on the screen.
+
+
+def show_progress(share: float) -> None:
+    """Move the bar by a share of one file, for tasks that take long. Without a bar, as on a worker, nothing."""
+    for report in _live[:]:
+        report.move_bar(share)
 
 
 class Report:
@@ -23,19 +31,23 @@ class Report:
         self._total, self._quiet, self._json = total, quiet, json
         self._start = time.perf_counter()
         self._bar: Any = None
+        self._under_way = 0.0  # The shares shown of files that are not finished.
+        self._lock = threading.Lock()
 
     def __enter__(self) -> None:
         if sys.stderr.isatty() and not self._quiet:
             self._bar = _progress_bar(self._total)
             self._bar.start()
+            _live.append(self)
 
     def __exit__(self, *exception: object) -> None:
         if self._bar:
+            _live.remove(self)
             self._bar.stop()
-            self._bar = None
 
     def add(self, job: Job, record: Record) -> None:
-        self.counts[record.status] += 1
+        with self._lock:
+            self.counts[record.status] += 1
         if self._json:
             self._print(_as_json(job, record))
         if record.status == "failed":
@@ -46,10 +58,15 @@ class Report:
             self._print(f"{record.status:9} {names}" + (f": {details}" if details else ""))
         for warning in record.warnings:
             self._print(f"warning   {job.source}: {warning}", problem=True)
-        if self._bar and record.status == "skipped":  # They take no time, and would spoil the estimate.
-            self._bar.update(self._bar.task_ids[0], total=self._total - self.counts["skipped"])
-        elif self._bar:
-            self._bar.advance(self._bar.task_ids[0])
+        if self._bar:
+            self.move_bar(0 if record.status == "skipped" else -1)
+
+    def move_bar(self, share: float) -> None:
+        with self._lock:
+            self._under_way = max(self._under_way + share, 0)
+            skipped = self.counts["skipped"]  # They take no time, and would spoil the estimate.
+            done = self.counts.total() - skipped + self._under_way
+            self._bar.update(self._bar.task_ids[0], total=self._total - skipped, completed=done)
 
     def summarize(self, *, interrupted: bool = False) -> None:
         if self._quiet and not interrupted:
@@ -65,7 +82,7 @@ class Report:
 
     def _print(self, line: str, *, problem: bool = False) -> None:
         stream = sys.stderr if problem else sys.stdout
-        if self._bar and stream.isatty():
+        if self in _live and stream.isatty():
             self._bar.console.print(
                 one_line(line), markup=False, emoji=False, highlight=False, soft_wrap=True
             )
