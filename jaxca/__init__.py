@@ -15,6 +15,7 @@ _HOMES = {
     "demosaic": "schedule.mosaics",
     "false_color_filter": "filters.false_color",
     "false_color_stages": "filters.false_color",
+    "load_psf": "io.psfs",
     "measure": "schedule.measurement",
     "read": "schedule.reading",
     "scenes": "fitting.scenes",

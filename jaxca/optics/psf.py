@@ -9,6 +9,7 @@ from jaxtyping import Array, Float
 from jaxca.kernels import is_traced
 
 LAYOUTS = "(h, w), (h, w, channels) or (rows, cols, h, w, channels)"
+WIDEST_KERNEL = 513  # Pixels. A tile must be several kernels wide, and fit in memory.
 
 
 def check_psf(psf: Any, channels: int | None = None, name: str = "psf") -> None:
@@ -29,9 +30,14 @@ def check_psf(psf: Any, channels: int | None = None, name: str = "psf") -> None:
             f"{name} has {shape[-1]} channels, with shape {shape}, but the image has {channels}; "
             "put one kernel per channel on the last axis, or give one kernel for all."
         )
+    if max(shape[2:4] if len(shape) == 5 else shape[:2]) > WIDEST_KERNEL:
+        raise ValueError(
+            f"{name} has shape {shape}, but a kernel may be at most {WIDEST_KERNEL} pixels wide; "
+            "crop it about its center."
+        )
     if is_traced(psf):
         return
-    grid = _with_all_axes(np.asarray(psf, np.float64))
+    grid = with_all_axes(np.asarray(psf, np.float64))
     if not np.isfinite(grid).all():
         raise ValueError(f"{name} is not finite: it holds NaN or infinity; replace those with 0.")
     sums = grid.sum((2, 3))
@@ -46,9 +52,10 @@ def check_psf(psf: Any, channels: int | None = None, name: str = "psf") -> None:
 
 def as_grid(psf: Any, channels: int) -> Float[Array, "rows cols kh kw channels"]:
     """Spell out every axis, and scale each kernel to a sum of one so that it keeps the exposure."""
-    grid = _with_all_axes(jnp.asarray(psf, jnp.float32))
+    grid = with_all_axes(jnp.asarray(psf, jnp.float32))
     return jnp.broadcast_to(grid / jnp.sum(grid, (2, 3), keepdims=True), (*grid.shape[:4], channels))
 
 
-def _with_all_axes(psf: Any) -> Any:
+def with_all_axes(psf: Any) -> Any:
+    """Reshape any layout to (rows, cols, h, w, channels)."""
     return psf.reshape({2: (1, 1, *psf.shape, 1), 3: (1, 1, *psf.shape), 5: psf.shape}[psf.ndim])

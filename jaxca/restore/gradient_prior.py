@@ -11,26 +11,26 @@ import jax
 import jax.numpy as jnp
 from jaxtyping import Array, Float
 
+from jaxca.planes import stored
 from jaxca.restore.fourier import filtered, frequencies, power, transfer
 from jaxca.restore.gradient_terms import (
     PEDESTAL,
-    DarkTerm,
     Plane,
     Planes,
     Weights,
-    dark_terms,
-    derivatives,
-    hue_changes,
-    hue_terms,
+    apply_stencils,
+    prior_terms,
+    transpose_stencils,
 )
 from jaxca.restore.observation import Observation, sharpness
-from jaxca.restore.primal_dual import adjoint, largest_eigenvalue, primal_dual
+from jaxca.restore.primal_dual import largest_eigenvalue, primal_dual
 from jaxca.restore.pyramid import double
 
 ITERATIONS = 16
 POWER_ITERATIONS = 4
 RESIDUAL_SCHEDULE = (1.5, 1.0)  # λₖ of Figure 8, relative to the last.
 COARSEST_KERNEL = 32  # Scale space halves a problem until its kernel is no wider than this.
+MOST_GUIDES = 6  # The paper couples all pairs of channels, at a cost that grows with their square.
 DATA_STEP = 0.3  # σ of the data term. Smaller steps fill clipped areas faster, and fit the rest slower.
 STEP_PER_WEIGHT = 30.0  # σ of a prior is its weight over a typical derivative.
 
@@ -60,7 +60,8 @@ def restore_tile(observation: Observation, weights: Weights) -> Float[Array, "c 
 
     def take_turn(planes: Array, turn: Array) -> tuple[Array, None]:
         sweep, rank = jnp.divmod(turn, count)
-        other_ranks = (rank + 1 + jnp.arange(count - 1)) % count
+        other_ranks = jnp.arange(min(count - 1, MOST_GUIDES))
+        other_ranks += other_ranks >= rank
         channel, others = order[rank], order[other_ranks]
         shares = authority[others] * ((sweep > 0) | (other_ranks < rank))  # Only restored channels guide.
         shares /= jnp.maximum(jnp.sum(shares), 1)
@@ -84,57 +85,43 @@ def restore_channel(
     """Solve Eq. 10 with the dark term of Eq. 16, by Algorithm 1."""
     shape = start.shape
     blur = transfer(observation.kernel, shape)
-    hues, darks = hue_terms(others, weights.hue * shares), dark_terms(start, others, shares, weights.dark)
-    bounds = [weights.slope] * 2 + [weights.curvature] * 3
-    steps = [STEP_PER_WEIGHT * bound + 1e-7 for bound in bounds]
-    hue_steps = (STEP_PER_WEIGHT * weights.hue * (2 * PEDESTAL) * shares)[:, None, None]
+    terms = prior_terms(start, others, shares, weights)
+    stencils = [term.stencil for term in terms]
+    slope_step = STEP_PER_WEIGHT * weights.slope + 0.1 * weights.dark * jnp.sum(shares) + 1e-7
+    curvature_step = STEP_PER_WEIGHT * weights.curvature + 1e-7
+    hue_steps = STEP_PER_WEIGHT * weights.hue * 2 * PEDESTAL * shares
+    steps = [slope_step] * 2 + [curvature_step] * 3 + list(jnp.repeat(hue_steps, 2))
 
-    def priors(plane: Array) -> tuple[list[Array], list[Array]]:  # S of Eq. 10.
-        return derivatives(plane), hue_changes(plane, hues)
-
-    def scaled(rows: Any) -> tuple[list[Array], list[Array]]:
-        return [a * b for a, b in zip(steps, rows[0], strict=True)], [hue_steps * row for row in rows[1]]
-
-    priors_adjoint = adjoint(priors, shape)
     data_metric = DATA_STEP * power(blur)
-    metric = data_metric + _prior_metric(shape, steps[0], steps[2], jnp.sum(hue_steps))
+    metric = data_metric + _prior_metric(shape, slope_step, curvature_step, jnp.sum(hue_steps))
 
     def normal(plane: Array) -> Array:
-        spectrum = jnp.fft.rfft2(priors_adjoint(scaled(priors(plane)))) + data_metric * jnp.fft.rfft2(plane)
+        rows = [stored(step * row) for step, row in zip(steps, apply_stencils(stencils, plane), strict=True)]
+        spectrum = jnp.fft.rfft2(transpose_stencils(stencils, rows)) + data_metric * jnp.fft.rfft2(plane)
         return jnp.fft.irfft2(spectrum / metric, shape)
 
-    # The metric is exact for all but the hue rows, so L² is near 1. The margin covers a short power iteration.
+    # The metric is exact but for the cross-channel rows, so L² is near 1 and a short power iteration will do.
     norm_squared = jnp.maximum(largest_eigenvalue(normal, shape, POWER_ITERATIONS), 1.0)
     tau = 0.9 / (jax.lax.stop_gradient(norm_squared) * metric)
 
     def primal_step(primal: Any, dual: Any) -> Any:
-        # Carrying Bx beside x saves a transform.
-        descent = tau * (blur.conj() * jnp.fft.rfft2(dual[0]) + jnp.fft.rfft2(priors_adjoint(dual[1])))
-        return primal[0] - jnp.fft.irfft2(descent, shape), primal[1] - jnp.fft.irfft2(blur * descent, shape)
+        (plane, predicted), (data_dual, prior_duals) = primal, dual  # Carrying Bx beside x saves a transform.
+        pull = blur.conj() * jnp.fft.rfft2(data_dual) + jnp.fft.rfft2(
+            transpose_stencils(stencils, prior_duals)
+        )
+        return plane - jnp.fft.irfft2(tau * pull, shape), predicted - jnp.fft.irfft2(blur * tau * pull, shape)
 
     def dual_step(dual: Any, primal: Any) -> Any:
-        (plane, predicted), (data_dual, (derivative_duals, hue_duals)) = primal, dual
-        data_dual += DATA_STEP * (predicted - observation.blurred)
-        terms = zip(derivative_duals, derivatives(plane), steps, bounds, darks, strict=True)
-        derivative_duals = [
-            _derivative_resolvent(old + step * change, step, bound, dark)
-            for old, change, step, bound, dark in terms
+        (plane, predicted), (data_dual, prior_duals) = primal, dual
+        data_dual = observation.admissible(data_dual + DATA_STEP * (predicted - observation.blurred))
+        rows = zip(terms, steps, prior_duals, apply_stencils(stencils, plane + PEDESTAL), strict=True)
+        return data_dual / (1 + DATA_STEP), [
+            term.resolvent(old + step * row, step) for term, step, old, row in rows
         ]
-        hue_duals = [
-            jnp.clip(old + hue_steps * change, -hue.bound, hue.bound)  # Eq. 12.
-            for old, change, hue in zip(hue_duals, hue_changes(plane + PEDESTAL, hues), hues, strict=True)
-        ]
-        return observation.admissible(data_dual) / (1 + DATA_STEP), (derivative_duals, hue_duals)
 
     primal = start, filtered(start, blur)
-    dual = dual_step(jax.tree.map(jnp.zeros_like, (start, priors(start))), primal)
+    dual = dual_step(jax.tree.map(jnp.zeros_like, (start, apply_stencils(stencils, start))), primal)
     return primal_dual(dual_step, primal_step, primal, dual, iterations)[0][0]
-
-
-def _derivative_resolvent(dual: Array, step: Array, bound: Array, dark: DarkTerm) -> Array:
-    """prox_σF* for F(z) = bound·|z| + ½ stiffness·(z − target)². Without stiffness it is Eq. 12."""
-    stiffness, pull = dark.stiffness, dark.stiffness * dark.target
-    return (stiffness * dual + step * (jnp.clip(dual + pull, -bound, bound) - pull)) / (step + stiffness)
 
 
 def _prior_metric(shape: tuple[int, ...], slope: Array, curvature: Array, hue: Array) -> Array:

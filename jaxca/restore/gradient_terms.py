@@ -1,10 +1,16 @@
-"""The priors of Heide et al. (2013) on one channel while the others are fixed: Eq. 10 and 16."""
+"""The priors of Heide et al. (2013) on one channel while the others are fixed: Eq. 10 and 16.
 
-from typing import NamedTuple
+Each is a set of rows of the matrix S, one row per pixel, and wraps around the tile like the blur. A row's
+values are held with two wrapped rows and columns in front. Then S and its transpose both read plain
+slices, which XLA runs several times faster than padding or rolling.
+"""
+
+from typing import Any, NamedTuple
 
 import jax.numpy as jnp
 from jaxtyping import Array, Float
 
+from jaxca.planes import clamp, stored
 from jaxca.restore.fourier import smoothed
 
 DARK_LEVEL = 0.05  # ε of Eq. 16.
@@ -14,6 +20,16 @@ PEDESTAL = 0.1
 
 Plane = Float[Array, "h w"]
 Planes = Float[Array, "others h w"]
+Stencil = dict[tuple[int, int], Any]  # Coefficients by offset; each a number, or one value per row.
+
+DOWN, ACROSS = (1, 0), (0, 1)
+DERIVATIVES: list[Stencil] = [  # H₁ to H₅.
+    {(0, 0): -1, DOWN: 1},
+    {(0, 0): -1, ACROSS: 1},
+    {(0, 0): 1, DOWN: -2, (2, 0): 1},
+    {(0, 0): 1, ACROSS: -2, (0, 2): 1},
+    {(0, 0): 1, DOWN: -1, ACROSS: -1, (1, 1): 1},
+]
 
 
 class Weights(NamedTuple):
@@ -25,60 +41,95 @@ class Weights(NamedTuple):
     dark: Array  # λ_b, of half the squared norm.
 
 
-def derivatives(plane: Plane) -> list[Array]:
-    """H₁ to H₅: down, across, twice down, twice across and mixed. None reaches around the border."""
-    down, across = jnp.diff(plane, axis=0), jnp.diff(plane, axis=1)
-    return [down, across, jnp.diff(down, axis=0), jnp.diff(across, axis=1), jnp.diff(down, axis=1)]
+class Term(NamedTuple):
+    """The sum of bound·|z| + ½ stiffness·(z − target)² over the rows z of a stencil."""
 
-
-def neighbors(planes: Array) -> list[tuple[Array, Array]]:
-    """Each pixel with the next one down, then with the next one across."""
-    return [(planes[..., :-1, :], planes[..., 1:, :]), (planes[..., :-1], planes[..., 1:])]
-
-
-class HueTerm(NamedTuple):
-    """Σₗ βₗ‖Hx·iₗ − Hiₗ·x‖₁ along one axis.
-
-    With forward differences, the term at pixel p is x[p+1]·i[p] − x[p]·i[p+1]. Its size moves from
-    the operator into `bound`, so that shadows converge as fast as highlights.
-    """
-
-    here: Array
-    ahead: Array
+    stencil: Stencil
     bound: Array
+    stiffness: Array | None = None
+    target: Array | None = None
+
+    def resolvent(self, dual: Array, step: Array) -> Array:
+        """prox_σF*. Without stiffness it is Eq. 12."""
+        if self.stiffness is None:
+            return _within(dual, self.bound)
+        pull = self.stiffness * self.target
+        return (self.stiffness * dual + step * (_within(dual + pull, self.bound) - pull)) / (
+            step + self.stiffness
+        )
 
 
-def hue_terms(others: Planes, betas: Float[Array, " others"]) -> list[HueTerm]:
-    """The cross-channel prior of Eq. 9, down and across."""
-    terms = []
-    for here, ahead in neighbors(jnp.maximum(others, 0) + PEDESTAL):
-        size = jnp.sqrt((here**2 + ahead**2) / 2)
-        terms.append(HueTerm(here / size, ahead / size, betas[:, None, None] * size))
+def prior_terms(own: Plane, others: Planes, shares: Float[Array, " others"], weights: Weights) -> list[Term]:
+    """Five derivatives, then two cross-channel terms per other channel. They act on x + PEDESTAL."""
+    terms = [
+        Term(stencil, weights.slope, *dark)
+        for stencil, dark in zip(DERIVATIVES, _dark_terms(own, others, shares, weights.dark), strict=False)
+    ]
+    terms += [Term(stencil, weights.curvature) for stencil in DERIVATIVES[2:]]
+    for other, share in zip(others, shares, strict=True):
+        terms += _hue_terms(other, weights.hue * share)
     return terms
 
 
-def hue_changes(plane: Plane, terms: list[HueTerm]) -> list[Array]:
-    """The cross-channel rows of S, Eq. 10."""
-    pairs = zip(neighbors(plane[None]), terms, strict=True)
-    return [ahead * term.here - here * term.ahead for (here, ahead), term in pairs]
+def apply_stencils(stencils: list[Stencil], plane: Plane) -> list[Array]:
+    """Sx of Eq. 10."""
+    wrapped = _wrapped(plane)
+    return [
+        sum(factor * _ahead(wrapped, offset) for offset, factor in stencil.items()) for stencil in stencils
+    ]  # type: ignore[misc]
 
 
-class DarkTerm(NamedTuple):
-    """½ stiffness·(Hx − target)² for one derivative. Eq. 16's sum over channels is this plus a constant."""
+def transpose_stencils(stencils: list[Stencil], rows: list[Array]) -> Plane:
+    """Sᵀy of Eq. 14 and 15."""
+    total = jnp.zeros_like(rows[0][2:, 2:])
+    for stencil, values in zip(stencils, rows, strict=True):
+        for offset, factor in stencil.items():
+            total += _behind(values, offset) * (_behind(factor, offset) if jnp.ndim(factor) else factor)
+    return total
 
-    stiffness: Array | float
-    target: Array | float
+
+def _hue_terms(other: Plane, beta: Array) -> list[Term]:
+    """β‖Hx·i − Hi·x‖₁, which with forward differences is x[p+1]·i[p] − x[p]·i[p+1] at pixel p.
+
+    A row's size moves into its bound, so that shadows converge as fast as highlights.
+    """
+    wrapped = _wrapped(jnp.maximum(other, 0) + PEDESTAL)
+    terms = []
+    for offset in (DOWN, ACROSS):
+        here, ahead = _ahead(wrapped, (0, 0)), _ahead(wrapped, offset)
+        size = jnp.sqrt((here**2 + ahead**2) / 2)
+        terms.append(Term({(0, 0): stored(-ahead / size), offset: stored(here / size)}, stored(beta * size)))
+    return terms
 
 
-def dark_terms(own: Plane, others: Planes, shares: Float[Array, " others"], weight: Array) -> list[DarkTerm]:
-    """One term per derivative; the second derivatives have none.
+def _dark_terms(own: Plane, others: Planes, shares: Array, weight: Array) -> list[tuple[Array, Array]]:
+    """Stiffness and target of the first derivatives. Eq. 16's sum over channels is that plus a constant.
 
     The mask printed under Eq. 16 selects bright pixels. This one follows the prose, and selects those that
     are dark in all channels: a saturated color is dark in some, and must keep its own gradients.
     """
     total = jnp.sum(shares)
-    portions = (shares / jnp.maximum(total, 1e-12))[:, None, None]
+    portions = (shares / jnp.maximum(total, 1e-6))[:, None, None]
     mask = smoothed(jnp.sum(portions * (jnp.maximum(others, own[None]) <= DARK_LEVEL), 0), DARK_MASK_SIGMA)
-    slopes = derivatives(jnp.sum(portions * others, 0))[:2]
-    pairs = zip(neighbors(mask), slopes, strict=True)
-    return [DarkTerm(weight * total * here**2, slope) for (here, _), slope in pairs] + [DarkTerm(0, 0)] * 3
+    stiffness = stored(weight * total * _ahead(_wrapped(mask), (0, 0)) ** 2)
+    return [
+        (stiffness, stored(slope)) for slope in apply_stencils(DERIVATIVES[:2], jnp.sum(portions * others, 0))
+    ]
+
+
+def _wrapped(plane: Plane) -> Array:
+    return stored(jnp.pad(plane, 2, "wrap"))
+
+
+def _ahead(wrapped: Array, offset: tuple[int, int]) -> Array:
+    """For each row, the pixel at `offset` from its own."""
+    return wrapped[offset[0] : wrapped.shape[0] - 2 + offset[0], offset[1] : wrapped.shape[1] - 2 + offset[1]]
+
+
+def _behind(rows: Array, offset: tuple[int, int]) -> Array:
+    """For each pixel, the row that reaches it at `offset`."""
+    return rows[2 - offset[0] : rows.shape[0] - offset[0], 2 - offset[1] : rows.shape[1] - offset[1]]
+
+
+def _within(values: Array, bound: Array) -> Array:
+    return clamp(values, -bound, bound)

@@ -63,7 +63,7 @@ def _tamed(observation: Observation, ceiling: Array) -> Observation:
 
 
 def _richardson_lucy(observation: Observation, blur: Array) -> Planes:
-    """A rough restoration. Its steps multiply, so it finds bright lights quickly and rings only beside them."""
+    """A rough restoration. Its steps multiply, so it finds lights quickly and rings only beside them."""
     pedestal = 0.02  # Keeps the ratio finite in black.
 
     def iterate(_: int, scene: Planes) -> Planes:

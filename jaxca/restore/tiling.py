@@ -30,7 +30,7 @@ class Cuts(NamedTuple):
 
 def cut(extent: int, cells: int, radius: int) -> Cuts:
     """Cut `extent` pixels into a whole number of tiles per grid cell, for a kernel of `radius`."""
-    count = cells * -(-extent // (cells * max(LARGEST_CORE, 8 * radius)))
+    count = cells * -(-extent // (cells * int(np.clip(8 * radius, LARGEST_CORE, 2 * LARGEST_CORE))))
     edges = np.arange(count + 1) * extent / count
     centers = (edges[:-1] + edges[1:]) / 2
     overlap = radius + 12 if count > 1 else 0
