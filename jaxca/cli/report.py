@@ -18,7 +18,7 @@ _live: list["Report"] = []  # The report whose bar is on the screen.
 
 
 def show_progress(share: float) -> None:
-    """Move the bar by a share of one file, for tasks that take long. Without a bar, as on a worker, nothing."""
+    """Move the bar by a share of one file, for tasks that take long. A worker has no bar to move."""
     for report in _live[:]:
         report.move_bar(share)
 
