@@ -45,7 +45,7 @@ class SoftOperators(Operators):
         return _smoothstep(self._in_bands(a, b))
 
     def select(self, condition: Array, if_true: ArrayLike, if_false: ArrayLike) -> Array:
-        return condition * if_true + (1 - condition) * if_false
+        return _blend(condition, if_true, if_false)
 
     def maximum(self, a: ArrayLike, b: ArrayLike) -> Array:
         # Here a tie is harmless, so the band is centered and neither argument is favored.
@@ -69,6 +69,19 @@ def operators_for(softness: Any) -> Operators:
     if not 0 <= (width := float(softness)) <= 1:
         raise ValueError(f"softness is {width:g}; choose from 0 (exact) to 1 (white), such as 0.01.")
     return SoftOperators(softness) if width else Operators()
+
+
+@jax.custom_jvp
+def _blend(share: Array, a: ArrayLike, b: ArrayLike) -> Array:
+    return share * a + (1 - share) * b  # In this form a share of 0 or 1 gives exactly b or a.
+
+
+@_blend.defjvp
+def _blend_jvp(primals: tuple[Array, ...], tangents: tuple[Array, ...]) -> tuple[Array, Array]:
+    # Subtracting first gives exactly 0 at a tie. Autodiff subtracts two products, and a narrow band's
+    # steep slope would multiply their rounding error.
+    (share, a, b), (d_share, d_a, d_b) = primals, tangents
+    return _blend(share, a, b), (a - b) * d_share + share * d_a + (1 - share) * d_b
 
 
 @jax.custom_jvp

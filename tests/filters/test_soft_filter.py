@@ -60,6 +60,15 @@ def test_each_gradient_agrees_with_finite_differences(evaluate, name):
     assert slope == pytest.approx(np.sum((above - below) * PROBE) / (2 * step), rel=0.02)
 
 
+def test_a_traced_zero_has_the_hard_filters_gradient_despite_ties(evaluate):
+    image = quantized(IMAGE).astype("f4") / 255
+    slopes = evaluate(PARAMS, image, 0)[1]
+    above, below = (jaxca.false_color_filter(image, Params(beta_b=b, gamma_2=0.35)) for b in (0.252, 0.248))
+    assert slopes[0].beta_b == pytest.approx(np.sum(np.float64(above - below) * PROBE) / 0.004, rel=0.02)
+    assert slopes[0].tau == 0
+    assert abs(slopes[1]).max() < 1e3
+
+
 def test_the_image_gradient_agrees_with_finite_differences(evaluate):
     step, softness = 2e-5, 0.05
     slopes = np.asarray(evaluate(PARAMS, IMAGE, softness)[1][1])
