@@ -24,25 +24,14 @@ for path in pathlib.Path(sys.argv[1]).iterdir():
 PEAK_OF_CHILD = """
 import resource, subprocess, sys
 subprocess.run(sys.argv[1:], check=True)
-print(resource.getrusage(resource.RUSAGE_CHILDREN).ru_maxrss * (1 if sys.platform == "darwin" else 1024) / 1e6)
+unit = 1 if sys.platform == "darwin" else 1024
+print(resource.getrusage(resource.RUSAGE_CHILDREN).ru_maxrss * unit / 1e6)
 """
 
 
 def command(source: Path, method: str) -> list[str | Path]:
-    output = source.with_name("out")
-    return [
-        sys.executable,
-        "-m",
-        "jaxca",
-        "correct",
-        source,
-        "-o",
-        output,
-        "--method",
-        method,
-        "--overwrite",
-        "-q",
-    ]
+    options = ["-o", source.with_name("out"), "--method", method, "--overwrite", "--quiet"]
+    return [sys.executable, "-m", "jaxca", "correct", source, *options]
 
 
 def speed(folder: Path, method: str) -> None:

@@ -61,9 +61,7 @@ def scaling(folder: Path, method: str, count: int = 24) -> None:
             start = time.perf_counter()
             subprocess.run([*command(source, address, method), "-q"], check=True)
             seconds[workers] = time.perf_counter() - start
-        print(
-            f"{workers} worker(s): {seconds[workers]:.1f} s, {seconds[workers] / count:.2f} s a 24-megapixel file"
-        )
+        print(f"{workers} worker(s): {seconds[workers]:.1f} s, {seconds[workers] / count:.2f} s a file")
     print(f"two workers reach {seconds[1] / seconds[2]:.2f} times the throughput of one")
 
 
