@@ -9,7 +9,7 @@ from typing import Annotated
 import typer
 
 import jaxca
-from jaxca.cli import compare, correct, demo, measure, simulate, tune
+from jaxca.cli import calibrate, compare, correct, deconvolve, demo, measure, simulate, tune
 from jaxca.cli.terminal import FAILED, INTERRUPTED, print_error
 
 app = typer.Typer(
@@ -26,6 +26,8 @@ app.command("compare")(compare.command)
 app.command("tune")(tune.command)
 app.command("simulate")(simulate.command)
 app.command("demo")(demo.command)
+app.command("deconvolve")(deconvolve.command)
+app.command("calibrate")(calibrate.command)
 
 
 def _print_version(asked: bool) -> None:

@@ -21,7 +21,7 @@ pose_problem = Kernel(pose)
 
 
 def solve(problem: Problem, prior: str, progress: Callable[[float], None]) -> np.ndarray:
-    """What `jaxca.deconvolve` computes, with the tiles spread over threads."""
+    """What `jaxca.deconvolve` computes, with the tiles spread over threads. `progress` gets each one's share."""
     tiling = problem.tiling
     canvas = np.zeros((*tiling.canvas_shape, problem.image.shape[-1]), np.float32)
     corners = tiling.corners
@@ -37,7 +37,7 @@ def solve(problem: Problem, prior: str, progress: Callable[[float], None]) -> np
                 top, left = corners[added]
                 canvas[top : top + patch.shape[0], left : left + patch.shape[1]] += waiting.pop(added)
                 added += 1
-            progress(added / tiling.tile_count)
+            progress(1 / tiling.tile_count)
 
     threads = min(max(thread_count(local_devices()[0].platform) - 1, 1), MOST_THREADS)
     in_parallel(solve_one, range(tiling.tile_count), threads)
