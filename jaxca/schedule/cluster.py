@@ -198,5 +198,7 @@ def _local_cluster(dask: Any, workers: int) -> Any:
         dashboard_address="127.0.0.1:0",
         scheduler_kwargs={"dashboard": False},
         memory_limit=0,
+        # Ctrl-C reaches the workers too. They are to be closed by us, not each with a traceback.
+        preload=["import signal; signal.signal(signal.SIGINT, signal.SIG_IGN)"],
         silence_logs=logging.CRITICAL,
     )

@@ -1,6 +1,8 @@
 """A real scheduler and real workers, each a process of its own on loopback."""
 
 import json
+import os
+import signal
 import socket
 import subprocess
 import sys
@@ -143,9 +145,18 @@ def test_an_unreachable_scheduler_is_one_line(capsys, tmp_path, monkeypatch, pho
     assert f"No Dask scheduler answers at {address}" in problems
 
 
-def test_a_local_cluster_is_started_on_request(capsys, tmp_path, photos):
-    process = start("invert", photos, "-o", tmp_path / "out", "--cluster", "local", "--quiet")
-    assert (process.communicate(), process.returncode) == (("", ""), 0)
+def test_a_local_cluster_stays_on_loopback_and_stops_quietly_on_ctrl_c(capsys, tmp_path, photos):
+    command = ("invert", photos, "-o", tmp_path / "out")
+    process = start(*command, "--pause", 0.5, "--cluster", "local", start_new_session=True)
+    process.stdout.readline()
+    family = [psutil.Process(process.pid), *psutil.Process(process.pid).children()]
+    listening = {
+        one.laddr.ip for member in family for one in member.net_connections() if one.status == "LISTEN"
+    }
+    os.killpg(process.pid, signal.SIGINT)  # As a terminal does.
+    problems = process.communicate()[1]
+    assert (listening, process.returncode, problems.count("\n")) == ({"127.0.0.1"}, 130, 1)
+    assert run(capsys, *command).status == 0
     assert run(capsys, "invert", photos, "-o", tmp_path / "local").status == 0
     assert contents(tmp_path / "out") == contents(tmp_path / "local")
 
