@@ -7,14 +7,16 @@ from typing import Any, NamedTuple
 
 import numpy as np
 
+from jaxca.checks import check_encoding
 from jaxca.filters.params import PAPER_RADII, Params, Radii, check_radii
 from jaxca.filters.preset import Preset, as_preset
 from jaxca.methods import ChungMethod, FalseColorMethod
 from jaxca.optics.profile import Profile
-from jaxca.schedule.arrays import as_images, check_encoding, each_image
+from jaxca.schedule.arrays import as_images, each_image
+from jaxca.schedule.findings import describe_correction, lens_figures
 from jaxca.schedule.tiles import run_tiled
 
-METHODS = ("auto", "filter", "chung")
+METHODS = {"auto": "measured lens", "filter": "false color filter", "chung": "edge color range method"}
 PathLike = str | os.PathLike[str]
 
 
@@ -110,20 +112,47 @@ def correct(
     array = as_images(images, encoding)
     if settings.strength == 0:
         return array.copy()
+    if method == "auto" and array.ndim == 3:  # Spares a large frame one more copy.
+        result = correct_image(array, settings, encoding)
+        return result.pixels if result.changed else array.copy()
     output = np.empty(array.shape, array.dtype)
-    _filter(each_image(array), each_image(output), settings, encoding)
+    if method == "auto":
+        for source, target in zip(each_image(array), each_image(output), strict=True):
+            target[...] = correct_image(source, settings, encoding).pixels
+    else:
+        _filter(each_image(array), each_image(output), settings, encoding)
     return output
 
 
 def correct_image(pixels: np.ndarray, settings: Settings, encoding: str) -> Correction:
     """Correct one image and report on it. When nothing changes, the result holds `pixels` itself."""
     pixels = as_images(pixels, encoding)
+    figures: dict[str, Any] = {"method": settings.method}
     if settings.strength == 0:
-        return Correction(pixels, False, "strength 0", {"method": settings.method})
-    output = np.empty(pixels.shape, pixels.dtype)
-    _filter([pixels], [output], settings, encoding)
-    summary = "edge color range method" if settings.method == "chung" else "false color filter"
-    return Correction(output, True, summary, {"method": settings.method})
+        return Correction(pixels, False, "strength 0", figures)
+    if settings.method != "auto":
+        output = np.empty(pixels.shape, pixels.dtype)
+        _filter([pixels], [output], settings, encoding)
+        return Correction(output, True, METHODS[settings.method], figures)
+
+    from jaxca.schedule.auto import run_auto  # The filter need not wait for SciPy.
+
+    output, profile, stages = run_auto(pixels, settings.profile, settings.params, settings.radii, encoding)
+    if stages and settings.strength < 1:
+        _weaken(output, pixels, settings.strength)
+    summary = describe_correction(
+        profile, pixels.shape[:2], stages, is_tuned=bool(settings.params or settings.radii)
+    )
+    return Correction(
+        output, bool(stages), summary, figures | {"stages": stages} | lens_figures(profile, pixels.shape[:2])
+    )
+
+
+def _weaken(output: np.ndarray, source: np.ndarray, strength: float) -> None:
+    for top in range(0, len(source), 64):  # In strips, to keep the float copies small.
+        area = np.s_[top : top + 64, :, 0:3:2]
+        blended = source[area] + np.float32(strength) * (output[area].astype(np.float32) - source[area])
+        output[area] = np.rint(blended) if source.dtype.kind == "u" else blended
 
 
 def _filter(sources: list[np.ndarray], targets: list[np.ndarray], settings: Settings, encoding: str) -> None:

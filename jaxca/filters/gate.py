@@ -1,0 +1,56 @@
+"""A very small per-pixel network that decides how much of each proposed correction a pixel gets.
+
+It only blends proposals that were computed from the image, with "no change" among them, so it cannot
+invent a color. tuning/gates.py fits its weights on generated scenes.
+"""
+
+import functools
+from importlib import resources
+from typing import NamedTuple
+
+import jax.numpy as jnp
+import numpy as np
+from jaxtyping import Array, Float
+
+from jaxca.planes import larger, stored
+
+Layers = list[tuple[Array, Array]]  # A matrix and a bias each.
+
+
+class Proposals(NamedTuple):
+    """What a stage offers the gate. Points are the pixels of a plane, or a flat sample of them."""
+
+    changes: Float[Array, "2 proposals *points"]  # To red and to blue.
+    features: Float[Array, "features *points"]  # Each within about [-1, 1].
+
+
+def blend(layers: Layers, proposals: Proposals, context: Float[Array, " context"]) -> list[Array]:
+    """The changes to red and blue. `context` holds the features that a whole image shares."""
+    count, points = len(proposals.features), proposals.features.shape[1:]
+    (matrix, bias), *rest = layers
+    first = matrix[:, :count], bias + jnp.matmul(matrix[:, count:], context, precision="highest")
+    shares = run([first, *rest], proposals.features.reshape(count, -1))
+    blended = []
+    for own, changes in zip(shares.reshape(2, -1, *points), proposals.changes, strict=True):
+        weights = [larger(share, 0.0) for share in own]
+        total = sum(weight * change for weight, change in zip(weights, changes, strict=True))
+        blended.append(stored(total / larger(sum(weights), 1.0)))
+    return blended
+
+
+def run(layers: Layers, inputs: Float[Array, "inputs points"]) -> Float[Array, "outputs points"]:
+    for depth, (matrix, bias) in enumerate(layers):
+        inputs = (
+            jnp.matmul(matrix, larger(inputs, 0.0) if depth else inputs, precision="highest") + bias[:, None]
+        )
+    return inputs
+
+
+@functools.cache
+def shipped(name: str) -> Layers:
+    """The fitted layers of the "halo", "fringe" or "verdict" network."""
+    with (
+        resources.files("jaxca").joinpath(f"presets/{name}-gate.npz").open("rb") as file,
+        np.load(file) as arrays,
+    ):
+        return [(arrays[f"matrix{i}"], arrays[f"bias{i}"]) for i in range(len(arrays) // 2)]

@@ -1,0 +1,196 @@
+"""Fit the three small networks of the auto method, and write them to jaxca/presets.
+
+    python tuning/gates.py
+
+Each learns from what the stages before it leave, with the lens measured blind, as in real use.
+"""
+
+import itertools
+from collections.abc import Callable
+from dataclasses import replace
+from pathlib import Path
+from typing import Any, NamedTuple
+
+import jax
+import jax.numpy as jnp
+import numpy as np
+import optax
+from cameras import SIDE, Shot, shoot
+
+import jaxca
+from jaxca import pipeline
+from jaxca.filters import gate
+from jaxca.fitting.descent import descend
+from jaxca.kernels import Kernel
+from jaxca.methods import Place
+from jaxca.schedule.auto import gather_evidence
+from jaxca.stages import Gated, RemoveFringe, RemoveHalo
+
+PRESETS = Path(__file__).parent.parent / "jaxca" / "presets"
+SHOTS = 1200
+_GROUPS, _PIXELS = 12, 256  # From each shot, this many groups of this many pixels.
+# Green keeps its own noise and artifacts. A target that copies most of them has the true chroma.
+_GREEN_ERROR_COPIED = 0.6
+
+
+class Case(NamedTuple):
+    """A shot, as far as it has been corrected."""
+
+    shot: Shot
+    profile: jaxca.Profile
+    image: np.ndarray
+
+
+def prepare(seed: int) -> Case:
+    shot = shoot(seed)
+    # The last stage must also cope when the measurement found nothing.
+    skip = shot.kind == "clean" or seed % 8 == 0
+    profile = jaxca.Profile() if skip else jaxca.measure(shot.observed)
+    if shot.kind == "clean" and seed % 3 == 0:  # A stored profile may meet a photograph without a halo.
+        profile = replace(profile, glow=np.float32([0.2, 0.5]), glow_width=np.float32(0.03))
+    image = np.float32(shot.observed / 255)
+    for step in pipeline.lens_steps(profile.without("glow"), (SIDE, SIDE), "srgb", reach=24):
+        image = _run(step.method_at(pipeline.SCALES[step.level]), step.values, image)
+    return Case(shot, profile, image)
+
+
+def halo_examples(cases: list[Case]) -> Any:
+    method = RemoveHalo(1, "srgb")
+    return _stacked(
+        [_examples(method, Gated(case.profile, []), case) for case in cases if case.profile.glow.any()]
+    )
+
+
+def without_halo(case: Case, layers: gate.Layers) -> Case:
+    if not case.profile.glow.any():
+        return case
+    return case._replace(image=_run(RemoveHalo(1, "srgb"), Gated(case.profile, layers), case.image))
+
+
+def fringe_examples(cases: list[Case]) -> Any:
+    params, radii = pipeline.last_stage_settings(None, None)
+    method = RemoveFringe(1, radii, "srgb")
+    values = (Gated(case.profile, [], params, gather_evidence(case.image, 1, "srgb")) for case in cases)
+    return _stacked([_examples(method, own, case) for own, case in zip(values, cases, strict=True)])
+
+
+def verdict_examples(cases: list[Case]) -> tuple[np.ndarray, np.ndarray]:
+    """The evidence of untouched shots, and whether each has fringes. Those on the border teach nothing."""
+    shots = [case.shot for case in cases if case.shot.kind == "clean" or case.shot.aberration > 2]
+    evidence = np.stack([gather_evidence(shot.observed, 1, "srgb") for shot in shots])
+    return np.float32(evidence), np.float32([shot.kind != "clean" for shot in shots])
+
+
+def fit_gate(examples: Any, hidden: tuple[int, ...], steps: int) -> gate.Layers:
+    proposals, context, _, _ = examples
+    sizes = (proposals.features.shape[1] + context.shape[1], *hidden, 2 * proposals.changes.shape[2])
+    return _fit(_gate_loss, sizes, examples, steps, batch_size=24, decay=0.01)
+
+
+def fit_verdict(examples: tuple[np.ndarray, np.ndarray]) -> gate.Layers:
+    evidence, _ = examples
+    mean, deviation = evidence.mean(axis=0), evidence.std(axis=0)
+    standardized = (evidence - mean) / deviation, examples[1]
+    (matrix, bias), *rest = _fit(
+        _verdict_loss, (len(mean), 8, 1), standardized, 1500, batch_size=128, decay=0.3
+    )
+    return [(matrix / deviation, bias - matrix @ (mean / deviation)), *rest]
+
+
+def save(name: str, layers: gate.Layers) -> None:
+    arrays = {
+        f"{part}{i}": np.float32(array)
+        for i, layer in enumerate(layers)
+        for part, array in zip(("matrix", "bias"), layer, strict=True)
+    }
+    np.savez(PRESETS / f"{name}-gate.npz", **arrays)
+
+
+def _gate_loss(layers: gate.Layers, example: Any, _: jax.Array) -> jax.Array:
+    proposals, context, wanted, weight = jax.tree.map(jnp.float32, example)
+    return weight * jnp.mean((255 * (jnp.stack(gate.blend(layers, proposals, context)) - wanted)) ** 2)
+
+
+def _verdict_loss(layers: gate.Layers, example: Any, _: jax.Array) -> jax.Array:
+    evidence, has_fringes = example
+    # Touching a clean photograph is the worse mistake.
+    return (4 - 3 * has_fringes) * optax.sigmoid_binary_cross_entropy(
+        gate.run(layers, evidence[:, None])[0, 0], has_fringes
+    )
+
+
+def _fit(
+    loss: Callable[..., jax.Array],
+    sizes: tuple[int, ...],
+    examples: Any,
+    steps: int,
+    *,
+    batch_size: int,
+    decay: float,
+) -> gate.Layers:
+    rng = np.random.default_rng(0)
+    layers = [
+        (rng.standard_normal((b, a), "f4") * (2 / a) ** 0.5, np.full(b, 0.05, "f4"))
+        for a, b in itertools.pairwise(sizes)
+    ]
+    layers[-1] = layers[-1][0] / 20, layers[-1][1]
+    rate = optax.warmup_cosine_decay_schedule(0, 0.008, steps // 20, steps)
+    optimizer = optax.chain(optax.clip_by_global_norm(1), optax.adamw(rate, b2=0.99, weight_decay=decay))
+    for point in descend(
+        loss,
+        layers,
+        examples,
+        optimizer=optimizer,
+        softnesses=np.zeros(steps),
+        batch_size=batch_size,
+        rng=rng,
+    ):
+        print(f"step {point.step}: loss {point.loss:.4f}", flush=True)
+    return point.values
+
+
+def _run(method: Any, values: Any, image: np.ndarray) -> np.ndarray:
+    return np.asarray(pipeline.run_whole(image, values, method=method)).clip(0, 1)
+
+
+def _examples(method: RemoveHalo | RemoveFringe, values: Gated, case: Case) -> Any:
+    """Groups of random pixels, weighted so that every shot counts by its gain in decibels."""
+    (changes, features), context = jax.device_get(_gate_inputs(case.image, values, method=method))
+    error = case.shot.truth - case.image
+    wanted = (error[..., ::2] - _GREEN_ERROR_COPIED * error[..., 1:2]).transpose(2, 0, 1)
+    active = np.abs(changes).max(axis=(0, 1)) > 1e-4
+    active[:4], active[-4:], active[:, :4], active[:, -4:] = False, False, False, False
+    active[SIDE // 2, SIDE // 2] = True
+    chosen = np.random.default_rng(0).choice(np.flatnonzero(active), (_GROUPS, _PIXELS))
+
+    def pick(planes: np.ndarray) -> np.ndarray:
+        return np.moveaxis(planes.reshape(*planes.shape[:-2], -1)[..., chosen], -2, 0).astype(np.float16)
+
+    weight = active.mean() / (np.mean((255 * wanted) ** 2) + 2)
+    return (
+        gate.Proposals(pick(changes), pick(features)),
+        np.tile(context, (_GROUPS, 1)),
+        pick(wanted),
+        np.full(_GROUPS, weight, "f4"),
+    )
+
+
+@Kernel
+def _gate_inputs(image: jax.Array, values: Gated, *, method: RemoveHalo | RemoveFringe) -> Any:
+    planes = tuple(jnp.pad(image[..., channel], method.margin[0], mode="edge") for channel in range(3))
+    return method.gate_inputs(planes, Place(jnp.zeros(2, int), jnp.array([SIDE, SIDE])), values)
+
+
+def _stacked(examples: list[Any]) -> Any:
+    return jax.tree.map(lambda *parts: np.concatenate(parts), *examples)
+
+
+def main() -> None:
+    cases = [prepare(seed) for seed in range(SHOTS)]
+    save("verdict", fit_verdict(verdict_examples(cases)))
+    save("halo", halo := fit_gate(halo_examples(cases), (24, 16), 6000))
+    save("fringe", fit_gate(fringe_examples([without_halo(case, halo) for case in cases]), (32, 24), 16000))
+
+
+if __name__ == "__main__":
+    main()
