@@ -73,12 +73,11 @@ def pick_patches(
     images: Sequence[np.ndarray], side: int, count: int, rng: np.random.Generator
 ) -> list[list[np.ndarray]]:
     """Copy at most `count` patches that do not overlap, at the same places in each of some aligned images."""
-    height, width = images[0].shape[:2]
-    boxes = [
-        np.s_[top : top + side, left : left + side]
-        for top in range(0, max(height - side, 0) + 1, side)
-        for left in range(0, max(width - side, 0) + 1, side)
-    ]
+    # Spread to the borders, where lateral aberration is worst.
+    tops, lefts = (
+        np.linspace(0, max(n - side, 0), max(n // side, 1), dtype=int) for n in images[0].shape[:2]
+    )
+    boxes = [np.s_[top : top + side, left : left + side] for top in tops for left in lefts]
     chosen = _favor_contrast(boxes, lambda box: images[0][box], count, rng)
     return [[image[box].copy() for box in chosen] for image in images]
 
