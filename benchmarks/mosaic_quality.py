@@ -2,8 +2,9 @@
 
     python benchmarks/mosaic_quality.py [FOLDER]
 
-Without a folder it uses scikit-image's samples. Photographs are cropped to 768 pixels a side. Of the paper's five
-rivals it runs two, MHC (Malvar, He and Cutler) and AHD (LibRaw's), each corrected before and after demosaicking.
+Without a folder it uses scikit-image's samples. Photographs are cropped to 768 pixels a side.
+Of the paper's five rivals it runs two, MHC (Malvar, He and Cutler) and AHD (LibRaw's), each corrected before
+and after demosaicking.
 Scores are color PSNR in dB: within the paper's bands, as in its Section 5, and over the full band.
 """
 
@@ -133,11 +134,10 @@ def report(name: str, scenes: list[np.ndarray]) -> None:
     for method, (limited, full) in means.items():
         print(f"{method:24} {limited:7.2f} {full:10.2f}", f"{paper[method]:14.2f}" if method in paper else "")
     best = np.max([means[rival] for rival in RIVALS], 0)
+    published = PAPER[name][0] - max(PAPER[name][1:])
     for prior in "adaptive", "bandlimited":
         limited, full = means[f"joint {prior}"] - best
-        print(
-            f"{'gain, ' + prior:24} {limited:+7.2f} {full:+10.2f} {PAPER[name][0] - max(PAPER[name][1:]):+14.2f}"
-        )
+        print(f"{'gain, ' + prior:24} {limited:+7.2f} {full:+10.2f} {published:+14.2f}")
 
 
 if __name__ == "__main__":

@@ -28,9 +28,8 @@ if __name__ == "__main__":
     first, peak = time.perf_counter() - start, peak_megabytes()
     dng = as_dng(mosaic)
     seconds = race({"jaxca": joint, "LibRaw AHD": lambda: ahd(dng)}, rounds=2)
+    ratio = seconds["jaxca"] / seconds["LibRaw AHD"]
     print(hardware())
     for name, elapsed in seconds.items():
         print(f"{name:12} {elapsed:5.2f} s")
-    print(
-        f"ratio {seconds['jaxca'] / seconds['LibRaw AHD']:.2f}; first call, with compiling, {first:.1f} s; peak {peak:.0f} MB"
-    )
+    print(f"ratio {ratio:.2f}; first call, with compiling, {first:.1f} s; peak {peak:.0f} MB")

@@ -10,7 +10,7 @@ BLACK, WHITE = (500, 510, 520, 530), 15000
 
 
 def waves(shape, profile=None, *, finest=0.25):
-    """A tinted sum of sinusoids, evaluated exactly where the lens sends each channel, and blurred by its disc."""
+    """A tinted sum of sinusoids, with each channel's shift and disc applied in closed form."""
     from scipy.special import j1
 
     rng = np.random.default_rng(1)

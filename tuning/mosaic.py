@@ -85,7 +85,7 @@ def example(scene: np.ndarray, optics: Optics, rng: np.random.Generator) -> tupl
         seen = rng.poisson(seen.clip(0) * optics.electrons) / optics.electrons
     mosaic = np.take_along_axis(seen, (np.indices((FRAME, FRAME)) % 2).sum(0)[..., None], -1)
     unit = half_diagonal((FRAME, FRAME))
-    profile = jaxca.Profile(np.outer(scales - 1, [1, 0, 0]), axis / unit, radii / unit)
+    profile = jaxca.Profile(lateral=np.outer(scales - 1, [1, 0, 0]), center=axis / unit, blur=radii / unit)
     return Sensor(mosaic.ravel(), np.array([FRAME, FRAME]), profile), truth[16:-16, 16:-16]
 
 
@@ -116,7 +116,7 @@ def errors(prior: Prior, tiles: bayer.Tile, truths: jax.Array) -> jax.Array:
 def fit(steps: int) -> Prior:
     examples = batches()
     optimizer = optax.chain(
-        optax.clip_by_global_norm(1), optax.adam(optax.cosine_decay_schedule(0.15, steps), b2=0.95)
+        optax.clip_by_global_norm(1), optax.adam(optax.cosine_decay_schedule(0.1, steps), b2=0.95)
     )
 
     def loss(logs: Prior, typical: jax.Array, batch: Any) -> tuple[jax.Array, jax.Array]:
@@ -146,6 +146,4 @@ def fit(steps: int) -> Prior:
 
 if __name__ == "__main__":
     two_digits = np.vectorize(lambda value: float(f"{value:.2g}"))
-    print(
-        jax.tree.map(lambda leaf: two_digits(leaf).tolist(), fit(int(sys.argv[1]) if sys.argv[1:] else 120))
-    )
+    print(jax.tree.map(lambda leaf: two_digits(leaf).tolist(), fit(int(sys.argv[1]) if sys.argv[1:] else 48)))

@@ -20,6 +20,7 @@ _ORIENTATION_OF_FLIP = 1, 2, 4, 3, 5, 8, 6, 7  # LibRaw's code to EXIF's.
 _PERIOD = 24  # Every filter array that we take from LibRaw repeats within this many pixels.
 # Exposure is the camera's. Pixels stay in the sensor's frame, where profiles are measured.
 _AS_SHOT = {"use_camera_wb": True, "no_auto_bright": True, "output_bps": 16, "user_flip": 0}
+_PREVIEW = {"half_size": True, "gamma": (1, 1), **_AS_SHOT}
 
 
 @dataclass(frozen=True, eq=False)
@@ -63,7 +64,7 @@ def read_shot(path: str | os.PathLike[str], max_megapixels: float, *, developed:
     except (rawpy.LibRawError, rawpy.NotSupportedError) as error:
         cause = error.args[0].decode() if error.args and isinstance(error.args[0], bytes) else str(error)
         raise FileError(
-            f"{path}: the raw file is truncated, damaged or of a kind that LibRaw does not support ({cause}). "
+            f"{path}: the raw file is truncated, damaged or not supported by LibRaw ({cause}). "
             "Copy it again from the card, or convert it to DNG."
         ) from None
 
@@ -105,15 +106,14 @@ def _mosaic(rawpy: ModuleType, raw: Any, data: bytes) -> Mosaic:
     black, white, matrix = np.array(raw.black_level_per_channel), raw.white_level, _color_matrix(raw, data)
 
     # A quick development settles the white balance when the camera gave none, and shows up any
-    # correction that LibRaw makes and we do not. Without a matrix of ours, it must have none either.
-    space = rawpy.ColorSpace.sRGB if matrix is None else rawpy.ColorSpace.raw
-    preview = raw.postprocess(half_size=True, gamma=(1, 1), output_color=space, **_AS_SHOT)
+    # correction that LibRaw makes and we do not.
+    preview = raw.postprocess(output_color=rawpy.ColorSpace.raw, **_PREVIEW)
     balance = np.array(raw.auto_whitebalance)
     values = _normalized(counts, black[indices], white - black.min(), (balance / balance[:3].min())[indices])
     colors = np.where(indices == 3, 1, indices)  # LibRaw counts the second green apart.
     if not _agrees(values, colors, preview):
         raise _NoModel("the sensor's layout or levels are unusual")
-    return Mosaic(values, colors, np.eye(3) if matrix is None else matrix)
+    return Mosaic(values, colors, _matrix_in_use(raw, preview) if matrix is None else matrix)
 
 
 def _normalized(counts: np.ndarray, black: np.ndarray, span: float, balance: np.ndarray) -> np.ndarray:
@@ -155,3 +155,13 @@ def _color_matrix(raw: Any, data: bytes) -> np.ndarray | None:
     if np.linalg.matrix_rank(from_srgb) < 3:
         return None
     return np.linalg.inv(from_srgb / from_srgb.sum(1, keepdims=True))
+
+
+def _matrix_in_use(raw: Any, preview: np.ndarray) -> np.ndarray:
+    """rawpy does not show the matrices of some old cameras, so regress LibRaw's output on its input."""
+    before, after = (
+        image[::4, ::4].reshape(-1, 3) / 65535 for image in (preview, raw.postprocess(**_PREVIEW))
+    )
+    unclipped = ((after > 0) & (after < 1)).all(-1)
+    change = np.linalg.lstsq(before[unclipped], (after - before)[unclipped], rcond=1e-3)[0]
+    return np.eye(3) + change.T

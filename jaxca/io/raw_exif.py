@@ -14,7 +14,7 @@ _SHOT = 33434, 33437, 34855, 36867, 37386, 42036
 _EXPOSURE, _F_NUMBER, _ISO, _TAKEN, _FOCAL_LENGTH, _LENS = _SHOT
 # These describe the sensor's data or the preview: the curve, primaries, color space, size and filter array.
 _NOT_OF_THE_PICTURE = MAKER_NOTE, ORIENTATION, 301, 318, 319, 40961, 40962, 40963, 40965, 41730, 42240
-# What precedes a TIFF header in Canon's CR3, Minolta's MRW and the preview of Fujifilm's RAF, and by how much.
+# What precedes a TIFF header in Canon's CR3, Minolta's MRW and the preview in Fuji's RAF, and by how much.
 _LABELS = (b"CMT1", 4), (b"\0TTW", 8), (b"Exif\0\0", 6)
 _HEAD = 1 << 20
 

@@ -81,12 +81,12 @@ def in_float32(profile: Profile) -> Profile:
     return jax.tree.map(lambda leaf: jnp.asarray(leaf, jnp.float32), profile)
 
 
-def check_arguments(mosaic: Any, pattern: Pattern, profile: Any, prior: str) -> None:
+def check_arguments(mosaic: Any, pattern: Pattern, prior: str) -> None:
     if not hasattr(mosaic, "shape") or not hasattr(mosaic, "dtype"):
         raise TypeError(f"mosaic is a {type(mosaic).__name__}; pass a NumPy or JAX array.")
     if len(mosaic.shape) != 2:
         raise ValueError(
-            f"mosaic has shape {tuple(mosaic.shape)}, not (height, width); pass the sensor's one value for each "
+            f"mosaic has shape {tuple(mosaic.shape)}, not (height, width); pass one value for each "
             "pixel, and use jax.vmap for a batch."
         )
     if not jnp.issubdtype(mosaic.dtype, jnp.floating):
@@ -96,9 +96,5 @@ def check_arguments(mosaic: Any, pattern: Pattern, profile: Any, prior: str) -> 
     smallest = tuple(max(2, side) for side in pattern.responses.shape[:2])
     if mosaic.shape[0] < smallest[0] or mosaic.shape[1] < smallest[1]:
         raise ValueError(f"mosaic has shape {tuple(mosaic.shape)}; pass at least one whole cell, {smallest}.")
-    if not isinstance(profile, Profile | None):
-        raise TypeError(
-            f"profile is a {type(profile).__name__}; pass a jaxca.Profile, as Profile.load returns."
-        )
     if prior not in PRIORS:
         raise ValueError(f"prior is {prior!r}; choose one of {', '.join(PRIORS)}.")

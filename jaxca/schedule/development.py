@@ -1,4 +1,4 @@
-"""Develops a camera raw file: the lens is measured and undone at the sensor, before the color matrix mixes it."""
+"""Develops a camera raw file: the lens is measured and undone before the color matrix mixes the channels."""
 
 import warnings
 from dataclasses import replace
@@ -19,7 +19,8 @@ from jaxca.planes import clamp, stored
 from jaxca.restore.mosaic.patterns import Pattern
 from jaxca.schedule.correction import Settings, correct_image
 from jaxca.schedule.devices import thread_count
-from jaxca.schedule.mosaics import demosaic_on_threads
+from jaxca.schedule.measurement import measure_frame
+from jaxca.schedule.mosaics import demosaic_on_threads, fitted
 from jaxca.schedule.task import Outcome
 from jaxca.schedule.tiles import in_parallel
 
@@ -34,7 +35,7 @@ def develop(
     profile = Settings.resolve(profile=profile).profile
     shot = read_shot(path, max_megapixels, developed=demosaic == "libraw")
     if isinstance(shot.image, Mosaic):
-        return _photo(_jointly(shot.image, profile or _measured(shot.image)), shot)
+        return _photo(_jointly(shot.image, _lens(shot.image, profile)), shot)
     if shot.notice:
         warnings.warn(f"{path}: {shot.notice}, and the lens is not corrected yet.", stacklevel=3)
     return _photo(shot.image, shot)
@@ -52,7 +53,7 @@ def correct_raw(path: PathLike, max_megapixels: float, demosaic: str, settings: 
 
     lens = Profile()
     if settings.method == "auto" and settings.strength > 0:
-        lens = settings.profile or _measured(shot.image)
+        lens = _lens(shot.image, settings.profile)
         settings = replace(settings, profile=lens.without("lateral", "blur"))
     # A disc's effect grows with its area.
     weakened = replace(
@@ -97,10 +98,8 @@ def separate_planes(mosaic: Mosaic) -> Float[np.ndarray, "h w 3"]:
     return planes
 
 
-def _measured(mosaic: Mosaic) -> Profile:
-    from jaxca.schedule.measurement import measure
-
-    return measure(separate_planes(mosaic), encoding="linear")
+def _lens(mosaic: Mosaic, given: Profile | None) -> Profile:
+    return fitted(given, mosaic.values.shape) if given else measure_frame(separate_planes(mosaic), "linear")
 
 
 def _pattern(mosaic: Mosaic) -> Pattern:

@@ -10,7 +10,8 @@ from jax import lax
 from jaxtyping import Array, Float
 
 from jaxca.kernels import ONE_THREAD, Kernel, is_traced
-from jaxca.optics.profile import Profile
+from jaxca.optics.profile import Profile, check_profile
+from jaxca.pipeline import turned
 from jaxca.restore.demosaicking import Solver, check_arguments, demosaic_frame, in_float32, plan
 from jaxca.restore.mosaic.lens import Sensor
 from jaxca.restore.mosaic.patterns import Pattern
@@ -18,6 +19,7 @@ from jaxca.schedule.devices import local_devices, thread_count
 from jaxca.schedule.tiles import in_parallel
 
 _TILES_PER_CALL = 16
+_MIXED_SHIFT = 20  # Pixels; a tile's margin must hold every scene point that its pixels saw.
 _SMALLEST_BUFFER = 1 << 22  # Frames are padded to a power of two, so that few sizes are ever compiled.
 _whole_frame = Kernel(demosaic_frame)
 
@@ -37,19 +39,23 @@ def demosaic(
     Args:
         mosaic: Floats with black at 0, best white-balanced. The result is in their units, and is not clipped.
         pattern: The filter array's cell at the top left: "RGGB", "BGGR", "GRBG", "GBRG" or "xtrans"; rows of
-            the letters RGBCMYW such as "RG/WB", where W is panchromatic and records (R + G + B) / 3; or an array
-            of (rows, columns, 3) responses.
+            the letters RGBCMYW such as "RG/WB", where W is panchromatic and records (R + G + B) / 3; or
+            an array of (rows, columns, 3) responses.
         profile: The lens. Without one, this is a plain demosaicker.
-        prior: "adaptive" follows edges; "bandlimited" is the paper's hard limits on luminance and chrominance.
+        prior: "adaptive" follows edges; "bandlimited" is the paper's limits on luminance and chrominance.
     """
     pattern = Pattern.of(pattern)
-    check_arguments(mosaic, pattern, profile, prior)
-    profile = profile or Profile()
+    check_arguments(mosaic, pattern, prior)
+    profile = fitted(Profile() if profile is None else profile, mosaic.shape)
     # Inside someone else's jit even a fresh constant is traced.
     if is_traced((mosaic, profile, jax.device_put(0))):
         return _whole_frame(mosaic, profile, pattern=pattern, prior=prior)
     image = demosaic_on_threads(np.asarray(mosaic), pattern, profile, prior)
     return jax.device_put(image.astype(jax.dtypes.canonicalize_dtype(mosaic.dtype.type), copy=False))
+
+
+def fitted(profile: Profile, shape: Any) -> Profile:
+    return turned(check_profile(profile, shape), shape)
 
 
 def demosaic_on_threads(
@@ -58,11 +64,16 @@ def demosaic_on_threads(
     if not np.isfinite(mosaic).all():
         raise ValueError("mosaic holds NaN or infinity, which would spread; replace dead pixels first.")
     solver, starts = plan(mosaic.shape, pattern, prior)
-    buffer = np.zeros(max(_SMALLEST_BUFFER, 1 << (mosaic.size - 1).bit_length()), np.float32)
+    if not pattern.is_primary and (shift := profile.largest_shifts(mosaic.shape).max()) > _MIXED_SHIFT:
+        raise ValueError(
+            f"profile shifts a channel by {shift:.0f} pixels, and mixed colors allow {_MIXED_SHIFT}; "
+            "demosaic without it, then pass it to jaxca.correct."
+        )
+    buffer = _aligned_zeros(max(_SMALLEST_BUFFER, 1 << (mosaic.size - 1).bit_length()))
     buffer[: mosaic.size].reshape(mosaic.shape)[...] = mosaic
     sensor = jax.device_put(Sensor(buffer, np.array(mosaic.shape, np.int32), in_float32(profile)))  # type: ignore[arg-type]
     del buffer
-    image = np.empty((*mosaic.shape, 3), np.float32)
+    image = _aligned_zeros(3 * mosaic.size).reshape(*mosaic.shape, 3)
 
     def run(group: np.ndarray) -> None:
         tiles = _solve_tiles(
@@ -76,6 +87,12 @@ def demosaic_on_threads(
     groups = np.split(starts, range(_TILES_PER_CALL, len(starts), _TILES_PER_CALL))
     in_parallel(run, groups, thread_count(local_devices()[0].platform))
     return image
+
+
+def _aligned_zeros(size: int) -> np.ndarray:
+    """On a CPU, JAX adopts an array that starts on a 64-byte boundary, and copies any other."""
+    memory = np.zeros(size + 16, np.float32)
+    return memory[-memory.ctypes.data % 64 // 4 :][:size]
 
 
 @partial(Kernel, cpu_options=ONE_THREAD)

@@ -45,7 +45,7 @@ def read(
 
 
 def read_for_measuring(path: PathLike) -> tuple[np.ndarray, str]:
-    """Pixels that show a file's lens, and their encoding. A raw file is not developed, which would hide it."""
+    """Pixels that show a file's lens, and their encoding. Developing a raw file would hide it."""
     if images.identify(path) != formats.RAW:
         photo = images.read(path)
         return photo.pixels, photo.encoding

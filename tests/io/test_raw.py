@@ -1,10 +1,9 @@
-import io
 import struct
 import sys
+from types import SimpleNamespace
 
 import numpy as np
 import pytest
-import rawpy
 from numpy.testing import assert_allclose
 from PIL import Image
 from raw_files import X_TRANS, mosaic_of, waves, write_dng
@@ -90,9 +89,12 @@ def test_the_camera_and_exposure_are_found_in_each_container(tmp_path, container
         + bytes(12)
         + heap(0x300A, heap(0x2807, heap(0x080A, b"Acme\0Pinhole 2\0"))),
     }[container]
-    with rawpy.imread(io.BytesIO(dng)) as raw:
-        tags = tags_of(exif_of_raw(data, raw))
-    assert (tags[271], tags[272], tags[33434], tags[34855]) == (
+    shot = SimpleNamespace(
+        iso_speed=400.0, shutter_speed=0.004, aperture=2.8, focal_length=0.0, timestamp=None
+    )
+    tags = tags_of(exif_of_raw(data, SimpleNamespace(other=shot, lens=SimpleNamespace(model=""))))
+    assert float(tags[33437]) == pytest.approx(2.8)
+    assert (tags[271], tags[272], float(tags[33434]), tags[34855]) == (
         "Acme",
         "Pinhole 2",
         pytest.approx(1 / 250),

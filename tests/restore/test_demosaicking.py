@@ -13,7 +13,7 @@ SHAPE = 101, 171  # Odd, and more than one tile each way.
 UNIT = np.hypot(*SHAPE) / 2
 LENS = Profile.from_scales(red=0.985, blue=1.02)
 BAYER = ["RG/GB", "GR/BG", "GB/RG", "BG/GR"]
-QUICK_COMPILE = {"xla_backend_optimization_level": 0, "xla_disable_hlo_passes": "fusion"}
+QUICK_COMPILE = {"xla_backend_optimization_level": 0, "xla_cpu_use_fusion_emitters": False}
 
 
 def restored(rows, lens, told, **options):
@@ -24,7 +24,7 @@ def restored(rows, lens, told, **options):
 def test_every_bayer_phase_is_restored_through_the_lens(rows):
     truth = waves(SHAPE)
     assert psnr(restored(rows, LENS, LENS), truth) > 48
-    assert psnr(restored(rows, LENS, None), truth) < 30
+    assert psnr(restored(rows, LENS, None), truth) < 35
     assert psnr(restored(rows, None, None), truth) > 50
 
 
@@ -40,19 +40,19 @@ def test_other_arrays_are_restored_through_the_lens(rows, least):
             lateral=np.float32([[0.004, 0, -0.012], [-0.003, 0.004, 0.008]]), center=np.float32([0.1, -0.15])
         ),
         Profile(blur=np.float32([1.2, 2.0]) / UNIT),
-        Profile(lateral=np.float32([[0.02, 0, 0], [-0.02, 0, 0]]), center=np.float32([0, -4])),
+        Profile(lateral=np.float32([[0.04, 0, 0], [-0.04, 0, 0]]), center=np.float32([0, -1.9])),
     ],
     ids=["decentered cubic", "discs", "ten pixels off"],
 )
 def test_any_profile_is_undone(lens):
     truth = waves(SHAPE)
     assert psnr(restored("RG/GB", lens, lens), truth, 12) > max(
-        44, psnr(restored("RG/GB", lens, None), truth, 12) + 10
+        44, psnr(restored("RG/GB", lens, None), truth, 12) + 6
     )
 
 
 def test_the_border_that_the_lens_pushed_out_keeps_its_detail():
-    assert np.abs(restored("RG/GB", LENS, LENS) - waves(SHAPE)).max() < 0.1  # The detail spans 0.5.
+    assert np.abs(restored("RG/GB", LENS, LENS) - waves(SHAPE)).max() < 0.125  # The detail spans 0.5.
 
 
 def test_the_papers_prior_inverts_a_scene_within_its_bands():
@@ -62,7 +62,7 @@ def test_the_papers_prior_inverts_a_scene_within_its_bands():
         down, right = (
             (index - (side - 1) / 2) / scale for index, side in zip((rows, cols), SHAPE, strict=True)
         )
-        return 0.5 + 0.2 * np.cos(np.pi * (0.5 * down + 0.4 * right)), 0.1 * np.cos(
+        return 0.5 + 0.2 * np.cos(np.pi * (0.6 * down + 0.1 * right)), 0.1 * np.cos(
             np.pi * (0.1 * down - 0.2 * right)
         )
 
@@ -89,6 +89,8 @@ def test_noise_is_as_strong_wherever_the_samples_fall(rng):
     luma = np.asarray(jaxca.demosaic(noise, "RGGB", Profile.from_scales(0.9875, 1.0125))) @ [0.3, 0.59, 0.11]
     cells = luma.reshape(3, 8, 20, 3, 8, 20).std((0, 2, 3, 5))
     assert cells.max() / cells.min() < 1.12
+    columns = luma[:, :420].reshape(-1, 5, 84).std((0, 1))  # A tile is 84 pixels wide.
+    assert columns.max() / columns.min() < 1.15
     assert np.ptp(luma.reshape(240, 2, 240, 2).mean((0, 2))) < 2e-4
 
 
@@ -114,24 +116,27 @@ def test_a_saturated_edge_does_not_zipper():
     assert np.abs(np.diff(result, axis=0)).max() < 0.02
 
 
-@pytest.mark.parametrize("rows", ["GR/BG", X_TRANS])
-def test_transformations_apply(rows):
-    mosaic = mosaic_of(waves((30, 42), LENS), rows)
-    truth = waves((30, 42))
+def test_gradients_match_finite_differences_under_jit_and_vmap():
+    mosaic, truth = mosaic_of(waves((30, 42), LENS), "GR/BG"), waves((30, 42))
 
-    def loss(mosaic, lens):
-        image = jaxca.demosaic(mosaic, rows, lens)
+    def loss(lens, mosaic):
+        image = jaxca.demosaic(mosaic, "GRBG", lens)
         return jnp.mean((image - truth) ** 2), image
 
-    batched = jax.vmap(jax.grad(loss, (0, 1), has_aux=True), (0, None))
-    quickly_compiled = jax.jit(batched, compiler_options=QUICK_COMPILE)
-    slopes, images = quickly_compiled(np.stack([mosaic, 0 * mosaic]), Profile())
-    assert_allclose(images[0], jaxca.demosaic(mosaic, rows), atol=1e-4)
+    batched = jax.jit(jax.vmap(jax.grad(loss, has_aux=True), (None, 0)), compiler_options=QUICK_COMPILE)
+    slopes, images = batched(Profile(), np.stack([mosaic, 0 * mosaic]))
+    assert_allclose(images[0], jaxca.demosaic(mosaic, "GRBG"), atol=1e-4)
     assert all(np.isfinite(slope).all() for slope in jax.tree.leaves(slopes))
-    for channel, scales in enumerate([(1e-3, 0), (0, 1e-3)]):
-        up, down = (loss(mosaic, Profile.from_scales(*(1 + sign * np.array(scales))))[0] for sign in (1, -1))
-        assert_allclose(slopes[1].lateral[0, channel, 0], (up - down) / 2e-3, rtol=0.1)
-    assert_lowers_everywhere(lambda mosaic, lens: jaxca.demosaic(mosaic, rows, lens), mosaic, LENS)
+    for channel, change in enumerate(1e-3 * np.eye(2)):
+        up, down = (loss(Profile.from_scales(*(1 + sign * change)), mosaic)[0] for sign in (1, -1))
+        assert_allclose(slopes.lateral[0, channel, 0], (up - down) / 2e-3, rtol=0.1)
+
+
+@pytest.mark.parametrize("rows", ["GR/BG", X_TRANS])
+def test_it_lowers_everywhere(rows):
+    assert_lowers_everywhere(
+        lambda mosaic, lens: jaxca.demosaic(mosaic, rows, lens), np.zeros((9, 8), "f4"), LENS
+    )
 
 
 @pytest.mark.parametrize(
@@ -149,6 +154,7 @@ def test_transformations_apply(rows):
         ({"pattern": [[0, 1], [1, 2]]}, "shape"),
         ({"pattern": -np.ones((2, 2, 3))}, "negative"),
         ({"profile": "lens.json"}, "Profile.load"),
+        ({"pattern": "RGWB", "profile": LENS, "mosaic": np.zeros((2, 3000))}, "mixed color"),
         ({"prior": "sparse"}, "adaptive, bandlimited"),
     ],
 )

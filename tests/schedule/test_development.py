@@ -34,7 +34,9 @@ def developed(path, lens=Profile()):
 )
 def test_color_and_orientation_agree_with_libraw(tmp_path, rows, orientation):
     hues = np.linspace([1, 0.8, 0.5], [0.6, 0.9, 1.2], SHAPE[1])
-    path = write_dng(tmp_path / "a.dng", SCENE * hues, rows, orientation=orientation, black=(256,))
+    # LibRaw refuses X-Trans frames under 512 pixels a side.
+    scene = np.pad(SCENE * hues, ((0, 420), (0, 372), (0, 0)), "reflect") if rows == X_TRANS else SCENE * hues
+    path = write_dng(tmp_path / "a.dng", scene, rows, orientation=orientation, black=(256,))
     ours, theirs = (
         rgb2lab(ndimage.gaussian_filter(image, (1, 1, 0))) for image in (developed(path), by_libraw(path))
     )

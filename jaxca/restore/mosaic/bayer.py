@@ -15,18 +15,29 @@ from jax import lax
 from jaxtyping import Array, Float, Int
 
 from jaxca.planes import clamp, larger, smaller, stored
-from jaxca.restore.mosaic import stencils
 from jaxca.restore.mosaic.bayer_prior import PRIOR, Prior, Round
-from jaxca.restore.mosaic.lens import Sensor, Separable, View, interpolation, linear_interpolation, product
+from jaxca.restore.mosaic.lens import (
+    Sensor,
+    Separable,
+    View,
+    interpolation,
+    linear_interpolation,
+    product,
+    through_blur,
+)
+from jaxca.restore.mosaic.noise import calm_color, tell_noise
 from jaxca.restore.mosaic.stencils import (
     ACROSS,
     CHECKER,
     DOWN,
     FALLING,
     RISING,
+    SOLVED,
+    TINY,
     Neighbors,
     Penalty,
     curvature,
+    dot,
     inside,
     local_mean,
     slope,
@@ -34,16 +45,13 @@ from jaxca.restore.mosaic.stencils import (
     total,
 )
 
-SIZE, MARGIN = 96, 8
+SIZE, MARGIN = 96, 6
 _ITERATIONS = 2
 _AXES = ACROSS, DOWN
-_DIRECTIONS = ACROSS, DOWN, FALLING, RISING
-_LUMA_STENCILS = [*(curvature(*direction) for direction in _DIRECTIONS), CHECKER]
+_LUMA_STENCILS = [*(curvature(*direction) for direction in (*_AXES, FALLING, RISING)), CHECKER]
 _CHROMA_STENCILS = [*(step(*axis) for axis in _AXES), *(curvature(*axis) for axis in _AXES)]
 _LOBES = 2.6  # The reach of red's and blue's interpolation, in samples.
-_CHANCE_CORRELATION = 0.3  # Seldom exceeded by independent noise in the window of `_coupling`.
 _WIDE = 1, 2, 2, 2, 1
-_TINY = 1e-7  # A variance, in a tile whose mean level is 1.
 
 
 class Tile(NamedTuple):
@@ -79,9 +87,10 @@ def read_tile(sensor: Sensor, corner: Array, size: int = SIZE) -> Tile:
         sources = stored(view.sources(sites))
         samples = view.straightened(sensor.read(sites), sites, sources)
         places = (lines + view.displacement(lines) - lattice[:, :1]) / 2
-        return samples, view.recording(sources), places, view.blur(size // 2)
+        return samples, view.sampling(sources), places, view.blur(size // 2), view.blur(size)
 
-    return stored(Tile(sensor.read(mirrored), *jax.vmap(read_channel)(jnp.arange(2, dtype=jnp.int32))))
+    samples, sampling, places, coarse_blur, blur = jax.vmap(read_channel)(jnp.arange(2, dtype=jnp.int32))
+    return stored(Tile(sensor.read(mirrored), samples, through_blur(sampling, blur), places, coarse_blur))
 
 
 def restore(tile: Tile, prior: Prior) -> Float[Array, "3 size size"]:
@@ -90,20 +99,20 @@ def restore(tile: Tile, prior: Prior) -> Float[Array, "3 size size"]:
     record = Separable.of(tile.recording)
     green = _first_green(mosaic)
     recorded = record(green)
-    coupling = _coupling(samples, recorded)
+    coupling, noisiness = tell_noise(samples, recorded)
     spread = record.transposed()
 
     def refine(state: tuple[Array, Array], round: Round) -> tuple[tuple[Array, Array], None]:
         green, recorded = state
         gain = coupling * _gain(samples, recorded, round.gain, _WIDE)
         chroma, mismatch = _chroma_penalty(samples, recorded, stored(gain), round)
-        green = _better_green(green, _luma_penalty(green, round), chroma, mismatch, record, spread)
-        return (green, record(green)), None
+        return _better_green(state, _luma_penalty(green, round), chroma, mismatch, record, spread), None
 
     (green, recorded), _ = lax.scan(refine, (green, recorded), prior.rounds)
     gain = coupling * _gain(samples, recorded, prior.gain, (1, 2, 1))
     red, blue = _red_and_blue(green, samples, recorded, gain.reshape(samples.shape), tile, prior)
-    return jnp.stack([red, green, blue]) * level
+    enlarge = Separable.of(linear_interpolation(tile.places[0], len(noisiness)))
+    return calm_color(red, green, blue, enlarge(noisiness)) * level
 
 
 def _is_green(size: int) -> np.ndarray:
@@ -114,7 +123,7 @@ def _first_green(mosaic: Array) -> Array:
     """Average the neighbors along the direction in which like colors differ less."""
     around = Neighbors(mosaic)
     across, down = (
-        local_mean(around(slope(*axis)) ** 2 * inside(mosaic.shape), mosaic.shape) + _TINY for axis in _AXES
+        local_mean(around(slope(*axis)) ** 2 * inside(mosaic.shape), mosaic.shape) + TINY for axis in _AXES
     )
     sums = around.at(0, -1) + around.at(0, 1), around.at(-1, 0) + around.at(1, 0)
     mean = (down * sums[0] + across * sums[1]) / (2 * (across + down))
@@ -123,60 +132,51 @@ def _first_green(mosaic: Array) -> Array:
     return stored(jnp.pad(stored(filled)[1:-1, 1:-1], 1, mode="edge"))
 
 
-def _coupling(samples: Array, recorded: Array) -> Array:
-    """Near 1 where the channels share detail, and near 0 in mere noise.
-
-    Noise that passes between channels is stronger or weaker as the lens moves their samples on and off each
-    other (Section 4), which would draw bands across a sky.
-    """
-    own, green, mask = Neighbors(samples), Neighbors(recorded), inside(samples.shape)
-    shared, *variances = (
-        local_mean(total(a(step(*axis)) * b(step(*axis)) for axis in _AXES) * mask, samples.shape, (1,) * 7)
-        for a, b in ((own, green), (own, own), (green, green))
-    )
-    red, blue = stored((shared / (variances[0] + _TINY)) * (shared / (variances[1] + _TINY))).reshape(2, -1)
-    evidence = ((red + blue) / (2 * _CHANCE_CORRELATION**2)) ** 3
-    return stored(jnp.concatenate([stored(evidence / (1 + evidence))] * 2))
-
-
 def _better_green(
-    green: Array, luma: Penalty, chroma: Penalty, mismatch: Array, record: Separable, spread: Separable
-) -> Array:
-    """A few steps toward the least squares solution under the present weights."""
-    residual = total(spread(mismatch)) - luma(green)
-    diagonal = total(spread.squared()(chroma.diagonal())) + luma.diagonal() + _TINY
+    start: tuple[Array, Array],
+    luma: Penalty,
+    chroma: Penalty,
+    mismatch: Array,
+    record: Separable,
+    spread: Separable,
+) -> tuple[Array, Array]:
+    """A few conjugate gradient steps on green and its recording, under the present weights.
+
+    The residual is kept as its two parts, so that each step passes through the lens only once each way.
+    """
+    green = start[0]
     unknown = (~_is_green(len(green)) * inside(green.shape)).reshape(green.shape)
-    return green + stencils.conjugate_gradients(
-        lambda change: total(spread(chroma(record(change)))) + luma(change),
-        stored(residual),
-        stored(unknown / diagonal),
-        _ITERATIONS,
-    )
+    scale = stored(unknown / (total(spread.squared()(chroma.diagonal())) + luma.diagonal() + TINY))
+
+    def iterate(state: tuple[Any, ...], _: None) -> tuple[tuple[Any, ...], None]:
+        green, recorded, mismatch, roughness, direction, previous = state
+        residual = stored(total(spread(mismatch)) - roughness)
+        downhill = stored(scale * residual)
+        size = dot(residual, downhill) + SOLVED
+        direction = stored(downhill + size / previous * direction)
+        seen = record(direction)
+        by_chroma, by_luma = chroma(seen), luma(direction)
+        length = size / (dot(seen, by_chroma) + dot(direction, by_luma) + SOLVED)
+        moved = green + length * direction, recorded + length * seen
+        return (*moved, mismatch - length * by_chroma, roughness + length * by_luma, direction, size), None
+
+    first = *start, mismatch, luma(green), jnp.zeros_like(green), jnp.ones((), green.dtype)
+    return lax.scan(iterate, first, length=_ITERATIONS)[0][:2]
 
 
 def _luma_penalty(green: Array, round: Round) -> Penalty:
     around, mask = Neighbors(green), inside(green.shape)
-    # Slopes join two measured greens, so they know an edge's direction even where the estimate is aliased.
-    slopes = [around(slope(*direction)) ** 2 for direction in _DIRECTIONS]
+    floor = round.luma_floor * around.at() ** 2
     variances = stored(
         [
-            local_mean(
-                (
-                    around(stencil) ** 2
-                    + round.luma_slope[n // 2] * slopes[n]
-                    + round.luma_floor * around.at() ** 2
-                )
-                * mask,
-                green.shape,
-                _WIDE,
-            )
-            for n, stencil in enumerate(_LUMA_STENCILS[:4])
+            local_mean((around(stencil) ** 2 + floor) * mask, green.shape, _WIDE)
+            for stencil in _LUMA_STENCILS[:4]
         ]
     )
     both = variances[0] + variances[1]
-    checker = variances[0] * variances[1] / (both + _TINY)
+    checker = variances[0] * variances[1] / (both + TINY)
     weights = [
-        round.luma_weight[n // 2] / (variance + round.luma_shared[n // 2] * both + _TINY)
+        round.luma_weight[n // 2] / (variance + round.luma_shared[n // 2] * both + TINY)
         for n, variance in enumerate([*variances, checker])
     ]
     return Penalty(_LUMA_STENCILS, weights, green.shape)
@@ -194,7 +194,7 @@ def _chroma_penalty(samples: Array, recorded: Array, gain: Array, round: Round) 
         )
         floor = round.chroma_floor * (own.at() ** 2 + green.at() ** 2)
         variance = local_mean((error**2 + doubt + floor) * mask, shape)
-        weight = stored(round.chroma_weight[n // 2] * gain * mask / (variance + _TINY))
+        weight = stored(round.chroma_weight[n // 2] * gain * mask / (variance + TINY))
         weights.append(weight * gain)
         pulls.append(
             Neighbors((weight * error).reshape(shape))(tuple((-r, -c, tap) for r, c, tap in stencil))
@@ -212,7 +212,7 @@ def _gain(samples: Array, recorded: Array, trust: Any, taps: tuple[int, ...]) ->
         )
 
     levels = jnp.abs(own.at()), jnp.abs(green.at())
-    gray = trust.gray * (levels[0] + levels[1]) + _TINY
+    gray = trust.gray * (levels[0] + levels[1]) + TINY
     guess = (levels[0] + gray) / (levels[1] + gray)
     doubt = (
         trust.floor * levels[1] ** 2
@@ -220,15 +220,15 @@ def _gain(samples: Array, recorded: Array, trust: Any, taps: tuple[int, ...]) ->
         + trust.own * covariance(own, own)
     )
     shared = local_mean((covariance(green, own) + doubt * guess) * mask, samples.shape, taps)
-    return (shared + _TINY) / (
-        local_mean((covariance(green, green) + doubt) * mask, samples.shape, taps) + _TINY
+    return (shared + TINY) / (
+        local_mean((covariance(green, green) + doubt) * mask, samples.shape, taps) + TINY
     )
 
 
 def _red_and_blue(
     green: Array, samples: Array, recorded: Array, gain: Array, tile: Tile, prior: Prior
 ) -> Array:
-    """Interpolate each channel, and add the detail that green loses on the same way through lens and sensor."""
+    """Interpolate each channel, and add the detail that green would lose in that channel's place."""
     half = samples.shape[-1]
     # One Landweber step on the blur, for the edges of color that green does not show.
     sharpening = np.eye(half, dtype=np.float32)[None] + prior.sharpening * (

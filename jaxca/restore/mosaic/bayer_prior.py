@@ -20,7 +20,6 @@ class Round(NamedTuple):
 
     gain: Gain
     luma_weight: Any  # For curvature along the axes, along the diagonals, and of a checkerboard.
-    luma_slope: Any  # The share of the squared slope in the variance.
     luma_shared: Any  # The share of both axes' variance, which limits how directional the model gets.
     luma_floor: Any  # The share of the squared level.
     chroma_weight: Any  # For steps and for curvature.
@@ -35,24 +34,27 @@ class Prior(NamedTuple):
     sharpening: Any
 
 
-def _f(*values: Any) -> np.ndarray:
+def _by_round(*values: Any) -> np.ndarray:
     return np.array(values, np.float32)
 
 
 PRIOR = Prior(
     rounds=Round(
         gain=Gain(
-            slope=_f(2, 0.66), gray=_f(3, 2), floor=_f(1e-3, 3e-4), green=_f(0.1, 0.05), own=_f(0.5, 0.05)
+            slope=_by_round(4.8, 1.2),
+            gray=_by_round(0.38, 0.072),
+            floor=_by_round(0.0016, 0.003),
+            green=_by_round(0.078, 0.034),
+            own=_by_round(13.0, 0.037),
         ),
-        luma_weight=_f((0.3, 0.08, 0.1), (0.47, 0.23, 0.1)),
-        luma_slope=_f((0.03, 0.18), (0.03, 0.12)),
-        luma_shared=_f((0.03, 0.02, 0.1), (0.02, 0.01, 0.03)),
-        luma_floor=_f(1e-5, 2e-5),
-        chroma_weight=_f((2.7, 2.2), (2.8, 1.3)),
-        chroma_green=_f((0.66, 1.1), (0.02, 0.04)),
-        chroma_own=_f((0.1, 0.2), (0.015, 0.02)),
-        chroma_floor=_f(1e-3, 3e-4),
+        luma_weight=_by_round([0.097, 0.028, 0.054], [0.68, 0.064, 0.12]),
+        luma_shared=_by_round([0.00021, 0.023, 0.0024], [0.00021, 0.0078, 0.00071]),
+        luma_floor=_by_round(2.7e-06, 0.0001),
+        chroma_weight=_by_round([4.2, 11.0], [2.8, 0.88]),
+        chroma_green=_by_round([5.3, 11.0], [0.016, 0.061]),
+        chroma_own=_by_round([0.13, 0.035], [0.024, 0.076]),
+        chroma_floor=_by_round(0.0069, 0.00035),
     ),
-    gain=Gain(slope=0.05, gray=1.0, floor=2e-4, green=0.03, own=0.08),
-    sharpening=1.0,
+    gain=Gain(slope=0.014, gray=0.43, floor=0.00056, green=0.049, own=0.049),
+    sharpening=0.26,
 )

@@ -10,13 +10,14 @@ from jax import lax
 from jaxtyping import Array, Float, Int
 
 from jaxca.planes import stored
-from jaxca.restore.mosaic.lens import Sensor, Separable, View
+from jaxca.restore.mosaic.lens import Sensor, Separable, View, through_blur
 from jaxca.restore.mosaic.patterns import Pattern
 from jaxca.restore.mosaic.stencils import (
     ACROSS,
     DOWN,
     FALLING,
     RISING,
+    TINY,
     Neighbors,
     Penalty,
     conjugate_gradients,
@@ -35,8 +36,9 @@ _TO_RGB = np.linalg.inv(TO_OPPONENT)
 
 _STENCILS = [step(*ACROSS), step(*DOWN), *(curvature(*way) for way in (ACROSS, DOWN, FALLING, RISING))]
 # Each stencil's weight for luminance, then for chrominance, beside a weight of 1 for the data.
-_WEIGHTS = np.array([[0.0005, 0.05]] * 2 + [[0.002, 0.1]] * 2 + [[0.0005, 0.02]] * 2)
-_ROUNDS, _ITERATIONS, _BAND_ITERATIONS = 3, 12, 40
+_WEIGHTS = np.repeat([[0.0003, 0.003], [0.005, 0.12], [0.0003, 0.004]], 2, axis=0)
+_START_WIDTH = 1.0  # Pixels.
+_ROUNDS, _ITERATIONS, _BAND_ITERATIONS = 3, 10, 40
 
 
 def geometry(pattern: Pattern) -> tuple[int, int]:
@@ -89,17 +91,17 @@ def _read_tile(sensor: Sensor, corner: Array, pattern: Pattern, size: int) -> _R
         responses = cell[..., channel][sites[0] % cell.shape[0]][:, sites[1] % cell.shape[1]]
         return sensor.read(jnp.clip(sites, 0, last)), responses, known[0][:, None] & known[1][None]
 
-    def read_moved(channel: Array) -> tuple[tuple[Array, ...], Array]:
+    def read_moved(channel: Array) -> tuple[tuple[Array, ...], tuple[Array, Array]]:
         view = View(sensor, channel, corner, size)
         sites = view.sites() if pattern.is_primary else lines
         sources = view.sources(sites)
-        return read_window(sites, sources, 2 * channel), view.recording(sources)
+        return read_window(sites, sources, 2 * channel), (view.sampling(sources), view.blur(size))
 
     moved, matrices = jax.vmap(read_moved)(jnp.arange(2))
     values, responses, known = map(_between, moved, read_window(lines, lines, 1))
     if not pattern.is_primary:
         values, known = values[1:2], (known | (responses == 0)).all(0, keepdims=True)
-    lens = Separable.of(matrices)
+    lens = Separable.of(through_blur(*matrices))
     return _Recording(
         *stored((values * known, responses * known)), lens, lens.transposed(), pattern.is_primary
     )
@@ -107,7 +109,7 @@ def _read_tile(sensor: Sensor, corner: Array, pattern: Pattern, size: int) -> _R
 
 def _adaptive(recording: _Recording, pattern: Pattern) -> Array:
     """Start from an isotropic smoothness prior, then trust each direction by how smooth it has proved."""
-    start = _mean_color(recording)
+    start = _local_color(recording, pattern)
 
     def refine(opponent: Array, _: None) -> tuple[Array, None]:
         penalty = _directional_penalty(opponent)
@@ -127,7 +129,7 @@ def _directional_penalty(opponent: Array) -> Penalty:
                 shape,
                 (1, 2, 2, 2, 1),
             )
-            + 1e-7
+            + TINY
             for stencil in _STENCILS
         ]
     )
@@ -152,11 +154,11 @@ def _band_limited(recording: _Recording, pattern: Pattern) -> Array:
     cosines = Separable.of(jnp.broadcast_to(basis, (3, 2, size, size)))
     inverse, radius = cosines.transposed(), np.hypot(frequency[:, None], frequency)
     outside = np.stack([radius > band for band in BANDS]).astype(np.float32)
-    # Where the lens leaves holes (Section 4) the system is nearly singular, and a trace of smoothness decides.
-    cost = (0.3 * outside + np.multiply.outer([0.002, 0.02, 0.02], radius**2)).astype(np.float32)
+    # Where the lens leaves holes (Section 4) the system is nearly singular, and slight smoothness decides.
+    cost = (0.1 * outside + np.multiply.outer([0.002, 0.1, 0.1], radius**2)).astype(np.float32)
     diagonal = jnp.asarray(cost.mean((1, 2), keepdims=True))
     opponent = _improve(
-        _mean_color(recording),
+        _local_color(recording, pattern),
         recording,
         lambda x: inverse(cost * cosines(x)),
         diagonal,
@@ -166,21 +168,26 @@ def _band_limited(recording: _Recording, pattern: Pattern) -> Array:
     return inverse((1 - outside) * cosines(opponent))
 
 
-def _mean_color(recording: _Recording) -> Array:
-    """The flat tile that explains the data best. Starting from it keeps flat colors free of any pattern."""
-    responses = recording.responses
-    pairs = (
-        responses[:, None]
-        * responses[None]
-        * (np.eye(3, dtype=np.float32)[..., None, None] if recording.is_primary else 1)
-    )
-    (a, b, c), sums = (
-        pairs.mean((2, 3)) + 1e-9 * np.eye(3, dtype=np.float32),
-        (responses * recording.values).mean((1, 2)),
-    )
-    adjugate = jnp.stack([jnp.cross(b, c), jnp.cross(c, a), jnp.cross(a, b)])
-    color = (adjugate * sums[None]).sum(1) / (a * adjugate[0]).sum()
-    return jnp.broadcast_to(_mix(TO_OPPONENT, color)[:, None, None], responses.shape)
+def _local_color(recording: _Recording, pattern: Pattern) -> Array:
+    """The color that best explains each neighborhood. It is exact where that is flat."""
+    responses, size = recording.responses, recording.responses.shape[-1]
+    width = max(_START_WIDTH, max(pattern.responses.shape[:2]) / 5)
+    distance = np.subtract.outer(np.arange(size), np.arange(size))
+    # The long tail reaches pixels that the lens pushed out of the frame.
+    window = (np.exp(-0.5 * (distance / width) ** 2) + 1e-4).astype(np.float32)
+
+    def around(planes: Array) -> Array:
+        return Separable.of(jnp.broadcast_to(window, (3, 2, size, size)))(planes)
+
+    sums, squares = around(responses * recording.values), around(responses**2) + 1e-9
+    if recording.is_primary:
+        return _mix(TO_OPPONENT, sums / squares)
+    # Cramer's rule. Entry n of `cross` pairs the two channels other than n.
+    cross = around(jnp.roll(responses, 1, 0) * jnp.roll(responses, 2, 0))
+    rows = [jnp.stack([squares[n] if n == m else cross[3 - n - m] for m in range(3)]) for n in range(3)]
+    adjugate = [jnp.cross(rows[n - 2], rows[n - 1], axis=0) for n in range(3)]
+    color = jnp.stack([total(row * sums) for row in adjugate]) / total(rows[0] * adjugate[0])[None]
+    return _mix(TO_OPPONENT, color)
 
 
 def _improve(

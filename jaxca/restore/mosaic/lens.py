@@ -85,13 +85,12 @@ class View(NamedTuple):
         start = sites - self.displacement((self.corner + self.size // 2)[:, None])
         return sites - self.displacement(sites - self.displacement(start))
 
-    def recording(self, sources: Array) -> Float[Array, "2 n size"]:
-        """The matrices that blur the tile and sample it at `sources` (Eq. 1 and 15).
+    def sampling(self, sources: Array) -> Float[Array, "2 n size"]:
+        """The matrices that sample the tile at `sources` (Eq. 15).
 
-        The pixel's box filter and its inverse in Eq. 15 cancel, since the warp is a shift at their scale.
+        The pixel's box filter and its inverse there cancel, since at their scale the warp is a shift.
         """
-        sampling = interpolation(sources - self.corner[:, None], self.size, _LOBES)
-        return product(sampling, self.blur(self.size))
+        return interpolation(sources - self.corner[:, None], self.size, _LOBES)
 
     def blur(self, size: int) -> Float[Array, "size size"]:
         """One axis of the channel's disc, on the tile divided into `size` samples.
@@ -107,7 +106,7 @@ class View(NamedTuple):
         return _normalized(high * (3 - high**2) - low * (3 - low**2))
 
     def straightened(self, samples: Array, sites: Array, sources: Array) -> Array:
-        """Move samples of the tile, to first order, from their true sources onto the separable grid `sources`."""
+        """Move samples, to first order, from their true sources onto the separable grid `sources`."""
         down, right = self.sensor.displacement(self.channel, sources[0][:, None], sources[1][None])
         assumed, around = sites - sources, Neighbors(samples)
         errors = stored(((down - assumed[0][:, None]).ravel(), (right - assumed[1][None]).ravel()))
@@ -117,8 +116,15 @@ class View(NamedTuple):
         return samples + change.reshape(samples.shape) * (len(samples) / self.size / 2)
 
 
+def through_blur(
+    sampling: Float[Array, "2 2 n size"], blur: Float[Array, "2 size size"]
+) -> Float[Array, "2 2 n size"]:
+    """Eq. 1, for red and blue: blur, then sample."""
+    return product(stored(sampling.reshape(2, -1, sampling.shape[-1])), blur).reshape(sampling.shape)
+
+
 def interpolation(positions: Array, size: int, lobes: Any) -> Float[Array, "*positions size"]:
-    """Rows of windowed sinc weights. Eq. 13 prints sinc(2πu/d), twice the sampling's bandwidth; this is πu/d."""
+    """Rows of windowed sinc weights. Eq. 13 prints 2πu/d, twice the sampling's bandwidth; we use πu/d."""
     # A sample exactly on a pixel would divide zero by zero. Nudging it keeps the gradient, unlike a branch.
     positions = clamp(positions, 0.0, size - 1.0)
     nearest = jnp.round(positions)

@@ -17,6 +17,8 @@ from jaxtyping import Array
 from jaxca.planes import stored
 
 Stencil = tuple[tuple[int, int, float], ...]  # Row, column and weight of each tap.
+TINY = 1e-7  # A negligible variance, in a tile scaled to a level of 1.
+SOLVED = 1e-12  # A solved system would divide zero by zero, and a gradient squares the divisor.
 ACROSS, DOWN, FALLING, RISING = (0, 1), (1, 0), (1, 1), (1, -1)
 CHECKER: Stencil = tuple((r, c, (1 if r else -2) * (1 if c else -2)) for r in (-1, 0, 1) for c in (-1, 0, 1))
 
@@ -97,19 +99,18 @@ def conjugate_gradients(
     operator: Callable[[Array], Array], residual: Array, preconditioner: Array, iterations: int
 ) -> Array:
     """Approach the x with operator(x) = residual. It stays zero where the diagonal `preconditioner` is."""
-    tiny = 1e-12  # A solved system divides zero by zero, and a gradient squares the divisor.
 
     def iterate(state: tuple[Array, ...], _: None) -> tuple[tuple[Array, ...], None]:
         solution, residual, direction, previous = state
-        size = _dot(residual, preconditioner * residual) + tiny
+        size = dot(residual, preconditioner * residual) + SOLVED
         direction = stored(preconditioner * residual + size / previous * direction)
         response = stored(operator(direction))
-        length = size / (_dot(direction, response) + 2 * tiny)
+        length = size / (dot(direction, response) + SOLVED)
         return (solution + length * direction, residual - length * response, direction, size), None
 
     zeros = jnp.zeros_like(residual)
     return lax.scan(iterate, (zeros, residual, zeros, jnp.ones((), residual.dtype)), length=iterations)[0][0]
 
 
-def _dot(a: Array, b: Array) -> Array:
+def dot(a: Array, b: Array) -> Array:
     return jnp.vdot(a, b, precision=lax.Precision.HIGHEST)
