@@ -19,6 +19,7 @@ from jaxca.planes import clamp, stored
 from jaxca.restore.mosaic.patterns import Pattern
 from jaxca.schedule.correction import Settings, correct_image
 from jaxca.schedule.devices import thread_count
+from jaxca.schedule.findings import describe_parts, lens_figures
 from jaxca.schedule.measurement import measure_frame
 from jaxca.schedule.mosaics import demosaic_on_threads, fitted
 from jaxca.schedule.task import Outcome
@@ -60,8 +61,13 @@ def correct_raw(path: PathLike, max_megapixels: float, demosaic: str, settings: 
         lens, lateral=lens.lateral * settings.strength, blur=lens.blur * settings.strength**0.5
     )
     result = correct_image(_jointly(shot.image, weakened), settings, "srgb")
-    figures = {**result.figures, "demosaic": "joint"}
-    return Outcome(_photo(result.pixels, shot), True, f"demosaicked jointly; {result.summary}", figures)
+    figures, shape = {**result.figures, "demosaic": "joint"}, shot.image.values.shape
+    undone = list(describe_parts(lens.without("glow"), shape).values())
+    if undone:
+        figures |= lens_figures(lens, shape)
+    is_worth_saying = result.changed or not undone or settings.params or settings.radii
+    summary = "; ".join(["demosaicked jointly", *undone, *([result.summary] if is_worth_saying else [])])
+    return Outcome(_photo(result.pixels, shot), True, summary, figures)
 
 
 def planes_to_measure(path: PathLike, max_megapixels: float = MAX_MEGAPIXELS) -> tuple[np.ndarray, str]:

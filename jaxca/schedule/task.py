@@ -26,5 +26,5 @@ class Task(ABC):
         """Work on RGB or RGBA pixels. A ValueError fails this file alone."""
 
     def process_raw(self, path: Path, max_megapixels: float) -> Outcome:
-        """Work on a camera raw file as LibRaw develops it, lens and all. Override this to start from the sensor."""
+        """Work on a camera raw file as LibRaw develops it. Override this to start from the sensor."""
         return self.process(read(path, max_megapixels=max_megapixels, demosaic="libraw"))

@@ -84,14 +84,14 @@ def test_a_flat_color_stays_flat_to_the_last_pixel(rows, shape, color):
 
 
 def test_noise_is_as_strong_wherever_the_samples_fall(rng):
-    # Across this frame red and blue slide over green three times. Coupling them always gives a ratio of 1.5.
-    noise = rng.normal(0.3, 0.01, (480, 480)).astype(np.float32)
+    # Across this frame red and blue slide over green six times. Coupling them always gives a ratio of 1.5.
+    noise = rng.normal(0.3, 0.01, (960, 960)).astype(np.float32)
     luma = np.asarray(jaxca.demosaic(noise, "RGGB", Profile.from_scales(0.9875, 1.0125))) @ [0.3, 0.59, 0.11]
-    cells = luma.reshape(3, 8, 20, 3, 8, 20).std((0, 2, 3, 5))
+    cells = luma.reshape(6, 8, 20, 6, 8, 20).std((0, 2, 3, 5))
     assert cells.max() / cells.min() < 1.12
-    columns = luma[:, :420].reshape(-1, 5, 84).std((0, 1))  # A tile is 84 pixels wide.
+    columns = luma[:, :840].reshape(-1, 10, 84).std((0, 1))  # A tile is 84 pixels wide.
     assert columns.max() / columns.min() < 1.15
-    assert np.ptp(luma.reshape(240, 2, 240, 2).mean((0, 2))) < 2e-4
+    assert np.ptp(luma.reshape(480, 2, 480, 2).mean((0, 2))) < 2e-4
 
 
 def test_exposure_only_scales_the_result():

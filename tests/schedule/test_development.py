@@ -83,7 +83,10 @@ def test_a_folder_of_raw_files(tmp_path, capfd):
     said = " ".join((result.out + result.err).split())
     assert result.status == 1
     assert sorted(path.name for path in target.iterdir()) == ["a.jpg", "a.tif", "linear.tif"]
-    assert all(words in said for words in ("cut.dng", "strange.cr3", "truncated", "already demosaicked"))
+    assert all(
+        words in said
+        for words in ("cut.dng", "strange.cr3", "truncated", "already demosaicked", "shift red -0.9")
+    )
     assert "Traceback" not in said
     with tifffile.TiffFile(target / "a.tif") as tiff:
         pixels, tags = tiff.asarray(), {tag.name: tag.value for tag in tiff.pages[0].tags}

@@ -160,12 +160,12 @@ def _band_limited(recording: _Recording, pattern: Pattern) -> Array:
     opponent = _improve(
         _local_color(recording, pattern),
         recording,
-        lambda x: inverse(cost * cosines(x)),
+        lambda x: inverse(cosines(x) * cost),
         diagonal,
         pattern,
         _BAND_ITERATIONS,
     )
-    return inverse((1 - outside) * cosines(opponent))
+    return inverse(cosines(opponent) * (1 - outside))
 
 
 def _local_color(recording: _Recording, pattern: Pattern) -> Array:

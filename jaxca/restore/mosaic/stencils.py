@@ -8,6 +8,7 @@ import math
 from collections.abc import Callable, Iterable, Sequence
 from functools import reduce
 from operator import add
+from typing import Any
 
 import jax.numpy as jnp
 import numpy as np
@@ -100,7 +101,7 @@ def conjugate_gradients(
 ) -> Array:
     """Approach the x with operator(x) = residual. It stays zero where the diagonal `preconditioner` is."""
 
-    def iterate(state: tuple[Array, ...], _: None) -> tuple[tuple[Array, ...], None]:
+    def iterate(state: tuple[Any, ...], _: None) -> tuple[Any, None]:
         solution, residual, direction, previous = state
         size = dot(residual, preconditioner * residual) + SOLVED
         direction = stored(preconditioner * residual + size / previous * direction)
