@@ -47,10 +47,9 @@ def correct_raw(path: PathLike, max_megapixels: float, demosaic: str, settings: 
     if not isinstance(shot.image, Mosaic):
         result = correct_image(shot.image, settings, "srgb")
         notices = (f"{shot.notice} before the correction",) if shot.notice else ()
+        summary = result.summary if notices else f"developed by LibRaw; {result.summary}"
         figures = {**result.figures, "demosaic": "libraw"}
-        return Outcome(
-            _photo(result.pixels, shot), True, f"developed by LibRaw; {result.summary}", figures, notices
-        )
+        return Outcome(_photo(result.pixels, shot), True, summary, figures, notices)
 
     lens = Profile()
     if settings.method == "auto" and settings.strength > 0:
