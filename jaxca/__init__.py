@@ -26,7 +26,28 @@ _HOMES = {
 
 __all__ = sorted(_HOMES)
 
-if not _TYPE_CHECKING:
+if _TYPE_CHECKING:  # The same names, for editors and type checkers.
+    from jaxca import plot as plot
+    from jaxca.filters.false_color import false_color_filter as false_color_filter
+    from jaxca.filters.false_color import false_color_stages as false_color_stages
+    from jaxca.filters.params import Params as Params
+    from jaxca.filters.preset import Preset as Preset
+    from jaxca.fitting.scenes import scenes as scenes
+    from jaxca.fitting.tuning import tune as tune
+    from jaxca.io.images import write as write
+    from jaxca.io.psfs import load_psf as load_psf
+    from jaxca.optics.camera import simulate as simulate
+    from jaxca.optics.lens import Lens as Lens
+    from jaxca.optics.profile import Profile as Profile
+    from jaxca.pipeline import apply as apply
+    from jaxca.restore.deconvolution import deconvolve as deconvolve
+    from jaxca.schedule.correction import correct as correct
+    from jaxca.schedule.measurement import measure as measure
+    from jaxca.schedule.mosaics import demosaic as demosaic
+    from jaxca.schedule.reading import read as read
+
+    __version__: str
+else:
 
     def __getattr__(name: str) -> object:
         if name == "plot":

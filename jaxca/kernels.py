@@ -43,7 +43,7 @@ class Kernel:
 
     def __call__(self, *args: Any, **static: Any) -> Any:
         # Inside someone else's jit even a fresh constant is traced, though our arguments may be concrete.
-        if is_traced(args) or is_traced(jax.device_put(0)) or jax.config.jax_disable_jit:
+        if is_traced(args) or is_traced(jax.device_put(0)) or setting("jax_disable_jit"):
             return self._jitted(tuple(static.items()))(*args)
         return self.executable(*args, **static)(*args)
 
@@ -54,8 +54,8 @@ class Kernel:
             tuple(static.items()),
             tree,
             tuple((jax.typeof(leaf), getattr(leaf, "sharding", None)) for leaf in leaves),
-            jax.config.jax_default_device,
-            jax.config.jax_enable_x64,
+            setting("jax_default_device"),
+            setting("jax_enable_x64"),
         )
         with self._lock:
             if signature not in self._executables:
@@ -66,12 +66,13 @@ class Kernel:
         devices = _devices_of(args)
         name = f"{self._function.__module__}.{self._function.__qualname__}"
         # A name does not identify a closure, and what came out of JAX's own cache cannot be serialized again.
-        on_disk = cache.is_enabled() and "<" not in name and not jax.config.jax_compilation_cache_dir
+        on_disk = cache.is_enabled() and "<" not in name and not setting("jax_compilation_cache_dir")
         key = repr((name, signature, devices, devices[0].device_kind, _environment())) if on_disk else ""
         if on_disk and (payload := cache.fetch(key)):
             with contextlib.suppress(Exception):  # Whatever is wrong with an entry, compiling repairs it.
+                code, inputs, outputs = pickle.loads(payload)
                 return serialize_executable.deserialize_and_load(
-                    *pickle.loads(payload), execution_devices=devices
+                    code, inputs, outputs, execution_devices=devices
                 )
         lowered = self._jitted(signature[0]).lower(*args)
         try:
@@ -82,6 +83,11 @@ class Kernel:
             with contextlib.suppress(Exception):  # Not every back end can serialize.
                 cache.store(key, pickle.dumps(serialize_executable.serialize(compiled)))
         return compiled
+
+
+def setting(name: str) -> Any:
+    """The value of a JAX setting, as context managers in this thread have left it."""
+    return getattr(jax.config, name)
 
 
 def is_traced(tree: Any) -> bool:

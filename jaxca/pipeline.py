@@ -10,11 +10,11 @@ from typing import Any, NamedTuple
 import jax.numpy as jnp
 import numpy as np
 from jax import lax
-from jax.typing import ArrayLike
 from jaxtyping import Array, Float
 
 from jaxca.checks import check_encoding, check_image
 from jaxca.filters import fringe, gate
+from jaxca.filters.evidence import Evidence, patch_sums, pool
 from jaxca.filters.params import Params, Radii, check_params
 from jaxca.filters.preset import Preset, as_preset
 from jaxca.kernels import Kernel, is_traced
@@ -43,7 +43,7 @@ class Step(NamedTuple):
 
 
 def apply(
-    image: Float[ArrayLike, "h w 3"],
+    image: Float[Array | np.ndarray, "h w 3"],
     profile: Profile,
     params: Params | Preset | str | PathLike[str] | None = None,
     *,
@@ -70,7 +70,7 @@ def apply(
 
     def last_stage(scale: int, image: Array) -> Array:
         evidence = _whole_evidence(image, scale=scale, encoding=encoding)
-        values = Gated(profile, gate.shipped("fringe"), params, evidence)
+        values = Gated(profile, gate.shipped("fringe"), params, evidence.context)
         filtered = run_whole(image, values, method=RemoveFringe(scale, radii, encoding))
         return jnp.where(has_fringes(profile, evidence), filtered, image)
 
@@ -123,9 +123,11 @@ def turned(profile: Profile, shape: Shape, *, clockwise: bool = False) -> Profil
     """The profile for a frame that may have been turned by a quarter since it was measured."""
     height, width = profile.frame[0], profile.frame[1]
     is_turned = (width - height) * (shape[1] - shape[0]) < 0
-    quarter = profile.center[::-1] * np.float32([1, -1] if clockwise else [-1, 1])
+    quarter = profile.center[::-1] * np.array([1, -1] if clockwise else [-1, 1], np.float32)
     return replace(
-        profile, center=profile.center + is_turned * (quarter - profile.center), frame=np.float32(shape)
+        profile,
+        center=profile.center + is_turned * (quarter - profile.center),
+        frame=np.array(shape, np.float32),
     )
 
 
@@ -135,24 +137,14 @@ def patch_evidence(patch: Float[Array, "3 side side"], corner: Array, frame: Arr
         start + fringe.MARGIN + i
         for start, i in zip(corner, jnp.indices((CORE, CORE), sparse=True), strict=True)
     )
-    return fringe.evidence_sums((patch[0], patch[1], patch[2]), inside_frame(rows, cols, frame, 0))
+    return patch_sums((patch[0], patch[1], patch[2]), inside_frame(rows, cols, frame, 0))
 
 
-def pooled_evidence(sums: Any) -> Any:
-    """From the patches' sums to the image's means, which fade to zero when there are few edges."""
-    total = sums.sum(axis=0)
-    return 4 * total[1:] / (total[0] + 20)
-
-
-def has_fringes(profile: Profile, evidence: Any) -> Any:
+def has_fringes(profile: Profile, found: Evidence) -> Any:
     """Whether the last stage runs: after any other, or on the image's own evidence."""
-    found = abs(profile.lateral).sum() + abs(profile.blur).sum() + abs(profile.glow).sum() > 0
-    return found | (_verdict(gate.shipped("verdict"), evidence) > 0)
-
-
-@Kernel
-def _verdict(layers: gate.Layers, evidence: Array) -> Array:
-    return gate.run(layers, evidence[:, None])[0, 0]
+    return (
+        abs(profile.lateral).sum() + abs(profile.blur).sum() + abs(profile.glow).sum() > 0
+    ) | found.has_fringes
 
 
 def _may_act(part: Any) -> bool:
@@ -163,6 +155,10 @@ def _level(*widths: Any) -> Any:
     """The first of `SCALES` that is at least as large as all these widths."""
     exceeds = [sum(1 * (width > scale) for width in widths) > 0 for scale in SCALES[:-1]]
     return sum(1 * flag for flag in exceeds)
+
+
+def _run_step(step: Step, scale: int, image: Array) -> Array:
+    return run_whole(image, step.values, method=step.method_at(scale))
 
 
 def _at_level(level: Any, run: Callable[[int, Array], Array], image: Array) -> Array:
@@ -183,7 +179,7 @@ def run_whole(image: Array, values: Any, *, method: Method) -> Array:
 
 
 @Kernel
-def _whole_evidence(image: Array, *, scale: int, encoding: str) -> Array:
+def _whole_evidence(image: Array, *, scale: int, encoding: str) -> Evidence:
     corners = strongest_cores(image[..., 1], CORE * scale, EVIDENCE_PATCHES) - fringe.MARGIN * scale
 
     def one(corner: Array) -> Array:
@@ -194,4 +190,4 @@ def _whole_evidence(image: Array, *, scale: int, encoding: str) -> Array:
         patch = jnp.stack([shrunk(image[rows][:, cols, channel], scale) for channel in range(3)])
         return patch_evidence(displayed(patch, encoding), corner / scale, jnp.array(image.shape[:2]) / scale)
 
-    return pooled_evidence(lax.map(one, corners))
+    return pool(lax.map(one, corners))

@@ -58,7 +58,7 @@ def gaussian(plane: Array, width: ArrayLike, reach: int) -> Array:
     return _convolved(plane, [taps[i] for i in range(reach + 1)], 1)
 
 
-def _convolved(plane: Array, half_taps: Sequence[ArrayLike], step: int) -> Array:
+def _convolved(plane: Array, half_taps: Sequence[Array | float], step: int) -> Array:
     reach = (len(half_taps) - 1) * step
     for axis in (0, 1):
         length = plane.shape[axis] - 2 * reach
@@ -98,6 +98,6 @@ def spread(cells: Array, factor: int, shape: tuple[int, ...]) -> Array:
     return enlarged(stored(cropped(cells, (shape[0] // factor + 2, shape[1] // factor + 2))), factor)
 
 
-def squashed(value: ArrayLike, knee: ArrayLike) -> Array:
+def squashed(value: Array, knee: Array | float) -> Array:
     """Map any value into (-1, 1), reaching one half at `knee`."""
     return value / (jnp.abs(value) + knee)

@@ -76,7 +76,7 @@ class Gated(NamedTuple):
     profile: Profile
     layers: gate.Layers
     params: Params | None = None
-    evidence: Any = None  # The image's own, from `fringe.evidence_sums`.
+    evidence: Any = None  # The image's own `Evidence.context`.
 
 
 @dataclass(frozen=True)

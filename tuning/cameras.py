@@ -4,13 +4,14 @@
 or by region, highlights differ in brightness, and the camera adds its tone curve, saturation and JPEG.
 """
 
+import colorsys
 import io
 from dataclasses import replace
 from typing import NamedTuple
 
 import jax
 import numpy as np
-from PIL import Image
+from PIL import Image, ImageDraw
 from scipy import ndimage
 
 import jaxca
@@ -32,10 +33,11 @@ class Shot(NamedTuple):
     aberration: float  # Mean squared error that the optics alone caused, in levels of 255.
 
 
-def shoot(seed: int) -> Shot:
+def shoot(seed: int, *, deceptive: bool = False) -> Shot:
+    """A `deceptive` scene is full of real color that looks like a fringe or a halo."""
     rng = np.random.default_rng(seed)
     kind = str(rng.choice(list(_KINDS), p=list(_KINDS.values())))
-    light = _scene(seed, rng, blown=kind == "glow" or rng.random() < 0.2)
+    light = _scene(seed, rng, deceptive=deceptive, blown=kind == "glow" or rng.random() < 0.2)
     observed, truth = _through_lens(light, kind, rng)
     if kind == "glow":
         observed, truth = _with_glow(observed, truth, rng)
@@ -44,9 +46,11 @@ def shoot(seed: int) -> Shot:
     return Shot(*_through_camera(observed, truth, is_processed, rng), kind, aberration)
 
 
-def _scene(seed: int, rng: np.random.Generator, *, blown: bool) -> np.ndarray:
+def _scene(seed: int, rng: np.random.Generator, *, deceptive: bool, blown: bool) -> np.ndarray:
     """Linear light. Like scanned film or a photograph, some scenes have grain and color softer than detail."""
     scene = np.asarray(jaxca.scenes(seed, 1, SIDE))[0]
+    if deceptive:
+        scene = _with_deceptive_color(scene, rng)
     luma = (scene @ np.float32(LUMA_WEIGHTS))[..., None]
     chroma = scene - luma
     if rng.random() < 0.6:
@@ -62,6 +66,26 @@ def _scene(seed: int, rng: np.random.Generator, *, blown: bool) -> np.ndarray:
         share = np.clip((level - threshold) / rng.uniform(0.01, 0.15) + 0.3, 0, 1) ** 2
         light = light * (1 + share * np.maximum(peak / max(threshold, 0.3) - 1, 0))[..., None]
     return light.clip(0, _HEADROOM * 0.8).astype("f4")
+
+
+def _with_deceptive_color(scene: np.ndarray, rng: np.random.Generator) -> np.ndarray:
+    """Violet things with sparkles on them, or a thicket of thin colored stems."""
+    picture = Image.fromarray(_quantized(scene)).resize((2 * SIDE, 2 * SIDE))
+    draw = ImageDraw.Draw(picture)
+    has_things = rng.random() < 0.5
+    hue = rng.uniform(0.62, 0.95) if has_things else rng.choice([rng.uniform(-0.1, 0.1), rng.random()])
+    saturation, value = rng.uniform(0.25, 0.8), rng.uniform(0.35, 0.9)
+    for _ in range(rng.integers(3, 9) if has_things else rng.integers(20, 160)):
+        color = colorsys.hsv_to_rgb((hue + rng.normal(0, 0.02)) % 1, saturation, value * rng.uniform(0.5, 1))
+        headings = rng.uniform(0, 7) + np.cumsum(rng.normal(0, 0.25, 10))
+        path = rng.uniform(0, 2 * SIDE, 2) + 18 * np.cumsum([np.cos(headings), np.sin(headings)], axis=1).T
+        width = int(rng.integers(16, 90) if has_things else rng.integers(2, 11))
+        draw.line(path.ravel().tolist(), tuple(_quantized(np.array(color))), width, "curve")
+        for point in path[rng.random(10) < 0.3 * has_things]:
+            draw.circle((point + rng.normal(0, width / 4, 2)).tolist(), rng.uniform(1.5, 6), "white")
+    detail = scene[..., 1:2] - _blurred(scene[..., 1:2], 3)
+    exposure = 1 if has_things else rng.uniform(0.4, 1)
+    return (exposure * np.asarray(picture.reduce(2), "f4") / 255 * (1 + 0.5 * detail)).astype("f4")
 
 
 def _through_lens(light: np.ndarray, kind: str, rng: np.random.Generator) -> tuple[np.ndarray, np.ndarray]:

@@ -1,4 +1,4 @@
-"""Fit the three small networks of the auto method, and write them to jaxca/presets.
+"""Fit the two gates of the auto method, and write them to jaxca/presets.
 
     python tuning/gates.py
 
@@ -6,7 +6,6 @@ Each learns from what the stages before it leave, with the lens measured blind, 
 """
 
 import itertools
-from collections.abc import Callable
 from dataclasses import replace
 from pathlib import Path
 from typing import Any, NamedTuple
@@ -27,10 +26,11 @@ from jaxca.schedule.auto import gather_evidence
 from jaxca.stages import Gated, RemoveFringe, RemoveHalo
 
 PRESETS = Path(__file__).parent.parent / "jaxca" / "presets"
-SHOTS = 1200
+SHOTS, PLAIN_SHOTS = 1200, 900
 _GROUPS, _PIXELS = 12, 256  # From each shot, this many groups of this many pixels.
 # Green keeps its own noise and artifacts. A target that copies most of them has the true chroma.
 _GREEN_ERROR_COPIED = 0.6
+_HARM = 2.0  # Error that a correction adds counts this much more than error that it leaves.
 
 
 class Case(NamedTuple):
@@ -42,7 +42,7 @@ class Case(NamedTuple):
 
 
 def prepare(seed: int) -> Case:
-    shot = shoot(seed)
+    shot = shoot(seed, deceptive=seed >= PLAIN_SHOTS)
     # The last stage must also cope when the measurement found nothing.
     skip = shot.kind == "clean" or seed % 8 == 0
     profile = jaxca.Profile() if skip else jaxca.measure(shot.observed)
@@ -70,31 +70,28 @@ def without_halo(case: Case, layers: gate.Layers) -> Case:
 def fringe_examples(cases: list[Case]) -> Any:
     params, radii = pipeline.last_stage_settings(None, None)
     method = RemoveFringe(1, radii, "srgb")
-    values = (Gated(case.profile, [], params, gather_evidence(case.image, 1, "srgb")) for case in cases)
+    values = (
+        Gated(case.profile, [], params, gather_evidence(case.image, 1, "srgb").context) for case in cases
+    )
     return _stacked([_examples(method, own, case) for own, case in zip(values, cases, strict=True)])
-
-
-def verdict_examples(cases: list[Case]) -> tuple[np.ndarray, np.ndarray]:
-    """The evidence of untouched shots, and whether each has fringes. Those on the border teach nothing."""
-    shots = [case.shot for case in cases if case.shot.kind == "clean" or case.shot.aberration > 2]
-    evidence = np.stack([gather_evidence(shot.observed, 1, "srgb") for shot in shots])
-    return np.float32(evidence), np.float32([shot.kind != "clean" for shot in shots])
 
 
 def fit_gate(examples: Any, hidden: tuple[int, ...], steps: int) -> gate.Layers:
     proposals, context, _, _ = examples
     sizes = (proposals.features.shape[1] + context.shape[1], *hidden, 2 * proposals.changes.shape[2])
-    return _fit(_gate_loss, sizes, examples, steps, batch_size=24, decay=0.01)
-
-
-def fit_verdict(examples: tuple[np.ndarray, np.ndarray]) -> gate.Layers:
-    evidence, _ = examples
-    mean, deviation = evidence.mean(axis=0), evidence.std(axis=0)
-    standardized = (evidence - mean) / deviation, examples[1]
-    (matrix, bias), *rest = _fit(
-        _verdict_loss, (len(mean), 8, 1), standardized, 1500, batch_size=128, decay=0.3
-    )
-    return [(matrix / deviation, bias - matrix @ (mean / deviation)), *rest]
+    rng = np.random.default_rng(0)
+    layers = [
+        (rng.standard_normal((b, a), "f4") * (2 / a) ** 0.5, np.full(b, 0.05, "f4"))
+        for a, b in itertools.pairwise(sizes)
+    ]
+    layers[-1] = layers[-1][0] / 20, layers[-1][1]  # Start with a little of every proposal.
+    rate = optax.warmup_cosine_decay_schedule(0, 0.008, steps // 20, steps)
+    optimizer = optax.chain(optax.clip_by_global_norm(1), optax.adamw(rate, b2=0.99, weight_decay=0.01))
+    for point in descend(
+        _gate_loss, layers, examples, optimizer=optimizer, softnesses=np.zeros(steps), batch_size=24, rng=rng
+    ):
+        print(f"step {point.step}: loss {point.loss:.4f}", flush=True)
+    return point.values
 
 
 def save(name: str, layers: gate.Layers) -> None:
@@ -108,45 +105,11 @@ def save(name: str, layers: gate.Layers) -> None:
 
 def _gate_loss(layers: gate.Layers, example: Any, _: jax.Array) -> jax.Array:
     proposals, context, wanted, weight = jax.tree.map(jnp.float32, example)
-    return weight * jnp.mean((255 * (jnp.stack(gate.blend(layers, proposals, context)) - wanted)) ** 2)
-
-
-def _verdict_loss(layers: gate.Layers, example: Any, _: jax.Array) -> jax.Array:
-    evidence, has_fringes = example
-    # Touching a clean photograph is the worse mistake.
-    return (4 - 3 * has_fringes) * optax.sigmoid_binary_cross_entropy(
-        gate.run(layers, evidence[:, None])[0, 0], has_fringes
+    after, before = (
+        (255 * (jnp.stack(gate.blend(layers, proposals, context)) - wanted)) ** 2,
+        (255 * wanted) ** 2,
     )
-
-
-def _fit(
-    loss: Callable[..., jax.Array],
-    sizes: tuple[int, ...],
-    examples: Any,
-    steps: int,
-    *,
-    batch_size: int,
-    decay: float,
-) -> gate.Layers:
-    rng = np.random.default_rng(0)
-    layers = [
-        (rng.standard_normal((b, a), "f4") * (2 / a) ** 0.5, np.full(b, 0.05, "f4"))
-        for a, b in itertools.pairwise(sizes)
-    ]
-    layers[-1] = layers[-1][0] / 20, layers[-1][1]
-    rate = optax.warmup_cosine_decay_schedule(0, 0.008, steps // 20, steps)
-    optimizer = optax.chain(optax.clip_by_global_norm(1), optax.adamw(rate, b2=0.99, weight_decay=decay))
-    for point in descend(
-        loss,
-        layers,
-        examples,
-        optimizer=optimizer,
-        softnesses=np.zeros(steps),
-        batch_size=batch_size,
-        rng=rng,
-    ):
-        print(f"step {point.step}: loss {point.loss:.4f}", flush=True)
-    return point.values
+    return weight * jnp.mean(after + _HARM * jax.nn.relu(after - before))
 
 
 def _run(method: Any, values: Any, image: np.ndarray) -> np.ndarray:
@@ -187,9 +150,8 @@ def _stacked(examples: list[Any]) -> Any:
 
 def main() -> None:
     cases = [prepare(seed) for seed in range(SHOTS)]
-    save("verdict", fit_verdict(verdict_examples(cases)))
     save("halo", halo := fit_gate(halo_examples(cases), (24, 16), 6000))
-    save("fringe", fit_gate(fringe_examples([without_halo(case, halo) for case in cases]), (32, 24), 16000))
+    save("fringe", fit_gate(fringe_examples([without_halo(case, halo) for case in cases]), (32, 24), 12000))
 
 
 if __name__ == "__main__":

@@ -32,7 +32,7 @@ app.command("calibrate")(calibrate.command)
 
 def _print_version(asked: bool) -> None:
     if asked:
-        print(f"jaxca {jaxca.__version__}")  # type: ignore[attr-defined]
+        print(f"jaxca {jaxca.__version__}")
         raise typer.Exit
 
 

@@ -7,7 +7,6 @@ is locally a linear function of green, and its channels are equally sharp and in
 from typing import NamedTuple
 
 import jax.numpy as jnp
-from jaxtyping import Array, Float
 
 from jaxca.color import blown
 from jaxca.filters.gate import Proposals
@@ -28,19 +27,23 @@ from jaxca.planes import (
 
 MARGIN = 32
 _CELL = 4  # Wide windows work on cells of this side.
-_VISIBLE = 0.02  # A change of five levels in 255.
+VISIBLE = 0.02  # A change of five levels in 255.
 
 
-class _Fit(NamedTuple):
+class Fit(NamedTuple):
     """One channel's proposed changes, and the evidence beside them."""
 
-    changes: list[Plane]
-    evidence: list[Plane]
+    changes: list[
+        Plane
+    ]  # To the fine, middle and wide line; undoing blur; undoing blur and shift; two blurs.
+    evidence: list[
+        Plane
+    ]  # Chroma, its slope, the line's misfit, the shares that blur and shift explain, sharpness.
 
 
 def propose(planes: Planes, filtered: tuple[Plane, Plane], shifts: tuple[Plane, Plane]) -> Proposals:
     """Given encoded planes with `MARGIN`, the filter's changes, and the lens's shifts that were undone."""
-    fits, shared = _fits(planes)
+    fits, shared = fit_windows(planes)
     # Without an edge there is no fringe, and smoothing noise is not our job.
     presence = clamp(shared[0] * 6 - 0.4, 0.0, 1.0)
     changes = [
@@ -48,35 +51,22 @@ def propose(planes: Planes, filtered: tuple[Plane, Plane], shifts: tuple[Plane, 
     ]
     features = [*shared, *(squashed(shift, 2.0) for shift in shifts)]
     for own, fit in zip(changes, fits, strict=True):
-        features += [*(squashed(change, _VISIBLE) for change in own), *fit.evidence]
+        features += [*(squashed(change, VISIBLE) for change in own), *fit.evidence]
     return Proposals(jnp.stack([jnp.stack(own) for own in changes]), jnp.stack(features))
 
 
-def evidence_sums(planes: Planes, valid: Plane) -> Float[Array, " sums"]:
-    """Edge-weighted sums of the evidence, the weights' own sum first. A lens marks all its edges alike."""
-    fits, shared = _fits(planes)
-    values = []
-    for fit in fits:
-        fine, middle, wide, blur_change, optics_change, *_ = (squashed(c, _VISIBLE) ** 2 for c in fit.changes)
-        _, _, misfit, blur_gain, shift_gain, sharpness = fit.evidence
-        values += [fine, middle, wide, misfit, (1 - misfit) ** 4, blur_gain, blur_gain**3, shift_gain]
-        values += [blur_gain * blur_change, shift_gain * optics_change, sharpness, sharpness**2]
-    values.append(fits[0].evidence[3] * fits[1].evidence[3])
-    weight = valid * shared[1] ** 2
-    return jnp.stack([weight.sum(), *((weight * value).sum() for value in values)])
-
-
-def _fits(planes: Planes) -> tuple[list[_Fit], list[Plane]]:
+def fit_windows(planes: Planes) -> tuple[list[Fit], list[Plane]]:
+    """The fits of red and blue, and the features that they share, starting with green's wide and middle contrast."""
     shape = (planes[1].shape[0] - 2 * MARGIN, planes[1].shape[1] - 2 * MARGIN)
     lines, contrasts = _line_fits(planes, shape)
     optics = _optics_fits(planes, shape)
-    fits = [_Fit(a.changes + b.changes, a.evidence + b.evidence) for a, b in zip(lines, optics, strict=True)]
+    fits = [Fit(a.changes + b.changes, a.evidence + b.evidence) for a, b in zip(lines, optics, strict=True)]
     highlights = shrunk(blown(as_light(planes[1]), as_light(planes[2])), _CELL)
     nearby = _spread(smoothed(highlights), shape)
     return fits, [*contrasts, cropped(planes[1], shape).clip(0, 1.5) - 0.5, squashed(nearby, 0.1)]
 
 
-def _line_fits(planes: Planes, shape: tuple[int, int]) -> tuple[list[_Fit], list[Plane]]:
+def _line_fits(planes: Planes, shape: tuple[int, int]) -> tuple[list[Fit], list[Plane]]:
     """Fit chroma as a line in green, in a fine, a middle and a wide window, as a guided filter does."""
     green = planes[1]
     chromas = [stored(planes[0] - green), stored(planes[2] - green)]
@@ -105,12 +95,12 @@ def _line_fits(planes: Planes, shape: tuple[int, int]) -> tuple[list[_Fit], list
                 unexplained = smoothed(shrunk(chroma**2, _CELL)) - mean**2 - slope * covariance
                 misfit = squashed(deviation(unexplained), 0.15 * deviation(variances[1]) + 0.003)
                 evidence = [squashed(k, 0.1), _spread(squashed(slope, 0.5), shape), _spread(misfit, shape)]
-        fits.append(_Fit(changes, evidence))
+        fits.append(Fit(changes, evidence))
     wide, middle, fine = (at_pixels(squashed(deviation(variances[i]), 0.08), i) for i in (2, 1, 0))
     return fits, [wide, middle, fine, squashed(g - _spread(levels[1], shape), 0.1)]
 
 
-def _optics_fits(planes: Planes, shape: tuple[int, int]) -> list[_Fit]:
+def _optics_fits(planes: Planes, shape: tuple[int, int]) -> list[Fit]:
     """Fit each channel as green with a local gain, blur and shift, and propose to undo the last two."""
     lights = [stored(as_light(plane)) for plane in planes]
     window = (shape[0] + 6 * _CELL, shape[1] + 6 * _CELL)
@@ -137,7 +127,7 @@ def _optics_fits(planes: Planes, shape: tuple[int, int]) -> list[_Fit]:
         parts = [_spread(c, shape) * term for c, term in zip(coefficients[1:], terms, strict=True)]
         # Where a channel is the sharper one, green cannot supply its detail, but it can be blurred.
         fine, wide = (cropped(d, shape) for d in _derivatives(cropped(lights[index], window))[:2])
-        light_changes = (-parts[0] - parts[1], -sum(parts), -fine, -fine - wide)
+        light_changes = (-parts[0] - parts[1], -sum(parts[1:], parts[0]), -fine, -fine - wide)
         left = jnp.abs(energy - explained[0]) + 0.001 * energy + 1e-6
         detail = x[1:-1, 1:-1] - smoothed(x), green[1:-1, 1:-1] - smoothed(green)
         fineness = [
@@ -146,7 +136,7 @@ def _optics_fits(planes: Planes, shape: tuple[int, int]) -> list[_Fit]:
         sharpness = (fineness[0] - fineness[1]) / (fineness[0] + fineness[1])
         gains = [clamp((explained[i] + explained[i + 1]) / left, 0.0, 1.0) for i in (1, 3)]
         changes = [stored(change_for(encoded, change)) for change in light_changes]
-        fits.append(_Fit(changes, [_spread(plane, shape) for plane in (*gains, sharpness)]))
+        fits.append(Fit(changes, [_spread(plane, shape) for plane in (*gains, sharpness)]))
     return fits
 
 

@@ -29,7 +29,7 @@ def blend(layers: Layers, proposals: Proposals, context: Float[Array, " context"
     count, points = len(proposals.features), proposals.features.shape[1:]
     (matrix, bias), *rest = layers
     first = matrix[:, :count], bias + jnp.matmul(matrix[:, count:], context, precision="highest")
-    shares = run([first, *rest], proposals.features.reshape(count, -1))
+    shares = _run([first, *rest], proposals.features.reshape(count, -1))
     blended = []
     for own, changes in zip(shares.reshape(2, -1, *points), proposals.changes, strict=True):
         weights = [larger(share, 0.0) for share in own]
@@ -38,7 +38,7 @@ def blend(layers: Layers, proposals: Proposals, context: Float[Array, " context"
     return blended
 
 
-def run(layers: Layers, inputs: Float[Array, "inputs points"]) -> Float[Array, "outputs points"]:
+def _run(layers: Layers, inputs: Float[Array, "inputs points"]) -> Float[Array, "outputs points"]:
     for depth, (matrix, bias) in enumerate(layers):
         inputs = (
             jnp.matmul(matrix, larger(inputs, 0.0) if depth else inputs, precision="highest") + bias[:, None]
@@ -48,7 +48,7 @@ def run(layers: Layers, inputs: Float[Array, "inputs points"]) -> Float[Array, "
 
 @functools.cache
 def shipped(name: str) -> Layers:
-    """The fitted layers of the "halo", "fringe" or "verdict" network."""
+    """The fitted layers of the "halo" or the "fringe" gate."""
     with (
         resources.files("jaxca").joinpath(f"presets/{name}-gate.npz").open("rb") as file,
         np.load(file) as arrays,

@@ -96,7 +96,7 @@ def _local_fits(
 
     total = gather(mass)
 
-    def mean(pixels: Plane | None, cells: ArrayLike = 1.0) -> Plane:
+    def mean(pixels: Plane | None, cells: Plane | float = 1.0) -> Plane:
         return stored(gather(cells * (mass if pixels is None else shrunk(weight * pixels, cell))) / total)
 
     g, xs = mean(green), [mean(red), mean(blue)]

@@ -128,7 +128,7 @@ def _aspect(path: PathLike, text: str | None) -> float:
     if text is None:
         return _DEFAULT_ASPECT
     try:
-        long, short = map(float, text.split(":") if ":" in text else (text, 1))
+        long, short = map(float, text.split(":") if ":" in text else [text, "1"])
         return max(long / short, short / long)
     except (ValueError, ZeroDivisionError):
         raise FileError(

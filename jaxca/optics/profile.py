@@ -24,7 +24,7 @@ _LIMITS = {
 }
 _zeros = partial(np.zeros, dtype=np.float32)
 
-Shape = tuple[Any, Any]  # Height and width of the frame. They may be traced.
+Shape = tuple[Any, ...]  # Height and width of the frame. They may be traced.
 
 
 def half_diagonal(shape: Shape) -> Any:

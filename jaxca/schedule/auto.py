@@ -9,6 +9,7 @@ from jaxtyping import Array
 
 from jaxca import pipeline
 from jaxca.filters import gate
+from jaxca.filters.evidence import Evidence, pool
 from jaxca.filters.params import Params, Radii
 from jaxca.kernels import ONE_THREAD, Kernel
 from jaxca.methods import Method, displayed
@@ -44,7 +45,7 @@ def run_auto(
     evidence = gather_evidence(pixels, scale, encoding)
     if pipeline.has_fringes(profile, evidence):
         params, radii = pipeline.last_stage_settings(params, radii)
-        values = Gated(profile, gate.shipped("fringe"), params, evidence)
+        values = Gated(profile, gate.shipped("fringe"), params, evidence.context)
         pixels = run_stage(RemoveFringe(scale, radii, encoding), values, pixels)
         stages.append("fringe")
     return Outcome(pixels, profile, stages)
@@ -56,13 +57,11 @@ def run_stage(method: Method, values: Any, image: np.ndarray) -> np.ndarray:
     return result
 
 
-def gather_evidence(image: np.ndarray, scale: int, encoding: str) -> np.ndarray:
+def gather_evidence(image: np.ndarray, scale: int, encoding: str) -> Evidence:
     patches, corners = cut_patches(image, pipeline.EVIDENCE_SIDE, scale, pipeline.EVIDENCE_PATCHES)
-    corners, frame = np.float32(corners / scale), np.float32(image.shape[:2]) / scale
+    corners, frame = (corners / scale).astype(np.float32), np.array(image.shape[:2], np.float32) / scale
     sums = _patch_evidence.executable(patches[0], corners[0], frame, encoding=encoding)
-    return pipeline.pooled_evidence(
-        np.stack(jax.device_get([sums(*pair, frame) for pair in zip(patches, corners, strict=True)]))
-    )
+    return pool(np.stack(jax.device_get([sums(*pair, frame) for pair in zip(patches, corners, strict=True)])))
 
 
 @partial(Kernel, cpu_options=ONE_THREAD)

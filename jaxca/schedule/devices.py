@@ -6,6 +6,8 @@ from typing import Any, NamedTuple
 
 import jax
 
+from jaxca.kernels import setting
+
 KINDS = ("cpu", "gpu", "tpu")
 _REMEDIES = {
     "cpu": "Remove JAX_PLATFORMS from the environment",
@@ -27,7 +29,7 @@ def use_device(kind: str) -> None:
 
 def local_devices() -> list[Any]:
     """Every local device of the default device's kind."""
-    default = jax.config.jax_default_device
+    default = setting("jax_default_device")
     return jax.local_devices(backend=getattr(default, "platform", default))
 
 

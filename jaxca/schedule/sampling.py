@@ -15,7 +15,7 @@ _to_linear = Kernel(to_linear, ONE_THREAD)
 def sample_patches(image: np.ndarray, encoding: str, *, scale: int = 1, count: int = COUNT) -> Patches:
     """Patches in linear light, from the frame shrunk by `scale`."""
     pixels, corners = cut_patches(image, SIDE, scale, count)
-    frames = np.tile(np.float32(image.shape[:2]), (len(corners), 1))
+    frames = np.tile(np.array(image.shape[:2], np.float32), (len(corners), 1))
     light = pixels if encoding == "linear" else _decoded(pixels)
     return Patches(light, np.float32(corners / scale), np.float32(frames / scale))
 
