@@ -13,7 +13,7 @@ SHAPE = 101, 171  # Odd, and more than one tile each way.
 UNIT = np.hypot(*SHAPE) / 2
 LENS = Profile.from_scales(red=0.985, blue=1.02)
 BAYER = ["RG/GB", "GR/BG", "GB/RG", "BG/GR"]
-QUICK_COMPILE = {"xla_backend_optimization_level": 0, "xla_cpu_use_fusion_emitters": False}
+QUICK_COMPILE = {"xla_backend_optimization_level": 0}
 
 
 def restored(rows, lens, told, **options):
