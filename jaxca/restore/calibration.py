@@ -76,8 +76,9 @@ def _patches_in(image: Image, name: str) -> Patches:
     patches = find_patches(image[..., image.shape[-1] // 2])
     if patches is None:
         raise ValueError(
-            f"{name}: the target was not found. Print the one from `jaxca calibrate --target`, and photograph "
-            f"it squarely, evenly lit and filling the frame, with {FEWEST_PATCHES} or more whole patches."
+            f"{name}: the target was not found. Print the one from `jaxca calibrate --target`, and "
+            f"photograph it squarely, evenly lit and filling the frame, with "
+            f"{FEWEST_PATCHES} or more whole patches."
         )
     return patches
 

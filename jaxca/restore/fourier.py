@@ -41,7 +41,7 @@ def power(spectrum: Complex[Array, "*shape"]) -> Float[Array, "*shape"]:
 
 def fast_length(minimum: int) -> int:
     """The next multiple of 8 with no prime factor above 5, so that it halves and transforms quickly."""
-    length = -(-minimum // 8) * 8
+    length = -(-int(minimum) // 8) * 8
     while 30**20 % length:
         length += 8
     return length

@@ -51,7 +51,7 @@ class Term(NamedTuple):
 
     def resolvent(self, dual: Array, step: Array) -> Array:
         """prox_σF*. Without stiffness it is Eq. 12."""
-        if self.stiffness is None:
+        if self.stiffness is None or self.target is None:
             return _within(dual, self.bound)
         pull = self.stiffness * self.target
         return (self.stiffness * dual + step * (_within(dual + pull, self.bound) - pull)) / (
@@ -74,9 +74,8 @@ def prior_terms(own: Plane, others: Planes, shares: Float[Array, " others"], wei
 def apply_stencils(stencils: list[Stencil], plane: Plane) -> list[Array]:
     """Sx of Eq. 10."""
     wrapped = _wrapped(plane)
-    return [
-        sum(factor * _ahead(wrapped, offset) for offset, factor in stencil.items()) for stencil in stencils
-    ]  # type: ignore[misc]
+    taps = [[factor * _ahead(wrapped, offset) for offset, factor in each.items()] for each in stencils]
+    return [sum(rest, first) for first, *rest in taps]
 
 
 def transpose_stencils(stencils: list[Stencil], rows: list[Array]) -> Plane:

@@ -14,7 +14,7 @@ from jaxca.restore.fourier import filtered, smoothed, transfer
 from jaxca.restore.observation import Observation, sharpness
 
 PILOT_ITERATIONS = 12
-BLOWN = (1.3, 1.5)  # Multiples of the clip level. Below the first, the pilot's own overshoot explains it.
+BLOWN = (1.15, 1.3)  # Multiples of the clip level. Below the first, the pilot's own overshoot explains it.
 FEWEST_CLIPPED = 4  # An unclipped image has its brightest pixel or so counted as clipped.
 
 Planes = Float[Array, "c h w"]

@@ -81,9 +81,8 @@ def estimate_misfit(observation: Observation) -> Float[Array, ""]:
 
     def mean_excess(index: Array) -> Array:
         stopped = (passed < STOPBAND) & (ring == index)
-        return jnp.sum(stopped * excess, (1, 2)) / (
-            jnp.sum(stopped, (1, 2)) + 20
-        )  # Few samples count little.
+        # Few samples count little.
+        return jnp.sum(stopped * excess, (1, 2)) / (jnp.sum(stopped, (1, 2)) + 20)
 
     return jnp.sqrt(jnp.maximum(jnp.max(jax.lax.map(mean_excess, jnp.arange(2.0, 12.0, dtype="f4"))), 0))
 

@@ -69,7 +69,6 @@ def _cropped(kernels: Kernels) -> Kernels:
     for rim in range(middle - 1, 1, -1):
         kept = kernels[..., rim:-rim, rim:-rim].sum((-2, -1)) / kernels.sum((-2, -1))
         if np.quantile(kept, 0.05) >= KEPT_LIGHT:
-            return kernels[
-                ..., rim - 1 : 1 - rim, rim - 1 : 1 - rim
-            ]  # One more ring holds a disc's very edge.
+            # One more ring holds a disc's very edge.
+            return kernels[..., rim - 1 : 1 - rim, rim - 1 : 1 - rim]
     return kernels

@@ -110,8 +110,8 @@ class Tiling(NamedTuple):
         """Compute and add one tile at a time."""
 
         def add_tile(canvas: Array, tile: Array) -> tuple[Array, None]:
-            # With a checkpoint, differentiation too holds the iterates of only one tile.
-            patch = jax.checkpoint(feathered)(tile)
+            # With a checkpoint, differentiation too holds only one tile's iterates, but compiles longer.
+            patch = (jax.checkpoint(feathered) if self.tile_count > 1 else feathered)(tile)
             corner = (*jnp.asarray(self.corners)[tile], jnp.int32(0))
             patch += jax.lax.dynamic_slice(canvas, corner, patch.shape)
             return jax.lax.dynamic_update_slice(canvas, patch, corner), None

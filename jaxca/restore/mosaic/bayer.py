@@ -71,9 +71,8 @@ def solve(sensor: Sensor, corner: Int[Array, "2"]) -> Float[Array, "3 size size"
 
 def read_tile(sensor: Sensor, corner: Array, size: int = SIZE) -> Tile:
     lines, last = corner[:, None] + jnp.arange(size)[None], sensor.shape[:, None] - 1
-    mirrored = last - jnp.abs(
-        lines % (2 * last) - last
-    )  # About the edge pixel, which keeps the colors' order.
+    # About the edge pixel, which keeps the colors' order.
+    mirrored = last - jnp.abs(lines % (2 * last) - last)
 
     def read_channel(channel: Array) -> tuple[Array, ...]:
         view = View(sensor, channel, corner, size)
