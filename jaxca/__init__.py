@@ -1,7 +1,7 @@
 """Remove chromatic aberration (color fringes) from photographs."""
 
 from importlib import import_module as _import_module
-from typing import TYPE_CHECKING as _TYPE_CHECKING
+from typing import TYPE_CHECKING
 
 # Names load on first use, so that `import jaxca` and `jaxca --help` do not wait for JAX.
 _HOMES = {
@@ -26,7 +26,7 @@ _HOMES = {
 
 __all__ = sorted(_HOMES)
 
-if _TYPE_CHECKING:  # The same names, for editors and type checkers.
+if TYPE_CHECKING:  # The same names, for editors and type checkers.
     from jaxca import plot as plot
     from jaxca.filters.false_color import false_color_filter as false_color_filter
     from jaxca.filters.false_color import false_color_stages as false_color_stages

@@ -34,7 +34,7 @@ def luma_of_planes(red: Array, green: Array, blue: Array) -> Array:
 
 
 def blown(green: Any, blue: Any) -> Any:
-    """From 0 to 1, how surely a pixel in linear light is a highlight. Red is left out: a blown sky is often cyan."""
+    """From 0 to 1, how surely linear light is a highlight. Red is left out: a blown sky is often cyan."""
     level = (green + blue - abs(green - blue)) / 2
     return ((level - _NEARLY_BLOWN) / (_BLOWN - _NEARLY_BLOWN)).clip(0, 1) ** 2
 

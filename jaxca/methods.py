@@ -24,7 +24,7 @@ class Method(Protocol):
 
     @property
     def margin(self) -> tuple[int, int]:
-        """The rows and columns that a window holds around its result. Beyond the frame, edges are replicated."""
+        """The rows and columns around a window's result. Beyond the frame, edges are replicated."""
 
     def __call__(self, planes: Planes, place: Place, values: Any) -> tuple[Plane, Plane]:
         """Correct red and blue, which come and go in the method's `encoding`."""

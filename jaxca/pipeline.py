@@ -62,11 +62,7 @@ def apply(
     params, radii = last_stage_settings(params, radii)
     result = jnp.asarray(image, jnp.float32)
     for step in lens_steps(profile, shape, encoding, reach=_PURE_REACH):
-        result = _at_level(
-            step.level,
-            lambda scale, x, step=step: run_whole(x, step.values, method=step.method_at(scale)),
-            result,
-        )
+        result = _at_level(step.level, partial(_run_step, step), result)
 
     def last_stage(scale: int, image: Array) -> Array:
         evidence = _whole_evidence(image, scale=scale, encoding=encoding)
@@ -109,14 +105,13 @@ def lens_steps(profile: Profile, shape: Shape, encoding: str, reach: int | None 
 
 
 def fringe_level(profile: Profile, shape: Shape) -> Any:
-    """What a lens leaves behind is about as wide as its aberration, or as the camera's smoothing of color."""
+    """The fringes left are a fraction as wide as the aberration, or as wide as the camera smooths color.
+
+    At too coarse a scale, small colored things would pass for fringes.
+    """
     unit = half_diagonal(shape)
-    widths = (
-        profile.largest_shifts(shape).max() / 8,
-        profile.blur.max() * unit / 6,
-        profile.color_smoothing * unit / 2.8,
-    )
-    return _level(widths[0], widths[1], widths[2])
+    shift, blur = profile.largest_shifts(shape).max(), profile.blur.max() * unit
+    return _level(shift / 24, blur / 12, profile.color_smoothing * unit / 2.8)
 
 
 def turned(profile: Profile, shape: Shape, *, clockwise: bool = False) -> Profile:

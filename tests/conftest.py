@@ -1,11 +1,19 @@
 import os
+import shutil
 import tempfile
 
 import numpy as np
 import pytest
 
-# Commands under test share one cache, which is not the user's.
-os.environ.setdefault("JAXCA_CACHE", os.path.join(tempfile.gettempdir(), f"jaxca-tests-{os.getpid()}"))
+from jaxca.cache import enable_disk_cache
+
+
+def pytest_configure(config):
+    """All test processes, and the commands that they start, share one new cache that is not the user's."""
+    if not hasattr(config, "workerinput"):
+        os.environ["JAXCA_CACHE"] = folder = tempfile.mkdtemp(prefix="jaxca-tests-")
+        config.add_cleanup(lambda: shutil.rmtree(folder, ignore_errors=True))
+    enable_disk_cache()
 
 
 @pytest.fixture

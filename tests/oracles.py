@@ -43,9 +43,8 @@ def _one_direction(x, g, y, alpha, beta, p):
     else:
         prefiltered = p.rho_0 * x_min + p.rho_1 * x + p.rho_2 * x_max
         upper, lower = np.minimum(x_max, g), x
-    k = (
-        np.where(prefiltered > upper, upper, np.where(prefiltered < lower, lower, prefiltered)) - g
-    )  # Eq. 4, 6
+    # Eq. 4, 6
+    k = np.where(prefiltered > upper, upper, np.where(prefiltered < lower, lower, prefiltered)) - g
     clipped = np.minimum(k, k[c]) if k[c] > 0 else np.maximum(k, k[c]) if k[c] < 0 else 0 * k  # Eq. 8
     s = (np.sign(k) == np.sign(k[c])) | (abs(k) < p.tau)  # Eq. 10
     w = s / (abs(grad_g) + abs(y - y[c]) + np.maximum(abs(grad_x), alpha * abs(k)) + 1e-8)  # Eq. 9, 11

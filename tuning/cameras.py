@@ -6,6 +6,7 @@ or by region, highlights differ in brightness, and the camera adds its tone curv
 
 import colorsys
 import io
+from collections.abc import Callable
 from dataclasses import replace
 from typing import NamedTuple
 
@@ -25,6 +26,8 @@ _KINDS = {"clean": 0.2, "lateral": 0.2, "axial": 0.08, "mixed": 0.1, "depth": 0.
 _linear, _encoded = jax.jit(to_linear), jax.jit(to_srgb)
 _bayer, _sharpen = jax.jit(sensor.through_bayer), jax.jit(sensor.sharpen)
 
+Style = Callable[[np.ndarray, np.random.Generator], np.ndarray]  # Changes a scene.
+
 
 class Shot(NamedTuple):
     observed: np.ndarray  # 8-bit sRGB.
@@ -33,11 +36,10 @@ class Shot(NamedTuple):
     aberration: float  # Mean squared error that the optics alone caused, in levels of 255.
 
 
-def shoot(seed: int, *, deceptive: bool = False) -> Shot:
-    """A `deceptive` scene is full of real color that looks like a fringe or a halo."""
+def shoot(seed: int, style: Style | None = None) -> Shot:
     rng = np.random.default_rng(seed)
     kind = str(rng.choice(list(_KINDS), p=list(_KINDS.values())))
-    light = _scene(seed, rng, deceptive=deceptive, blown=kind == "glow" or rng.random() < 0.2)
+    light = _scene(seed, rng, style, blown=kind == "glow" or rng.random() < 0.2)
     observed, truth = _through_lens(light, kind, rng)
     if kind == "glow":
         observed, truth = _with_glow(observed, truth, rng)
@@ -46,11 +48,11 @@ def shoot(seed: int, *, deceptive: bool = False) -> Shot:
     return Shot(*_through_camera(observed, truth, is_processed, rng), kind, aberration)
 
 
-def _scene(seed: int, rng: np.random.Generator, *, deceptive: bool, blown: bool) -> np.ndarray:
-    """Linear light. Like scanned film or a photograph, some scenes have grain and color softer than detail."""
+def _scene(seed: int, rng: np.random.Generator, style: Style | None, *, blown: bool) -> np.ndarray:
+    """Linear light. Like scanned film, some scenes have grain and color softer than detail."""
     scene = np.asarray(jaxca.scenes(seed, 1, SIDE))[0]
-    if deceptive:
-        scene = _with_deceptive_color(scene, rng)
+    if style:
+        scene = style(scene, rng)
     luma = (scene @ np.float32(LUMA_WEIGHTS))[..., None]
     chroma = scene - luma
     if rng.random() < 0.6:
@@ -68,8 +70,8 @@ def _scene(seed: int, rng: np.random.Generator, *, deceptive: bool, blown: bool)
     return light.clip(0, _HEADROOM * 0.8).astype("f4")
 
 
-def _with_deceptive_color(scene: np.ndarray, rng: np.random.Generator) -> np.ndarray:
-    """Violet things with sparkles on them, or a thicket of thin colored stems."""
+def with_deceptive_color(scene: np.ndarray, rng: np.random.Generator) -> np.ndarray:
+    """Real color that looks like a halo or a fringe: sparkling violet things, or thin colored stems."""
     picture = Image.fromarray(_quantized(scene)).resize((2 * SIDE, 2 * SIDE))
     draw = ImageDraw.Draw(picture)
     has_things = rng.random() < 0.5
@@ -86,6 +88,18 @@ def _with_deceptive_color(scene: np.ndarray, rng: np.random.Generator) -> np.nda
     detail = scene[..., 1:2] - _blurred(scene[..., 1:2], 3)
     exposure = 1 if has_things else rng.uniform(0.4, 1)
     return (exposure * np.asarray(picture.reduce(2), "f4") / 255 * (1 + 0.5 * detail)).astype("f4")
+
+
+def as_chart(scene: np.ndarray, rng: np.random.Generator) -> np.ndarray:
+    """Print, fences and test charts: gray, flat, and with lines so thin that they alias."""
+    paper, ink = rng.permutation([rng.uniform(0.6, 1), rng.uniform(0, 0.3)])
+    chart = paper + rng.choice([0, 0.3]) * (scene[..., 1] - scene[..., 1].mean())
+    rows, cols = np.indices(chart.shape)
+    angle = rng.choice([0, rng.uniform(0, np.pi)])
+    for turn in (0, np.pi / 2)[: rng.integers(1, 3)]:
+        across = (rows * np.sin(angle + turn) + cols * np.cos(angle + turn)) % rng.integers(6, 40)
+        chart += np.clip(rng.choice([1, 1, 2, 5]) - abs(across - 3), 0, 1) * (ink - chart)
+    return np.repeat(chart[..., None], 3, axis=-1).clip(0, 1).astype("f4")
 
 
 def _through_lens(light: np.ndarray, kind: str, rng: np.random.Generator) -> tuple[np.ndarray, np.ndarray]:

@@ -14,7 +14,7 @@ import jax
 import jax.numpy as jnp
 import numpy as np
 import optax
-from cameras import SIDE, Shot, shoot
+from cameras import SIDE, Shot, as_chart, shoot, with_deceptive_color
 
 import jaxca
 from jaxca import pipeline
@@ -26,7 +26,7 @@ from jaxca.schedule.auto import gather_evidence
 from jaxca.stages import Gated, RemoveFringe, RemoveHalo
 
 PRESETS = Path(__file__).parent.parent / "jaxca" / "presets"
-SHOTS, PLAIN_SHOTS = 1200, 900
+STYLES = [None] * 900 + [with_deceptive_color] * 300 + [as_chart] * 80
 _GROUPS, _PIXELS = 12, 256  # From each shot, this many groups of this many pixels.
 # Green keeps its own noise and artifacts. A target that copies most of them has the true chroma.
 _GREEN_ERROR_COPIED = 0.6
@@ -42,7 +42,7 @@ class Case(NamedTuple):
 
 
 def prepare(seed: int) -> Case:
-    shot = shoot(seed, deceptive=seed >= PLAIN_SHOTS)
+    shot = shoot(seed, STYLES[seed])
     # The last stage must also cope when the measurement found nothing.
     skip = shot.kind == "clean" or seed % 8 == 0
     profile = jaxca.Profile() if skip else jaxca.measure(shot.observed)
@@ -149,7 +149,7 @@ def _stacked(examples: list[Any]) -> Any:
 
 
 def main() -> None:
-    cases = [prepare(seed) for seed in range(SHOTS)]
+    cases = [prepare(seed) for seed in range(len(STYLES))]
     save("halo", halo := fit_gate(halo_examples(cases), (24, 16), 6000))
     save("fringe", fit_gate(fringe_examples([without_halo(case, halo) for case in cases]), (32, 24), 12000))
 

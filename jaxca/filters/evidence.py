@@ -36,7 +36,7 @@ def patch_sums(planes: Planes, valid: Plane) -> Float[Array, " sums"]:
 
 
 def pool(sums: Any) -> Evidence:
-    """From the sums of all patches, as a NumPy or JAX array. The means fade to zero when there are few edges."""
+    """From the sums of all patches, in NumPy or JAX. The means fade to zero when there are few edges."""
     total = sums.sum(axis=0)
     means = total[1:] / (total[0] + 20)
     return Evidence(4 * means[2:], (means[0] > _DEFOCUS_THRESHOLD) | (means[1] > _OPTICS_THRESHOLD))

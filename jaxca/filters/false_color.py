@@ -148,7 +148,7 @@ def _filter_along(window: Window, inputs: _Inputs, alpha: Scalar, params: Params
 
     x_max, x_min = _opposite_extrema(window, x, x, ops)  # Eq. 2
     above = ops.greater(window.tap(x), window.tap(g))  # The center picks the branch for its whole slice.
-    # Chroma is taken relative to the center's sign, which folds the two branches of Eq. 1, 3, 8 and 10 into one.
+    # Chroma relative to the center's sign folds the two branches of Eq. 1, 3, 8 and 10 into one.
     sign = ops.select(above, 1.0, -1.0)
     offset = ops.select(
         above, params.rho_0 * x_max + params.rho_2 * x_min, -params.rho_0 * x_min - params.rho_2 * x_max
@@ -160,10 +160,11 @@ def _filter_along(window: Window, inputs: _Inputs, alpha: Scalar, params: Params
 
     def improved_chroma(at: int) -> Flat:
         prefiltered = offset + sign * window.tap(boosted, at)  # Eq. 1 and 6
+        # Eq. 3
         ceiling, floor = (
             sign * window.tap(chroma, at),
             ops.maximum(extreme - sign * window.tap(g, at), 0.0),
-        )  # Eq. 3
+        )
         overshoots = ops.greater(prefiltered, ops.maximum(ceiling, floor - floor_waived))
         return ops.select(overshoots, ceiling, ops.maximum(prefiltered, floor))  # Eq. 4
 
@@ -202,9 +203,8 @@ def _arbitrate(horizontal: _Pass, vertical: _Pass, params: Params, ops: Operator
         return ops.select(ops.greater(jnp.abs(b), jnp.abs(a)), a, b)
 
     ti, fc = grayer(horizontal.ti, vertical.ti), grayer(horizontal.fc, vertical.fc)
-    span = ops.maximum(horizontal.x_max, vertical.x_max) - ops.minimum(
-        horizontal.x_min, vertical.x_min
-    )  # Eq. 14
+    # Eq. 14
+    span = ops.maximum(horizontal.x_max, vertical.x_max) - ops.minimum(horizontal.x_min, vertical.x_min)
     contrast = ops.maximum(horizontal.contrast, vertical.contrast)  # Eq. 18
     divisor = ops.minimum(ops.maximum(span, params.gamma_2), params.gamma_1)
     weight = ops.minimum(ops.maximum(contrast / divisor, 0.0), 1.0)  # Eq. 16

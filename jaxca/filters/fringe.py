@@ -33,12 +33,10 @@ VISIBLE = 0.02  # A change of five levels in 255.
 class Fit(NamedTuple):
     """One channel's proposed changes, and the evidence beside them."""
 
-    changes: list[
-        Plane
-    ]  # To the fine, middle and wide line; undoing blur; undoing blur and shift; two blurs.
-    evidence: list[
-        Plane
-    ]  # Chroma, its slope, the line's misfit, the shares that blur and shift explain, sharpness.
+    # To the fine, middle and wide line; undoing blur; undoing blur and shift; two blurs.
+    changes: list[Plane]
+    # Chroma, its slope, the line's misfit, the shares that blur and shift explain, sharpness.
+    evidence: list[Plane]
 
 
 def propose(planes: Planes, filtered: tuple[Plane, Plane], shifts: tuple[Plane, Plane]) -> Proposals:
@@ -56,7 +54,7 @@ def propose(planes: Planes, filtered: tuple[Plane, Plane], shifts: tuple[Plane, 
 
 
 def fit_windows(planes: Planes) -> tuple[list[Fit], list[Plane]]:
-    """The fits of red and blue, and the features that they share, starting with green's wide and middle contrast."""
+    """The fits of red and blue, and their shared features, first green's wide and middle contrast."""
     shape = (planes[1].shape[0] - 2 * MARGIN, planes[1].shape[1] - 2 * MARGIN)
     lines, contrasts = _line_fits(planes, shape)
     optics = _optics_fits(planes, shape)

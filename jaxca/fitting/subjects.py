@@ -8,12 +8,14 @@ import numpy as np
 from jaxca.fitting.canvas import Canvas, Color, Points, Surface
 
 # Log ratios of red and blue to green, in linear light.
+# Gray twice, stone, wood, skin, leaves, shade.
 _NATURAL_HUES = np.array(
     [(0.0, 0.0), (0.0, 0.0), (0.15, -0.25), (0.35, -0.55), (0.6, -0.55), (-0.25, -1.1), (-0.25, 0.25)]
-)  # Gray twice, stone, wood, skin, leaves, shade.
+)
+# Red, orange, yellow, green, teal, blue, purple, pink.
 _VIVID_HUES = np.array(
     [(2.4, -0.2), (1.2, -1.6), (0.2, -2.2), (-1.3, -1.2), (-1.3, 0.1), (-1.0, 1.2), (0.8, 1.5), (1.3, 0.6)]
-)  # Red, orange, yellow, green, teal, blue, purple, pink.
+)
 
 
 @dataclass(frozen=True)

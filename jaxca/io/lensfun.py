@@ -90,7 +90,8 @@ def _choose_lens(path: PathLike, root: Element, wanted: str | None) -> Element:
         for entry in (matches or entries)[:6]
     ]
     raise FileError(
-        f"{path}: {len(matches)} lenses match. Name one with `jaxca measure --lens`, or copy its entry to a file "
+        f"{path}: {len(matches)} lenses match. Name one with `jaxca measure --lens`, "
+        "or copy its entry to a file "
         f"of its own. Among them are: {'; '.join(listed)}."
     )
 

@@ -40,7 +40,7 @@ def shift_sums(patches: Patches, profile: Profile) -> np.ndarray:
 
 
 def blur_sums(patches: Patches, profile: Profile) -> np.ndarray:
-    """For green blurred by each of `RADII`: (patch, radius, block, 6), holding GG, GR, GB, RR, BB and G's mean."""
+    """For green blurred by each of `RADII`: (patch, radius, block, 6) of GG, GR, GB, RR, BB, mean G."""
     return _over_patches(_blur_sums, patches, profile)
 
 

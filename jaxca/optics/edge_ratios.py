@@ -93,5 +93,6 @@ def _soften(plane: Array) -> Array:
     """A binomial blur of one pixel's width."""
     for _ in range(2):
         padded, size = jnp.pad(plane, ((2, 2), (0, 0)), "edge"), len(plane)
-        plane = sum(tap / 16 * padded[at : at + size] for at, tap in enumerate((1, 4, 6, 4, 1))).T
+        taps = [tap / 16 * padded[at : at + size] for at, tap in enumerate((1, 4, 6, 4, 1))]
+        plane = sum(taps[1:], taps[0]).T
     return plane

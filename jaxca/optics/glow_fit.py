@@ -19,7 +19,7 @@ class GlowFit(NamedTuple):
 
 
 def fit_glow(patches: Patches) -> GlowFit:
-    """In each block beside a highlight, regress red and blue on a constant, green and the blurred highlights."""
+    """In each block beside a highlight, regress red and blue on a constant, green and blurred highlights."""
     inner = np.s_[..., (SIDE - CORE) // 2 : (SIDE + CORE) // 2, (SIDE - CORE) // 2 : (SIDE + CORE) // 2]
     highlights = blown(patches.pixels[:, 1], patches.pixels[:, 2])
     lit = highlights[inner].max(axis=(1, 2)) > 0.3

@@ -13,6 +13,7 @@ from jaxca.optics.profile import Profile, half_diagonal
 _MAX_STEPS = 8
 _CENTER_SPREAD = 0.3  # Half diagonals. Wide, because a cropped frame has its axis anywhere.
 _VOTERS = 48
+_FEWEST_EDGES = 4
 
 
 class LateralFit(NamedTuple):
@@ -35,13 +36,14 @@ def fit_lateral(patches: Patches, start: Profile | None = None, *, free_center: 
     unit = units.max()
     points = np.stack([rows, cols], -1) - (frames[:, None] - 1) / 2
     points /= units[:, None, None]
-    # The unknowns: each channel's linear and cubic shift at radius 1, in pixels of the largest frame; the center.
+    # Unknowns: each channel's linear and cubic shift at radius 1, in the largest frame's pixels; the center.
     if start is None:
         model = _vote(patches, points.mean(axis=1), units / unit)
     else:
         model = np.array([*start.lateral[:, ::2].ravel() * unit, *start.center], float)
     for _ in range(_MAX_STEPS):
-        curvature, pull = _block_equations(shift_sums(patches, _as_profile(model, unit)))
+        gram = shift_sums(patches, _as_profile(model, unit))
+        curvature, pull = _block_equations(gram)
         slopes = _jacobian(model, points) * (units / unit)[:, None, None, None]
         slopes[..., 4:] *= free_center
         hessian = np.einsum("cpbik,cpbil->kl", slopes, curvature @ slopes, optimize=True)
@@ -62,14 +64,21 @@ def fit_lateral(patches: Patches, start: Profile | None = None, *, free_center: 
     information = np.trace(curvature, axis1=-2, axis2=-1).sum(axis=(1, 2)) + 1e-12
     shift = np.sqrt((shifts * (curvature @ shifts)).sum(axis=(1, 2, 3, 4)) / information)
     error = np.sqrt(((slopes @ covariance) * (curvature @ slopes)).sum(axis=(1, 2, 3, 4)) / information)
-    return LateralFit(_as_profile(model, unit), shift, shift / (error + 1e-6), hessian[:4, :4])
+    # In pure noise the search still finds a best fit, and one that looks significant. It lacks real edges.
+    energies, explained = _explained_by_green(gram)
+    has_edges = (explained > 0.6 * energies + 1e-7).sum(axis=(0, 1)) >= _FEWEST_EDGES
+    return LateralFit(_as_profile(model, unit), shift, has_edges * shift / (error + 1e-6), hessian[:4, :4])
 
 
 def misfit(patches: Patches, profile: Profile) -> float:
     """How badly red and blue follow green after realigning, to choose between profiles."""
-    gram = shift_sums(patches, profile)
-    energies = np.stack([gram[..., 4, 4], gram[..., 5, 5]], -1)
-    return float(np.log(1.002 * energies - gram[..., 0, 4:] ** 2 / (gram[..., 0, :1] + 1e-12) + 1e-7).sum())
+    energies, explained = _explained_by_green(shift_sums(patches, profile))
+    return float(np.log(1.002 * energies - explained + 1e-7).sum())
+
+
+def _explained_by_green(gram: np.ndarray) -> tuple[np.ndarray, np.ndarray]:
+    """Each block's energy in red and in blue, and the part of it that is a multiple of green."""
+    return gram[..., (4, 5), (4, 5)], gram[..., 0, 4:] ** 2 / (gram[..., 0, :1] + 1e-12)
 
 
 def _as_profile(model: np.ndarray, unit: float) -> Profile:
@@ -135,9 +144,8 @@ def _vote(patches: Patches, points: np.ndarray, sizes: np.ndarray) -> np.ndarray
     cells = (
         np.rint(shifts[:, None, None, None] * field).astype(np.int32).clip(-MAX_SHIFT, MAX_SHIFT) + MAX_SHIFT
     )
-    scores = surfaces[:, np.arange(len(voters)), cells[..., 0], cells[..., 1]].sum(
-        -1
-    )  # (channel, shift, center)
+    # (channel, shift, center)
+    scores = surfaces[:, np.arange(len(voters)), cells[..., 0], cells[..., 1]].sum(-1)
     # Between near equals, as on a repeating pattern, take the plainer lens.
     scores *= (1 - 0.003 * np.abs(shifts))[:, None] * (1 - 0.05 * np.hypot(*centers.T))
     center = scores.max(axis=1).sum(axis=0).argmax()

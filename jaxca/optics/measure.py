@@ -38,7 +38,7 @@ def measure_lens(sample: Sampler, shape: tuple[int, int]) -> Profile:
 
 
 def _lateral(sample: Sampler, shape: tuple[int, int]) -> tuple[Profile, np.ndarray]:
-    """Fit in a fine and a coarse band. They agree unless the camera copied green's fine detail to all channels."""
+    """Fit in a fine and a coarse band. They agree unless the camera gave all channels green's detail."""
     unit = half_diagonal(shape)
     if unit > _LARGE_FRAME:
         coarse = fit_lateral(sample(2))
@@ -73,7 +73,7 @@ def _beyond_smoothing(
 
 
 def _visible_share(smoothing: np.ndarray, scale: float) -> np.ndarray:
-    """The share of an edge's shift that survives Gaussian smoothing, in the band that is fitted at `scale`."""
+    """The share of an edge's shift that survives Gaussian smoothing, in the band fitted at `scale`."""
     return (1 + smoothing**2 / (4 * scale**2)) ** -1.5
 
 

@@ -46,18 +46,15 @@ class Profile:
     # Demosaicking and JPEG give all channels green's finest detail, which must then stay where it is.
     # This is the standard deviation of the Gaussian that parts that detail from the color.
     color_smoothing: Any = field(default_factory=partial(_zeros, ()))
-    blur: Any = field(
-        default_factory=partial(_zeros, 2)
-    )  # Radius of the disc that blurs a channel beyond green.
-    glow: Any = field(
-        default_factory=partial(_zeros, 2)
-    )  # Light in the halo of a blown area, with white at 1.
+    # Radius of the disc that blurs a channel beyond green.
+    blur: Any = field(default_factory=partial(_zeros, 2))
+    # Light in the halo of a blown area, with white at 1.
+    glow: Any = field(default_factory=partial(_zeros, 2))
     glow_width: Any = field(default_factory=partial(_zeros, ()))  # The halo's standard deviation.
-    # Estimate over standard error, for each of `PARTS` and each channel. A part that failed its test is zero above.
+    # Estimate over standard error, for each of `PARTS` and each channel. A part that failed is zero above.
     significance: Any = field(default_factory=partial(_zeros, (3, 2)))
-    frame: Any = field(
-        default_factory=partial(_zeros, 2)
-    )  # Height and width when measured; zeros fit any frame.
+    # Height and width when measured; zeros fit any frame.
+    frame: Any = field(default_factory=partial(_zeros, 2))
 
     @classmethod
     def from_scales(cls, red: Any = 1.0, blue: Any = 1.0) -> "Profile":
@@ -67,7 +64,8 @@ class Profile:
         for name, scale in (("red", red), ("blue", blue)):
             if not 0.95 <= scale <= 1.05:
                 raise ValueError(
-                    f"The {name} scale is {scale}; give its size relative to green, from 0.95 to 1.05, such as 1.0005."
+                    f"The {name} scale is {scale}; give its size relative to green, "
+                    "from 0.95 to 1.05, such as 1.0005."
                 )
         return cls(lateral=np.array([[red - 1, 0, 0], [blue - 1, 0, 0]], np.float32))
 
@@ -75,13 +73,13 @@ class Profile:
     def load(
         cls, path: str | PathLike[str], *, lens: str | None = None, focal: float | None = None
     ) -> "Profile":
-        """Read a profile file, or lensfun's XML, where `lens` and `focal` (mm) choose among several entries."""
+        """Read a profile file, or lensfun's XML, where `lens` and `focal` (mm) choose the entry."""
         from jaxca.io.profiles import load_profile
 
         return load_profile(path, lens, focal)
 
     def save(self, path: str | PathLike[str], *, lens: str | None = None, focal: float | None = None) -> None:
-        """Write a profile file. A name that ends in .xml gets lensfun's `tca`, labeled with `lens` and `focal`."""
+        """Write a profile file. A .xml name gets lensfun's `tca`, labeled with `lens` and `focal`."""
         from jaxca.io.profiles import save_profile
 
         save_profile(path, self, lens, focal)
@@ -123,7 +121,7 @@ class Profile:
 
 
 def check_profile(profile: Profile, shape: tuple[int, ...] | None = None) -> Profile:
-    """Return the profile with one float array per field, once it is well formed and fits a frame of `shape`."""
+    """The profile with one float array per field, once it is well formed and fits a frame of `shape`."""
     if not isinstance(profile, Profile):
         raise TypeError(
             f"profile is a {type(profile).__name__}; pass a jaxca.Profile, such as Profile.load(path)."
@@ -145,12 +143,13 @@ def check_profile(profile: Profile, shape: tuple[int, ...] | None = None) -> Pro
     if shape and not is_traced(frame) and frame.all() and not same_proportions(frame, shape):
         raise ValueError(
             f"The profile was measured on a {frame[1]:.0f} × {frame[0]:.0f} frame, and this one is "
-            f"{shape[1]} × {shape[0]}, so it seems cropped; correct it without the profile, or use the whole frame."
+            f"{shape[1]} × {shape[0]}, so it seems cropped; "
+            "correct it without the profile, or use the whole frame."
         )
     return Profile(**arrays)
 
 
 def same_proportions(frame: Any, other: Any) -> bool:
-    """Whether two frames are the same but for size, a quarter turn, and the few pixels that converters trim."""
+    """Whether two frames are alike but for size, a quarter turn, and a few pixels that converters trim."""
     ratios = max(frame) / min(frame), max(other) / min(other)
     return bool(abs(ratios[0] / ratios[1] - 1) <= 0.015 + 1 / min(*frame, *other))

@@ -38,7 +38,7 @@ def realign(plane: Array, channel: int, profile: Profile, corner: Any, frame: Sh
     """
     rows = (corner[0] + jnp.arange(plane.shape[0], dtype=jnp.float32))[:, None]
     cols = (corner[1] + jnp.arange(margin, plane.shape[1] - margin, dtype=jnp.float32))[None]
-    # The two passes are one separable interpolation. Each row is shifted for the output row that will read it.
+    # The two passes are one separable interpolation. Each row is shifted for the output row that reads it.
     reader = rows - profile.channel_displacement(channel, rows, cols, frame)[0]
     across = _shift(plane, profile.channel_displacement(channel, reader, cols, frame)[1], 1, margin)
     return _shift(

@@ -38,7 +38,7 @@ class ClusterBatch:
     ) -> None:
         self._jobs, self._rules, self._make_task = jobs, rules, make_task
         self._address, self._device = address, device
-        self._version = jaxca.__version__  # type: ignore[attr-defined]
+        self._version = jaxca.__version__
 
     def __enter__(self) -> "ClusterBatch":
         with contextlib.ExitStack() as stack:
@@ -164,7 +164,7 @@ def _messenger() -> Callable[[str, bytes], bytes]:
         try:
             import jaxca
 
-            found = jaxca.__version__  # type: ignore[attr-defined]
+            found = jaxca.__version__
         except ImportError:
             raise ValueError(f"has no jaxca. Install jaxca {version} on every worker.") from None
         if found != version:

@@ -21,7 +21,7 @@ pose_problem = Kernel(pose)
 
 
 def solve(problem: Problem, prior: str, progress: Callable[[float], None]) -> np.ndarray:
-    """What `jaxca.deconvolve` computes, with the tiles spread over threads. `progress` gets each one's share."""
+    """What `jaxca.deconvolve` computes, with tiles spread over threads. `progress` gets their shares."""
     tiling = problem.tiling
     canvas = np.zeros((*tiling.canvas_shape, problem.image.shape[-1]), np.float32)
     corners = tiling.corners

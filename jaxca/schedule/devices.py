@@ -46,7 +46,7 @@ class Tiling(NamedTuple):
 
 
 def tiling_for(platform: str, margin: tuple[int, int]) -> Tiling:
-    """Cache-sized strips on a CPU, large tiles elsewhere, and never so small that the margin is most of the work."""
+    """Cache-sized strips on a CPU, large tiles elsewhere, but never so small that the margin dominates."""
     if platform != "cpu":
         return Tiling(1024, 2048)
     # Sides stay multiples of 16, so that stages which shrink a window all shrink it on the frame's own grid.

@@ -50,7 +50,8 @@ class Pool:
         shape = self._shape = self._shape or image.shape[:2]
         if not same_proportions(shape, image.shape[:2]):
             raise ValueError(
-                f"A {image.shape[1]} × {image.shape[0]} frame cannot be pooled with a {shape[1]} × {shape[0]} one; "
+                f"A {image.shape[1]} × {image.shape[0]} frame cannot be pooled "
+                f"with a {shape[1]} × {shape[0]} one; "
                 "give uncropped photographs from one camera."
             )
         if (image.shape[1] - image.shape[0]) * (shape[1] - shape[0]) < 0:

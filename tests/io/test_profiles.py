@@ -8,7 +8,8 @@ from numpy.testing import assert_allclose, assert_array_equal
 from jaxca import Profile
 
 STORED = Path(__file__).parent.parent / "data" / "profile-1.json"
-DATABASE = """<lensdatabase version="1"><lens><maker>Test</maker><model>Zoom 20-40</model><mount>Generic</mount>
+DATABASE = """<lensdatabase version="1"><lens><maker>Test</maker><model>Zoom 20-40</model>
+<mount>Generic</mount>
 <cropfactor>1</cropfactor><aspect-ratio>{aspect}</aspect-ratio><calibration>{tca}</calibration></lens></lensdatabase>"""
 POLY3 = '<tca model="poly3" focal="20" vr="1.001" cr="-0.0004" br="0.0003" vb="0.999" bb="0.0005"/>'
 LINEAR = '<tca model="linear" focal="20" kr="1.002" kb="0.9985"/>'

@@ -33,9 +33,8 @@ class Layout(NamedTuple):
     parts: list[Part]
     end: int  # Where the first image ends and the trailer begins.
     trailer: bytes
-    positions: dict[
-        str, int
-    ]  # Of the first part of each kind, since offsets into the trailer count from there.
+    # Of the first part of each kind, since offsets into the trailer count from there.
+    positions: dict[str, int]
     tables: list[list[int]]  # Quantization, per channel.
     progressive: bool
     rgb: bool  # Stored as RGB, not as YCbCr.
