@@ -1,0 +1,87 @@
+"""Commands that correct a folder with jaxca, darktable or RawTherapee, each at its default settings."""
+
+import shutil
+import struct
+import subprocess
+import sys
+from collections.abc import Callable
+from pathlib import Path
+from xml.etree import ElementTree
+
+_RDF, _DARKTABLE = "{http://www.w3.org/1999/02/22-rdf-syntax-ns#}", "{http://darktable.sf.net/}"
+
+Rival = Callable[[Path, Path, str], None]  # From this folder into that one, as "png" or "jpg".
+
+
+def installed() -> dict[str, Rival]:
+    rivals: dict[str, Rival] = {"jaxca": _jaxca}
+    for name, rival in (("darktable", _darktable), ("RawTherapee", _rawtherapee)):
+        if shutil.which(f"{name.lower()}-cli"):
+            rivals[name] = rival
+        else:
+            print(f"{name} is not installed, and is left out.", file=sys.stderr)
+    return rivals
+
+
+def _jaxca(source: Path, target: Path, suffix: str) -> None:
+    _run(sys.executable, "-m", "jaxca", "correct", source, "-o", target, "--overwrite")
+
+
+def _darktable(source: Path, target: Path, suffix: str) -> None:
+    """The "chromatic aberrations" module: guided by green, radius 5, strength 0.5."""
+    ElementTree.register_namespace("darktable", _DARKTABLE.strip("{}"))
+    ElementTree.register_namespace("x", "adobe:ns:meta/")
+    root = ElementTree.Element("{adobe:ns:meta/}xmpmeta")
+    header = {
+        "xmp_version": 4,
+        "raw_params": 0,
+        "auto_presets_applied": 1,
+        "history_end": 1,
+        "iop_order_version": 2,
+    }
+    step = {
+        "num": 0,
+        "operation": "cacorrectrgb",
+        "enabled": 1,
+        "modversion": 1,
+        "multi_name": "",
+        "multi_priority": 0,
+    }
+    step["params"] = struct.pack("<iffii", 1, 5, 0.5, 0, 0).hex()
+    parent = root
+    for tag, attributes in (
+        (f"{_RDF}RDF", {}),
+        (f"{_RDF}Description", header),
+        (f"{_DARKTABLE}history", {}),
+        (f"{_RDF}Seq", {}),
+        (f"{_RDF}li", step),
+    ):
+        parent = ElementTree.SubElement(
+            parent, tag, {_DARKTABLE + key: str(value) for key, value in attributes.items()}
+        )
+    ElementTree.ElementTree(root).write(sidecar := target.with_suffix(".xmp"))
+    options = (
+        "--out-ext",
+        suffix,
+        "--icc-type",
+        "SRGB",
+        "--core",
+        "--configdir",
+        target.parent,
+        "--disable-opencl",
+    )
+    _run("darktable-cli", source, sidecar, target, *options)
+
+
+def _rawtherapee(source: Path, target: Path, suffix: str) -> None:
+    """Defringe, with its default radius and threshold, for every hue."""
+    settings = target.with_suffix(".pp3")
+    settings.write_text(
+        "[Defringing]\nEnabled=true\nHueCurve=0;\n[Color Management]\nOutputProfile=RTv4_sRGB\n"
+    )
+    encoding = ("-n", "-b8") if suffix == "png" else ("-j95",)
+    _run("rawtherapee-cli", "-o", target, "-p", settings, *encoding, "-a", "-Y", "-c", source)
+
+
+def _run(*words: object) -> None:
+    subprocess.run(list(map(str, words)), check=True, capture_output=True)
