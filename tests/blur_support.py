@@ -65,8 +65,11 @@ def photographed(target, psf, rng, *, motion=(0, 0, 0), exposure=1.0, vignetting
     """A printed `target` of floats, turned by motion[0] degrees and moved by motion[1:], through `psf`."""
     half = len(psf) // 2
     sheet = ndimage.gaussian_filter(np.pad(0.05 + 0.75 * target, 12 + half, constant_values=0.8), 0.6)
-    sheet = ndimage.shift(
-        ndimage.rotate(sheet, motion[0], reshape=False, mode="nearest"), motion[1:], mode="nearest"
+    # One resampling of high order, since any blur that it adds would be missing from the true PSF.
+    cos, sin = np.cos(np.radians(motion[0])), np.sin(np.radians(motion[0]))
+    turn, middle = np.array([[cos, sin], [-sin, cos]]), (np.array(sheet.shape) - 1) / 2
+    sheet = ndimage.affine_transform(
+        sheet, turn, middle - turn @ (middle + motion[1:]), order=5, mode="nearest"
     )
     image = blurred(np.dstack([sheet] * 3), psf, 0)
     rows, cols = np.indices(image.shape[:2]) / np.array(image.shape[:2])[:, None, None] - 0.5

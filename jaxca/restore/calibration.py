@@ -45,10 +45,8 @@ def calibrate(wide: Image, stopped: Image, names: tuple[str, str] = ("wide", "st
     for center in np.round(patches.centers):
         points = np.indices((size, size)) - size // 2 + center[:, None, None]
         sharp = _window(stopped, points, order=0)
-        # It is the blurred view that is resampled, since it has no fine detail to lose.
-        blurred = _window(
-            wide, np.einsum("phw,pq->qhw", points, motion[:2]) + motion[2, :, None, None], order=3
-        )
+        points = np.einsum("phw,pq->qhw", points, motion[:2]) + motion[2, :, None, None]
+        blurred = _aligned_window(wide, points, sharp, radius)
         clipped += _is_clipped(sharp) or _is_clipped(blurred)
         (sharp, sharp_noise), (blurred, noise) = _on_white(sharp), _on_white(blurred)
         softer += _roughness(blurred) > 1.2 * _roughness(sharp)
@@ -74,6 +72,8 @@ def calibrate(wide: Image, stopped: Image, names: tuple[str, str] = ("wide", "st
 
 def _patches_in(image: Image, name: str) -> Patches:
     patches = find_patches(image[..., image.shape[-1] // 2])
+    if patches is None and np.mean(np.abs(image - 1) < 1e-3) > 0.5:
+        raise ValueError(f"{name}: the target was not found, and most is overexposed. Expose one stop less.")
     if patches is None:
         raise ValueError(
             f"{name}: the target was not found. Print the one from `jaxca calibrate --target`, and "
@@ -117,6 +117,21 @@ def _window(image: Image, points: Float[np.ndarray, "2 n n"], order: int) -> Flo
     planes = np.moveaxis(image[low[0] : high[0], low[1] : high[1]], -1, 0)
     local = points - low[:, None, None]
     return np.stack([ndimage.map_coordinates(plane, local, order=order, mode="nearest") for plane in planes])
+
+
+def _aligned_window(
+    wide: Image, points: Float[np.ndarray, "2 n n"], sharp: Float[np.ndarray, "c n n"], radius: int
+) -> Float[np.ndarray, "c n n"]:
+    """The blurred view, with green's kernel centered. Off center by half a pixel, a kernel comes out wider.
+
+    It is this view that is resampled, since it has no fine detail to lose.
+    """
+    green = slice(len(sharp) // 2, len(sharp) // 2 + 1)
+    reference, _ = _on_white(sharp[green])
+    first, noise = _on_white(_window(wide[..., green], points, order=3))
+    kernel, _ = _estimate(reference[0], first[0], np.float32(max(noise[0], 1e-3)), radius=radius)
+    shift = np.nan_to_num(centroids(np.asarray(kernel)[None, None] + 1e-12)[0, 0]).clip(-radius, radius)
+    return _window(wide, points + shift[:, None, None], order=5)
 
 
 def _rim(size: int) -> np.ndarray:

@@ -30,7 +30,7 @@ def measure_levels(image: Float[Array, "h w c"], noise: Array | float | None = N
     image = jax.lax.stop_gradient(image)
     peak = jnp.max(jnp.where(jnp.isfinite(image), image, 0), (0, 1)).astype(jnp.float32)
     # Compression scatters clipped pixels a little below white. A sensor may also clip well below it.
-    clip = jnp.minimum(0.98 * jnp.maximum(peak, 1), 0.999 * peak)
+    clip = jnp.where((peak > 0.98) & (peak < 1.1), 0.98 * jnp.maximum(peak, 1), 0.999 * peak)
     sampled = jnp.abs(_lattice(image, 0, 0, 0))
     white = jnp.nanquantile(jnp.where(jnp.isfinite(sampled), sampled, jnp.nan), 0.99).astype(jnp.float32)
     white = jnp.maximum(jnp.nan_to_num(white), 0.25 * jnp.max(peak))
