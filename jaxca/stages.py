@@ -129,7 +129,8 @@ class RemoveFringe:
     def __call__(self, planes: Planes, place: Place, values: Gated) -> tuple[Plane, Plane]:
         shown = _displayed(planes, self.encoding)
         red, blue = trim(shown[0], *self.margin), trim(shown[2], *self.margin)
-        changes = gate.blend(values.layers, *self.gate_inputs(shown, place, values))
+        proposals, context = self.gate_inputs(shown, place, values)
+        changes = [fringe.limited(own, proposals) for own in gate.blend(values.layers, proposals, context)]
         if self.scale > 1:
             changes = [spread(change, self.scale, red.shape) for change in changes]
         return undisplayed(red + changes[0], self.encoding), undisplayed(blue + changes[1], self.encoding)

@@ -7,6 +7,7 @@ Each learns from what the stages before it leave, with the lens measured blind, 
 
 import itertools
 from dataclasses import replace
+from functools import partial
 from pathlib import Path
 from typing import Any, NamedTuple
 
@@ -30,7 +31,6 @@ STYLES = [None] * 900 + [with_deceptive_color] * 300 + [as_chart] * 80
 _GROUPS, _PIXELS = 12, 256  # From each shot, this many groups of this many pixels.
 # Green keeps its own noise and artifacts. A target that copies most of them has the true chroma.
 _GREEN_ERROR_COPIED = 0.6
-_HARM = 2.0  # Error that a correction adds counts this much more than error that it leaves.
 
 
 class Case(NamedTuple):
@@ -76,7 +76,8 @@ def fringe_examples(cases: list[Case]) -> Any:
     return _stacked([_examples(method, own, case) for own, case in zip(values, cases, strict=True)])
 
 
-def fit_gate(examples: Any, hidden: tuple[int, ...], steps: int) -> gate.Layers:
+def fit_gate(examples: Any, hidden: tuple[int, ...], steps: int, harm: float) -> gate.Layers:
+    """Error that a correction adds counts `harm` more than error that it leaves."""
     proposals, context, _, _ = examples
     sizes = (proposals.features.shape[1] + context.shape[1], *hidden, 2 * proposals.changes.shape[2])
     rng = np.random.default_rng(0)
@@ -88,7 +89,13 @@ def fit_gate(examples: Any, hidden: tuple[int, ...], steps: int) -> gate.Layers:
     rate = optax.warmup_cosine_decay_schedule(0, 0.008, steps // 20, steps)
     optimizer = optax.chain(optax.clip_by_global_norm(1), optax.adamw(rate, b2=0.99, weight_decay=0.01))
     for point in descend(
-        _gate_loss, layers, examples, optimizer=optimizer, softnesses=np.zeros(steps), batch_size=24, rng=rng
+        partial(_gate_loss, harm),
+        layers,
+        examples,
+        optimizer=optimizer,
+        softnesses=np.zeros(steps),
+        batch_size=24,
+        rng=rng,
     ):
         print(f"step {point.step}: loss {point.loss:.4f}", flush=True)
     return point.values
@@ -103,13 +110,13 @@ def save(name: str, layers: gate.Layers) -> None:
     np.savez(PRESETS / f"{name}-gate.npz", **arrays)
 
 
-def _gate_loss(layers: gate.Layers, example: Any, _: jax.Array) -> jax.Array:
+def _gate_loss(harm: float, layers: gate.Layers, example: Any, _: jax.Array) -> jax.Array:
     proposals, context, wanted, weight = jax.tree.map(jnp.float32, example)
     after, before = (
         (255 * (jnp.stack(gate.blend(layers, proposals, context)) - wanted)) ** 2,
         (255 * wanted) ** 2,
     )
-    return weight * jnp.mean(after + _HARM * jax.nn.relu(after - before))
+    return weight * jnp.mean(after + harm * jax.nn.relu(after - before))
 
 
 def _run(method: Any, values: Any, image: np.ndarray) -> np.ndarray:
@@ -150,8 +157,11 @@ def _stacked(examples: list[Any]) -> Any:
 
 def main() -> None:
     cases = [prepare(seed) for seed in range(len(STYLES))]
-    save("halo", halo := fit_gate(halo_examples(cases), (24, 16), 6000))
-    save("fringe", fit_gate(fringe_examples([without_halo(case, halo) for case in cases]), (32, 24), 12000))
+    save("halo", halo := fit_gate(halo_examples(cases), (24, 16), 6000, 1.25))
+    save(
+        "fringe",
+        fit_gate(fringe_examples([without_halo(case, halo) for case in cases]), (32, 24), 12000, 2.0),
+    )
 
 
 if __name__ == "__main__":

@@ -28,6 +28,8 @@ from jaxca.planes import (
 MARGIN = 32
 _CELL = 4  # Wide windows work on cells of this side.
 VISIBLE = 0.02  # A change of five levels in 255.
+_CONTRAST_KNEE = 0.08
+_CHANGE_PER_VARIANCE = 4.0
 
 
 class Fit(NamedTuple):
@@ -51,6 +53,16 @@ def propose(planes: Planes, filtered: tuple[Plane, Plane], shifts: tuple[Plane, 
     for own, fit in zip(changes, fits, strict=True):
         features += [*(squashed(change, VISIBLE) for change in own), *fit.evidence]
     return Proposals(jnp.stack([jnp.stack(own) for own in changes]), jnp.stack(features))
+
+
+def limited(change: Plane, proposals: Proposals) -> Plane:
+    """Bound a change by green's variance around it: only strong edges have strong fringes.
+
+    Among faint edges, such as those of twigs in the shade, vivid color is the scene's own.
+    """
+    contrast = proposals.features[0]
+    bound = _CHANGE_PER_VARIANCE * (_CONTRAST_KNEE * contrast / (1.001 - contrast)) ** 2
+    return stored(clamp(change, -bound, bound))
 
 
 def fit_windows(planes: Planes) -> tuple[list[Fit], list[Plane]]:
@@ -94,7 +106,7 @@ def _line_fits(planes: Planes, shape: tuple[int, int]) -> tuple[list[Fit], list[
                 misfit = squashed(deviation(unexplained), 0.15 * deviation(variances[1]) + 0.003)
                 evidence = [squashed(k, 0.1), _spread(squashed(slope, 0.5), shape), _spread(misfit, shape)]
         fits.append(Fit(changes, evidence))
-    wide, middle, fine = (at_pixels(squashed(deviation(variances[i]), 0.08), i) for i in (2, 1, 0))
+    wide, middle, fine = (at_pixels(squashed(deviation(variances[i]), _CONTRAST_KNEE), i) for i in (2, 1, 0))
     return fits, [wide, middle, fine, squashed(g - _spread(levels[1], shape), 0.1)]
 
 
