@@ -7,7 +7,7 @@ import jax.numpy as jnp
 import numpy as np
 from jax.typing import ArrayLike
 
-from jaxca.planes import Plane, clamp, cropped, enlarged, larger, shrunk, smoothed, stored
+from jaxca.planes import Plane, clamp, cropped, enlarged, larger, shrunk, smaller, smoothed, stored
 
 REACH = 6  # The disc's taps on each side.
 MAX_RADIUS = 5.5  # The widest disc that those taps hold.
@@ -58,7 +58,8 @@ def match_blur(plane: Plane, green: Plane, radius: ArrayLike, scale: int) -> Pla
     slope, plane, green, blurred = (
         cropped(p, shape) for p in (enlarged(stored(slope), 2 * scale), plane, green, blurred)
     )
-    return plane + slope * (green - blurred)
+    # Too steep a slope must not make light negative.
+    return larger(plane + slope * (green - blurred), smaller(plane, 0.0))
 
 
 def _wide_disc_blur(plane: Plane, radius: ArrayLike, scale: int) -> Plane:

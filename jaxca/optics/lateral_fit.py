@@ -14,6 +14,7 @@ _MAX_STEPS = 8
 _CENTER_SPREAD = 0.3  # Half diagonals. Wide, because a cropped frame has its axis anywhere.
 _VOTERS = 48
 _FEWEST_EDGES = 4
+_LEAST_RADIUS = 0.25  # Half diagonals. Edges spread evenly over a frame have 0.58.
 
 
 class LateralFit(NamedTuple):
@@ -67,6 +68,9 @@ def fit_lateral(patches: Patches, start: Profile | None = None, *, free_center: 
     # In pure noise the search still finds a best fit, and one that looks significant. It lacks real edges.
     energies, explained = _explained_by_green(gram)
     has_edges = (explained > 0.6 * energies + 1e-7).sum(axis=(0, 1)) >= _FEWEST_EDGES
+    # The halo of one round light looks like magnification about its middle. A lens shows away from its axis.
+    weights = np.trace(curvature, axis1=-2, axis2=-1).sum(axis=0) + 1e-12
+    has_edges &= np.average(((points - model[4:]) ** 2).sum(-1), weights=weights) > _LEAST_RADIUS**2
     return LateralFit(_as_profile(model, unit), shift, has_edges * shift / (error + 1e-6), hessian[:4, :4])
 
 

@@ -104,6 +104,7 @@ def _glow(sample: Sampler, unit: float) -> tuple[np.ndarray, float, np.ndarray]:
     fit, scale = fit_glow(sample(2)), 2
     if fit.width == WIDTHS[-1] and fit.violet > 0.2 and (wider := fit_glow(sample(4))).width > fit.width / 2:
         fit, scale = wider, 4
-    if fit.score[1] > 4.5 and fit.violet > 0.33:
+    # One small light gives too few blocks for a high score, so a violet majority counts too.
+    if (fit.score[1] > 4.5 and fit.violet > 0.33) or (fit.score[1] > 3 and fit.violet > 0.55):
         return fit.amount, fit.width * scale, fit.score
     return np.zeros(2), 0.0, fit.score

@@ -1,5 +1,3 @@
-from functools import partial
-
 import jax
 import jax.numpy as jnp
 import numpy as np
@@ -15,7 +13,7 @@ from jaxca.filters import gate
 from jaxca.optics import defocus, warp
 from jaxca.schedule.devices import Tiling
 from jaxca.schedule.tiles import run_tiled
-from jaxca.stages import Gated, RemoveFringe
+from jaxca.stages import Gated, Realign, RemoveFringe
 
 LENS = jaxca.Profile(
     lateral=[[0.008, 0, 0.002], [-0.006, 0, 0]], blur=[0.005, 0.01], glow=[0.2, 0.5], glow_width=0.02
@@ -114,25 +112,21 @@ def test_a_profile_fits_other_resolutions_and_both_portrait_turns():
         jaxca.correct(image[:300], profile=profile)
 
 
-def test_gradients_are_right_and_stay_finite_dt_6965(fringed):
-    # Only the first and last stage: the others' gradients take another minute to compile.
-    @partial(jax.value_and_grad, argnums=(0, 1))
-    def loss(scale, image):
-        lens = jaxca.Profile(lateral=jnp.array([[0.03, 0, 0], [-0.02, 0, 0]]) * scale)
-        return jnp.mean((jaxca.apply(image, lens) - image[..., 1:2]) ** 2)
+def test_the_gradient_of_realigning_agrees_with_finite_differences(fringed):
+    @jax.value_and_grad
+    def loss(scale):
+        lens = pipeline.check_profile(jaxca.Profile(lateral=jnp.array([[0.03, 0, 0], [-0.02, 0, 0]]) * scale))
+        return jnp.mean((pipeline.run_whole(image, lens, method=Realign(8, "srgb")) - image) ** 2)
 
-    image = fringed[50:82, 190:238]
-    for variant in (0 * image, image * 3 - 0.5, image):
-        _, (by_scale, by_pixel) = loss(1.0, variant)
-        assert np.isfinite(by_scale)
-        assert np.isfinite(by_pixel).all()
-    assert by_pixel.any()
-    assert by_scale == pytest.approx((loss(1.05, image)[0] - loss(0.95, image)[0]) / 0.1, rel=0.25)
+    image = fringed[120:152, 190:238]
+    assert float(loss(1.0)[1]) == pytest.approx(float(loss(1.02)[0] - loss(0.98)[0]) / 0.04, rel=0.02)
 
 
-def test_vmap_applies(fringed):
+def test_vmap_and_grad_trace_through_every_stage(fringed):
+    # Traced only, since the whole gradient takes minutes to compile.
+    gradient = jax.vmap(jax.grad(lambda image: jaxca.apply(image, LENS).sum()))
     batch = np.stack([fringed[:32, :48]] * 3)
-    assert jax.eval_shape(jax.vmap(lambda image: jaxca.apply(image, LENS)), batch).shape == batch.shape
+    assert jax.eval_shape(gradient, batch).shape == batch.shape
 
 
 def test_lowers_for_every_back_end_with_a_traced_profile(fringed):
