@@ -40,6 +40,11 @@ def clamp(value: ArrayLike, low: ArrayLike, high: ArrayLike) -> Array:
     return smaller(larger(value, low), high)
 
 
+def ramp(value: Array, low: float, high: float) -> Array:
+    """From 0 at `low` to 1 at `high`."""
+    return clamp((value - low) / (high - low), 0.0, 1.0)
+
+
 def cropped(plane: Array, shape: tuple[int, ...]) -> Array:
     """The central `shape` of a plane. Filters here drop their margin, and this aligns their results."""
     top, left = (plane.shape[0] - shape[0]) // 2, (plane.shape[1] - shape[1]) // 2

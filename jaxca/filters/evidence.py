@@ -7,7 +7,7 @@ from jaxtyping import Array, Float
 
 from jaxca.filters.fringe import VISIBLE, Fit, fit_windows
 from jaxca.filters.local_fit import deviation
-from jaxca.planes import Plane, Planes, clamp, smaller, squashed
+from jaxca.planes import Plane, Planes, ramp, smaller, squashed
 
 # Per unit of edge. Both lie above what clean photographs reach, because touching one is the worse mistake.
 _DEFOCUS_THRESHOLD = 0.4 / 255
@@ -44,14 +44,10 @@ def pool(sums: Any) -> Evidence:
 
 def _defocus_fringe(red: Fit, blue: Fit) -> Plane:
     """The size of a purple or green fringe: a difference in blur explains both channels, with one sign."""
-    certainty = _ramp(smaller(red.evidence[3], blue.evidence[3]), 0.3, 0.6)
+    certainty = ramp(smaller(red.evidence[3], blue.evidence[3]), 0.3, 0.6)
     return certainty * smaller(deviation(red.changes[3] * blue.changes[3]), 3 * VISIBLE)
 
 
 def _optical_fringe(fit: Fit) -> Plane:
     """Whether a clear change in one channel is almost wholly explained by its blur and shift."""
-    return _ramp(fit.evidence[3] + fit.evidence[4], 0.7, 0.9) * squashed(fit.changes[4], 1.6 * VISIBLE) ** 2
-
-
-def _ramp(value: Plane, low: float, high: float) -> Plane:
-    return clamp((value - low) / (high - low), 0.0, 1.0)
+    return ramp(fit.evidence[3] + fit.evidence[4], 0.7, 0.9) * squashed(fit.changes[4], 1.6 * VISIBLE) ** 2

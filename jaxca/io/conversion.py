@@ -47,7 +47,7 @@ def fit_pixels(
 
 
 def white_level(dtype: np.dtype) -> float:
-    return 1.0 if dtype.kind == "f" else float(np.iinfo(dtype).max)
+    return float(np.iinfo(dtype).max) if np.issubdtype(dtype, np.integer) else 1.0
 
 
 def change_depth(pixels: np.ndarray, bits: int, new_bits: int) -> np.ndarray:

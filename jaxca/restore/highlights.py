@@ -10,6 +10,7 @@ import jax
 import jax.numpy as jnp
 from jaxtyping import Array, Float
 
+from jaxca.planes import ramp
 from jaxca.restore.fourier import filtered, smoothed, transfer
 from jaxca.restore.observation import Observation, sharpness
 
@@ -32,14 +33,12 @@ def _tamed(observation: Observation, ceiling: Array) -> Observation:
     blur = transfer(observation.kernel, blurred.shape)
     radius = max(observation.kernel.shape[-2:]) // 2 + 1
     pilot = _richardson_lucy(observation, blur)
-    blown = _ramp(pilot / ceiling, *BLOWN) * _ramp(
-        smoothed(observation.clipped.astype("f4"), 2.0), 0.01, 0.05
-    )
+    blown = ramp(pilot / ceiling, *BLOWN) * ramp(smoothed(observation.clipped.astype("f4"), 2.0), 0.01, 0.05)
     # A very blurred channel hides how bright its light is. The sharpest one tells.
     sharpest = jnp.argmax(sharpness(observation.kernel))
-    blown = jnp.maximum(blown, blown[sharpest][None] * _ramp(pilot / ceiling, 0.4, 0.5))
+    blown = jnp.maximum(blown, blown[sharpest][None] * ramp(pilot / ceiling, 0.4, 0.5))
     # The zone that a blown light reaches, with a soft rim.
-    zone = _ramp(smoothed(filtered(blown, blur), 1.5), 0.0005, 0.01)
+    zone = ramp(smoothed(filtered(blown, blur), 1.5), 0.0005, 0.01)
 
     # The pilot digs a dark moat around a light. Nothing there was recorded darker than this.
     floor = -_local_maximum(-blurred, radius)
@@ -52,7 +51,7 @@ def _tamed(observation: Observation, ceiling: Array) -> Observation:
         (1 - zone) * ~observation.clipped,
         radius,
     )
-    lent = outline + tint * (1 - _ramp(outline / ceiling[sharpest][None], 0.5, 1.0))
+    lent = outline + tint * (1 - ramp(outline / ceiling[sharpest][None], 0.5, 1.0))
     nearby = jnp.maximum(smoothed(blown, radius), 0)
     trust = zone * jnp.clip(8 * nearby[sharpest][None] / (nearby + 1e-5), 0, 1)
     scene = own + trust * (lent - own)
@@ -94,7 +93,3 @@ def _local_maximum(planes: Planes, radius: int) -> Planes:
             )
             reach += shift
     return planes
-
-
-def _ramp(values: Array, low: float, high: float) -> Array:
-    return jnp.clip((values - low) / (high - low), 0, 1)

@@ -5,9 +5,10 @@ from collections.abc import Sequence
 import numpy as np
 
 from jaxca.color import to_linear
+from jaxca.io.conversion import white_level
 from jaxca.kernels import ONE_THREAD, Kernel
 from jaxca.optics.patches import CORE, COUNT, SIDE, Patches, strongest_cores
-from jaxca.schedule.tiles import read_window, white_level, working_dtype
+from jaxca.schedule.tiles import read_window, working_dtype
 
 _to_linear = Kernel(to_linear, ONE_THREAD)
 

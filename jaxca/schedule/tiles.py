@@ -14,6 +14,7 @@ from jax import lax
 from jax.sharding import Mesh, NamedSharding, PartitionSpec
 from jaxtyping import Array
 
+from jaxca.io.conversion import white_level
 from jaxca.kernels import ONE_THREAD, Kernel
 from jaxca.methods import Method, Place
 from jaxca.planes import clamp, stored, trim
@@ -88,10 +89,6 @@ def in_parallel(work: Callable[[Any], Any], items: Sequence[Any], threads: int) 
 def working_dtype(dtype: np.dtype) -> np.dtype:
     """Integers travel to the device as they are, in native byte order; floats as float32."""
     return dtype.newbyteorder("=") if dtype.kind == "u" else np.dtype(np.float32)
-
-
-def white_level(dtype: Any) -> float:
-    return float(np.iinfo(dtype).max) if np.dtype(dtype).kind == "u" else 1.0
 
 
 def read_window(source: np.ndarray, top: int, left: int, window: np.ndarray) -> None:
