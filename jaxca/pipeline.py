@@ -107,11 +107,14 @@ def lens_steps(profile: Profile, shape: Shape, encoding: str, reach: int | None 
 def fringe_level(profile: Profile, shape: Shape) -> Any:
     """The fringes left are a fraction as wide as the aberration, or as wide as the camera smooths color.
 
-    At too coarse a scale, small colored things would pass for fringes.
+    At too coarse a scale, small colored things would pass for fringes. A large frame shows them larger,
+    and so can follow the shift more closely.
     """
     unit = half_diagonal(shape)
     shift, blur = profile.largest_shifts(shape).max(), profile.blur.max() * unit
-    return _level(shift / 24, blur / 12, profile.color_smoothing * unit / 2.8)
+    return _level(
+        shift / 24, (shift / 6).clip(max=unit / 2400), blur / 12, profile.color_smoothing * unit / 2.8
+    )
 
 
 def turned(profile: Profile, shape: Shape, *, clockwise: bool = False) -> Profile:
