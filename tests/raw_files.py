@@ -83,8 +83,6 @@ def write_dng(path, scene, rows="RG/GB", *, orientation=1, margin=0, black=BLACK
         (50778, "H", 1, 21),
     ]
     counts = counts.round().clip(0, WHITE).astype(np.uint16)
-    photometric = "cfa" if rows else "linear_raw"
-    tifffile.imwrite(
-        path, counts, photometric=photometric, extratags=[*layout, *described, *tags], metadata=None
-    )
+    kind = {"photometric": "cfa"} if rows else {"photometric": "linear_raw", "planarconfig": "contig"}
+    tifffile.imwrite(path, counts, **kind, extratags=[*layout, *described, *tags], metadata=None)
     return path
