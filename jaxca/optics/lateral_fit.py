@@ -62,14 +62,15 @@ def fit_lateral(patches: Patches, start: Profile | None = None, *, free_center: 
     clusters = votes.sum(axis=1) if len(votes) >= 12 else votes.reshape(-1, 6)
     covariance = inverse @ (clusters.T @ clusters + 0.01 * hessian + np.diag(prior)) @ inverse
     shifts = (slopes[..., :4] @ model[:4])[..., None]
-    information = np.trace(curvature, axis1=-2, axis2=-1).sum(axis=(1, 2)) + 1e-12
+    block_information = np.trace(curvature, axis1=-2, axis2=-1)
+    information = block_information.sum(axis=(1, 2)) + 1e-12
     shift = np.sqrt((shifts * (curvature @ shifts)).sum(axis=(1, 2, 3, 4)) / information)
     error = np.sqrt(((slopes @ covariance) * (curvature @ slopes)).sum(axis=(1, 2, 3, 4)) / information)
     # In pure noise the search still finds a best fit, and one that looks significant. It lacks real edges.
     energies, explained = _explained_by_green(gram)
     has_edges = (explained > 0.6 * energies + 1e-7).sum(axis=(0, 1)) >= _FEWEST_EDGES
     # The halo of one round light looks like magnification about its middle. A lens shows away from its axis.
-    weights = np.trace(curvature, axis1=-2, axis2=-1).sum(axis=0) + 1e-12
+    weights = block_information.sum(axis=0) + 1e-12
     has_edges &= np.average(((points - model[4:]) ** 2).sum(-1), weights=weights) > _LEAST_RADIUS**2
     return LateralFit(_as_profile(model, unit), shift, has_edges * shift / (error + 1e-6), hessian[:4, :4])
 
@@ -113,7 +114,7 @@ def _block_equations(gram: np.ndarray) -> tuple[np.ndarray, np.ndarray]:
     """Each block's weighted normal equations for the shift that remains, per channel."""
     green_energy = gram[..., 0, 0] + 1e-12
     gains = gram[..., 0, 4:] / green_energy[..., None]
-    energies = np.stack([gram[..., 4, 4], gram[..., 5, 5]], -1)
+    energies, _ = _explained_by_green(gram)
     # Projecting out green and its Laplacian forgives a local gain and a difference in blur.
     for index in (0, 1):
         column = gram[..., index]
