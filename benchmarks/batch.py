@@ -14,8 +14,8 @@ from measuring import hardware, race
 
 # What one would write without the command. It keeps no metadata.
 PLAIN_LOOP = """
-import pathlib, sys, jaxca, jaxca.cache, numpy, PIL.Image
-jaxca.cache.enable_disk_cache()
+import pathlib, sys, jaxca, jaxca.runtime.cache, numpy, PIL.Image
+jaxca.runtime.cache.enable_disk_cache()
 for path in pathlib.Path(sys.argv[1]).iterdir():
     pixels = jaxca.correct(numpy.asarray(PIL.Image.open(path)), method=sys.argv[3])
     PIL.Image.fromarray(pixels).save(pathlib.Path(sys.argv[2], path.name), quality=95, subsampling=0)

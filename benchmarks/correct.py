@@ -18,7 +18,7 @@ from measuring import hardware, peak_megabytes, race
 import jaxca
 
 sys.path.append(str(Path(__file__).parent.parent / "tests"))
-import oracles
+from helpers import oracles
 
 
 def frame(height: int, width: int) -> np.ndarray:

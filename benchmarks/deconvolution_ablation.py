@@ -12,10 +12,10 @@ from measuring import hardware
 from simple_lenses import discs, linear, psnr, record
 from skimage import data
 
-from jaxca.kernels import Kernel
-from jaxca.restore import gradient_prior, shearlet_prior
-from jaxca.restore.deconvolution import pose
-from jaxca.restore.levels import weight_unit
+from jaxca.restore.deconvolution import gradient_prior, shearlet_prior
+from jaxca.restore.deconvolution.levels import weight_unit
+from jaxca.restore.deconvolution.problem import pose
+from jaxca.runtime.kernels import Kernel
 
 LENSES = {"mild": discs((5, 2, 7), 15), "severe": discs((11, 5, 15), 15)}
 # Factors on the default weights.

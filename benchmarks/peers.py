@@ -22,9 +22,9 @@ from PIL import Image, ImageOps
 from scipy import ndimage
 
 import jaxca
+from jaxca.batch.plan import find_images
 from jaxca.fitting.pairs import simulate_pair
-from jaxca.schedule.pixels import as_float, as_image
-from jaxca.schedule.plan import find_images
+from jaxca.host.display_rgb import as_float, as_image
 
 _PLAIN = jaxca.Lens(blur=(0.6, 0.6, 0.6), noise=0.003)
 _SHIFTED = replace(_PLAIN, lateral=(2.2, -1.6), cubic=(0.3, 0.1), center=(0.03, -0.05))

@@ -15,12 +15,12 @@ from measuring import hardware
 from scipy.optimize import differential_evolution
 
 import jaxca
+from jaxca.batch.tuning_pairs import generated_pairs
 from jaxca.fitting.constraints import Coordinates
 from jaxca.fitting.crops import cut_crops
 from jaxca.fitting.losses import fringe_loss
 from jaxca.fitting.objective import Score, hard_score
 from jaxca.fitting.pairs import CLEAN_SHARE
-from jaxca.fitting.sources import generated_pairs
 
 RADII = (7, 4)
 # Ranges of the coordinates. They hold every shipped preset; gradient descent needs none.

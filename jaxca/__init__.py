@@ -9,15 +9,15 @@ _HOMES = {
     "Params": "filters.params",
     "Preset": "filters.preset",
     "Profile": "optics.profile",
-    "apply": "pipeline",
-    "correct": "schedule.correction",
-    "deconvolve": "restore.deconvolution",
-    "demosaic": "schedule.mosaics",
+    "apply": "auto.whole_frame",
+    "correct": "host.correction",
+    "deconvolve": "restore.deconvolution.problem",
+    "demosaic": "host.demosaicking",
     "false_color_filter": "filters.false_color",
     "false_color_stages": "filters.false_color",
     "load_psf": "io.psfs",
-    "measure": "schedule.measurement",
-    "read": "schedule.reading",
+    "measure": "host.measurement",
+    "read": "host.reading",
     "scenes": "fitting.scenes",
     "simulate": "optics.camera",
     "tune": "fitting.tuning",
@@ -28,23 +28,23 @@ __all__ = sorted(_HOMES)
 
 if TYPE_CHECKING:  # The same names, for editors and type checkers.
     from jaxca import plot as plot
+    from jaxca.auto.whole_frame import apply as apply
     from jaxca.filters.false_color import false_color_filter as false_color_filter
     from jaxca.filters.false_color import false_color_stages as false_color_stages
     from jaxca.filters.params import Params as Params
     from jaxca.filters.preset import Preset as Preset
     from jaxca.fitting.scenes import scenes as scenes
     from jaxca.fitting.tuning import tune as tune
+    from jaxca.host.correction import correct as correct
+    from jaxca.host.demosaicking import demosaic as demosaic
+    from jaxca.host.measurement import measure as measure
+    from jaxca.host.reading import read as read
     from jaxca.io.images import write as write
     from jaxca.io.psfs import load_psf as load_psf
     from jaxca.optics.camera import simulate as simulate
     from jaxca.optics.lens import Lens as Lens
     from jaxca.optics.profile import Profile as Profile
-    from jaxca.pipeline import apply as apply
-    from jaxca.restore.deconvolution import deconvolve as deconvolve
-    from jaxca.schedule.correction import correct as correct
-    from jaxca.schedule.measurement import measure as measure
-    from jaxca.schedule.mosaics import demosaic as demosaic
-    from jaxca.schedule.reading import read as read
+    from jaxca.restore.deconvolution.problem import deconvolve as deconvolve
 
     __version__: str
 else:

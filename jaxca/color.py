@@ -23,6 +23,15 @@ def to_srgb(light: Float[Array, "*shape"]) -> Float[Array, "*shape"]:
     return jnp.where(curved, 1.055 * _power(jnp.where(curved, light, 1.0), 1 / 2.4) - 0.055, light * 12.92)
 
 
+def displayed(plane: Array, encoding: str) -> Array:
+    """The filters expect display-encoded values."""
+    return to_srgb(plane) if encoding == "linear" else plane
+
+
+def undisplayed(plane: Array, encoding: str) -> Array:
+    return to_linear(plane) if encoding == "linear" else plane
+
+
 def luma(image: Float[Array, "*shape 3"]) -> Float[Array, "*shape"]:
     """Rec. 601 luma."""
     return luma_of_planes(image[..., 0], image[..., 1], image[..., 2])

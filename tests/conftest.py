@@ -5,7 +5,7 @@ import tempfile
 import numpy as np
 import pytest
 
-from jaxca.cache import enable_disk_cache
+from jaxca.runtime.cache import enable_disk_cache
 
 
 def pytest_configure(config):

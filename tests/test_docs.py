@@ -2,7 +2,7 @@ import re
 from pathlib import Path
 
 import pytest
-from drawing import leaves, magnified, recorded
+from helpers.drawing import leaves, magnified, recorded
 from PIL import Image
 
 ROOT = Path(__file__).parent.parent

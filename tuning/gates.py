@@ -18,13 +18,12 @@ import optax
 from cameras import SIDE, Shot, as_chart, shoot, with_deceptive_color
 
 import jaxca
-from jaxca import pipeline
-from jaxca.filters import gate
+from jaxca.auto import gate, order
+from jaxca.auto.stages import Gated, RemoveFringe, RemoveHalo
 from jaxca.fitting.descent import descend
-from jaxca.kernels import Kernel
-from jaxca.methods import Place
-from jaxca.schedule.auto import gather_evidence
-from jaxca.stages import Gated, RemoveFringe, RemoveHalo
+from jaxca.host.tiled_auto import gather_evidence
+from jaxca.runtime.kernels import Kernel
+from jaxca.runtime.method import Place, run_whole
 
 PRESETS = Path(__file__).parent.parent / "jaxca" / "presets"
 STYLES = [None] * 900 + [with_deceptive_color] * 300 + [as_chart] * 80
@@ -49,8 +48,8 @@ def prepare(seed: int) -> Case:
     if shot.kind == "clean" and seed % 3 == 0:  # A stored profile may meet a photograph without a halo.
         profile = replace(profile, glow=np.float32([0.2, 0.5]), glow_width=np.float32(0.03))
     image = np.float32(shot.observed / 255)
-    for step in pipeline.lens_steps(profile.without("glow"), (SIDE, SIDE), "srgb", reach=24):
-        image = _run(step.method_at(pipeline.SCALES[step.level]), step.values, image)
+    for step in order.lens_steps(profile.without("glow"), (SIDE, SIDE), "srgb", reach=24):
+        image = _run(step.method_at(order.SCALES[step.level]), step.values, image)
     return Case(shot, profile, image)
 
 
@@ -68,7 +67,7 @@ def without_halo(case: Case, layers: gate.Layers) -> Case:
 
 
 def fringe_examples(cases: list[Case]) -> Any:
-    params, radii = pipeline.last_stage_settings(None, None)
+    params, radii = order.last_stage_settings(None, None)
     method = RemoveFringe(1, radii, "srgb")
     values = (
         Gated(case.profile, [], params, gather_evidence(case.image, 1, "srgb").context) for case in cases
@@ -120,7 +119,7 @@ def _gate_loss(harm: float, layers: gate.Layers, example: Any, _: jax.Array) -> 
 
 
 def _run(method: Any, values: Any, image: np.ndarray) -> np.ndarray:
-    return np.asarray(pipeline.run_whole(image, values, method=method)).clip(0, 1)
+    return np.asarray(run_whole(image, values, method=method)).clip(0, 1)
 
 
 def _examples(method: RemoveHalo | RemoveFringe, values: Gated, case: Case) -> Any:

@@ -20,7 +20,7 @@ from jaxca.color import to_linear, to_srgb
 from jaxca.optics.profile import half_diagonal
 from jaxca.restore.mosaic import bayer
 from jaxca.restore.mosaic.bayer_prior import PRIOR, Prior
-from jaxca.restore.mosaic.lens import Sensor
+from jaxca.restore.mosaic.lens_operator import Sensor
 
 TILE, FRAME, BATCHES = 64, 80, 24
 

@@ -2,7 +2,7 @@
 
 from recipe import tune_and_save
 
-from jaxca.fitting.sources import generated_pairs
+from jaxca.batch.tuning_pairs import generated_pairs
 
 if __name__ == "__main__":
     description = "For general use: fringes up to about 3 pixels wide."

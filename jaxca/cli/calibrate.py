@@ -6,7 +6,7 @@ from typing import Annotated
 
 import typer
 
-from jaxca.cli.batch import Device, Encoding
+from jaxca.cli.batch_command import Device, Encoding
 from jaxca.cli.outputs import Overwrite, check_output
 from jaxca.cli.terminal import checking_usage, one_line
 
@@ -53,7 +53,7 @@ def command(
 def _write_target(path: Path, overwrite: bool) -> None:
     from jaxca.io.images import write
     from jaxca.io.photo import Photo
-    from jaxca.optics.target import PIXELS_PER_INCH, noise_target
+    from jaxca.restore.psf.target import PIXELS_PER_INCH, noise_target
 
     with checking_usage():
         if path.suffix.lower() not in (".png", ".tif", ".tiff"):
@@ -66,12 +66,12 @@ def _write_target(path: Path, overwrite: bool) -> None:
 def _write_grid(
     paths: list[Path], output: Path, overwrite: bool, encoding: str | None, device: str | None
 ) -> None:
+    from jaxca.batch.local import start_jax
+    from jaxca.host.linear_light import light_of
+    from jaxca.host.reading import read
     from jaxca.io.photo import is_gray
     from jaxca.io.psfs import write_psf
-    from jaxca.restore.calibration import calibrate
-    from jaxca.schedule.batch import start_jax
-    from jaxca.schedule.light import light_of
-    from jaxca.schedule.reading import read
+    from jaxca.restore.psf.calibration import calibrate
 
     with checking_usage():
         check_output(output, [".npz"], overwrite, paths)

@@ -5,7 +5,7 @@ from typing import Annotated
 
 import typer
 
-from jaxca.cli.batch import Encoding
+from jaxca.cli.batch_command import Encoding
 from jaxca.cli.outputs import Overwrite, check_output
 from jaxca.cli.terminal import checking_usage, one_line
 
@@ -30,9 +30,9 @@ def command(
 
     from dataclasses import replace
 
+    from jaxca.host.reading import read
     from jaxca.plot.comparison import compare
     from jaxca.plot.figures import save
-    from jaxca.schedule.reading import read
 
     photos = [read(path) for path in (before, after)]
     photos = [replace(photo, encoding=encoding or photo.encoding) for photo in photos]

@@ -5,10 +5,10 @@ from typing import TYPE_CHECKING, Annotated
 
 import typer
 
-from jaxca.cli.batch import batch_command
+from jaxca.cli.batch_command import batch_command
 
 if TYPE_CHECKING:
-    from jaxca.schedule.task import Task
+    from jaxca.batch.photo_task import Task
 
 
 @batch_command("correct")
@@ -56,10 +56,10 @@ def command(
 
     Example: jaxca correct photos/ -o corrected/
     """
+    from jaxca.batch.correct_task import CorrectTask
+    from jaxca.host.correction import Settings
+    from jaxca.host.reading import check_demosaicker
     from jaxca.optics.profile import Profile
-    from jaxca.schedule.correct_task import CorrectTask
-    from jaxca.schedule.correction import Settings
-    from jaxca.schedule.reading import check_demosaicker
 
     if profile and scales:
         raise ValueError("--profile and --scales both describe the lens. Give one of them.")

@@ -5,10 +5,10 @@ from typing import TYPE_CHECKING, Annotated, Literal
 
 import typer
 
-from jaxca.cli.batch import batch_command
+from jaxca.cli.batch_command import batch_command
 
 if TYPE_CHECKING:
-    from jaxca.schedule.task import Task
+    from jaxca.batch.photo_task import Task
 
 
 @batch_command("deconvolve")
@@ -53,12 +53,12 @@ def command(
 
     Example: jaxca deconvolve photo.tif -o sharp.tif --psf lens.npz
     """
+    from jaxca.batch.deconvolve_task import DeconvolveTask
     from jaxca.cli.report import show_progress
     from jaxca.io.aperture import F_NUMBERS, PIXEL_PITCHES
     from jaxca.io.psfs import read_psf
-    from jaxca.optics.psf import check_psf
-    from jaxca.restore.deconvolution import check_options
-    from jaxca.schedule.deconvolve_task import DeconvolveTask
+    from jaxca.restore.deconvolution.problem import check_options
+    from jaxca.restore.psf.grids import check_psf
 
     check_options(prior, noise, smoothing, coupling)
     optics = [("--f-number", f_number, F_NUMBERS), ("--pixel-pitch", pixel_pitch, PIXEL_PITCHES)]

@@ -29,13 +29,13 @@ def command(
 
     import numpy as np
 
-    from jaxca.cache import enable_disk_cache
     from jaxca.fitting.pairs import simulate_pair
     from jaxca.fitting.scenes import scenes
+    from jaxca.host.correction import Settings, correct_image
     from jaxca.optics.lens import Lens
     from jaxca.plot.comparison import compare
     from jaxca.plot.figures import save
-    from jaxca.schedule.correction import Settings, correct_image
+    from jaxca.runtime.cache import enable_disk_cache
 
     enable_disk_cache()
     lens = Lens(

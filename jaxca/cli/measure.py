@@ -6,7 +6,7 @@ from typing import TYPE_CHECKING, Annotated
 
 import typer
 
-from jaxca.cli.batch import Encoding
+from jaxca.cli.batch_command import Encoding
 from jaxca.cli.outputs import Overwrite, check_output
 from jaxca.cli.terminal import FAILED, checking_usage, one_line, print_error
 
@@ -46,9 +46,9 @@ def command(
 
     Example: jaxca measure photos/ -o lens.json
     """
+    from jaxca.batch.plan import find_images
+    from jaxca.host.findings import describe_parts, lens_figures
     from jaxca.optics.profile import PARTS, Profile
-    from jaxca.schedule.findings import describe_parts, lens_figures
-    from jaxca.schedule.plan import find_images
 
     with checking_usage():
         if bool(inputs) == bool(profile):
@@ -76,7 +76,7 @@ def command(
         result.save(output, lens=lens, focal=focal)
     if plot:
         from jaxca.plot.figures import save
-        from jaxca.plot.lens import profile as draw
+        from jaxca.plot.lens_profile import profile as draw
 
         save(draw(result), plot)
     for path in filter(None, (output, plot)):
@@ -87,10 +87,10 @@ def command(
 
 def _measure(paths: list[Path], encoding: str | None) -> tuple["Profile", int]:
     """Pool the files that can be used, and count those that cannot."""
-    from jaxca.cache import enable_disk_cache
     from jaxca.errors import FileError
-    from jaxca.schedule.measurement import Pool
-    from jaxca.schedule.reading import read_for_measuring
+    from jaxca.host.measurement import Pool
+    from jaxca.host.reading import read_for_measuring
+    from jaxca.runtime.cache import enable_disk_cache
 
     enable_disk_cache()
     pool, failures = Pool(len(paths)), 0

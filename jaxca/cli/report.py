@@ -9,9 +9,9 @@ from collections import Counter
 from dataclasses import asdict
 from typing import Any
 
+from jaxca.batch.one_file import Record
+from jaxca.batch.plan import Job
 from jaxca.cli.terminal import one_line
-from jaxca.schedule.job import Record
-from jaxca.schedule.plan import Job
 
 _RECORD_FORMAT = "jaxca-record/1"
 _live: list["Report"] = []  # The report whose bar is on the screen.

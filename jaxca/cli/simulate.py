@@ -7,11 +7,11 @@ from typing import TYPE_CHECKING, Annotated, Any
 
 import typer
 
-from jaxca.cli.batch import batch_command
+from jaxca.cli.batch_command import batch_command
 from jaxca.cli.terminal import FAILED, checking_usage
 
 if TYPE_CHECKING:
-    from jaxca.schedule.task import Task
+    from jaxca.batch.photo_task import Task
 
 Pair = tuple[float, float] | None
 Seed = Annotated[int, typer.Option(min=0, max=2**31 - 1, metavar="N", help="Seeds every random choice.")]
@@ -48,8 +48,8 @@ def _one_pass(
 
     Example: jaxca simulate clean/ -o fringed/ --lateral 2 -1.5
     """
+    from jaxca.batch.simulate_task import SimulateTask
     from jaxca.optics.lens import MAX_BLUR_RADIUS, Lens
-    from jaxca.schedule.simulate_task import SimulateTask
 
     fields: dict[str, Any] = {}
     if lateral:

@@ -8,7 +8,7 @@ from typing import TYPE_CHECKING, Annotated, Any
 
 import typer
 
-from jaxca.cli.batch import Device, Encoding
+from jaxca.cli.batch_command import Device, Encoding
 from jaxca.cli.outputs import Overwrite, check_output
 from jaxca.cli.simulate import Seed
 from jaxca.cli.terminal import INTERRUPTED, checking_usage, one_line
@@ -64,10 +64,11 @@ def command(
 
     Example: jaxca tune -o mine.json
     """
+    from jaxca.batch import tuning_pairs
+    from jaxca.batch.local import start_jax
+    from jaxca.batch.plan import find_images
     from jaxca.filters.preset import as_preset
-    from jaxca.fitting import sources, tuning
-    from jaxca.schedule.batch import start_jax
-    from jaxca.schedule.plan import find_images
+    from jaxca.fitting import tuning
 
     with checking_usage():
         if (observed is None) != (truth is None) or (inputs and observed):
@@ -77,7 +78,7 @@ def command(
         clean = [found.path for found in find_images(inputs)] if inputs else []
         matched = []
         if observed is not None and truth is not None:
-            matched = sources.match_files(find_images([observed]), find_images([truth]))
+            matched = tuning_pairs.match_files(find_images([observed]), find_images([truth]))
         check_output(output, (".json",), overwrite)
         picture = output.with_suffix(".png")
         check_output(picture, (".png",), overwrite, [*clean, *(path for pair in matched for path in pair)])
@@ -86,14 +87,14 @@ def command(
         start_jax(device)
 
     run = _Run(output, quiet)
-    read = sources.reader(encoding)
+    read = tuning_pairs.reader(encoding)
     run.say("Preparing the pairs...")
     if matched:
-        pairs = sources.pairs_from_files(matched, read, count, seed)
+        pairs = tuning_pairs.pairs_from_files(matched, read, count, seed)
     elif clean:
-        pairs = sources.pairs_from_clean(clean, read, count, seed)
+        pairs = tuning_pairs.pairs_from_clean(clean, read, count, seed)
     else:
-        pairs = sources.generated_pairs(count, seed)
+        pairs = tuning_pairs.generated_pairs(count, seed)
     run.say(
         f"Tuning on {len(pairs[0])} pairs. Compiling pauses it now and then; Ctrl-C keeps the best so far."
     )
@@ -110,9 +111,9 @@ def command(
         )
     except KeyboardInterrupt:
         print("Interrupted." + (" Keeping the best result so far." if run.result else ""), file=sys.stderr)
-        run.finish(picture, sources.examples(pairs))
+        run.finish(picture, tuning_pairs.examples(pairs))
         raise typer.Exit(INTERRUPTED) from None
-    run.finish(picture, sources.examples(pairs))
+    run.finish(picture, tuning_pairs.examples(pairs))
 
 
 class _Run:

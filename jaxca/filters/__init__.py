@@ -1,1 +1,1 @@
-"""Local fringe filters, as pure functions of one float image."""
+"""The two published filters, with their operators, windows and parameters."""

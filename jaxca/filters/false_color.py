@@ -17,8 +17,8 @@ from jaxca.color import luma_of_planes
 from jaxca.filters.operators import Operators, operators_for
 from jaxca.filters.params import PAPER_RADII, Params, Radii, Scalar, check_params, check_radii
 from jaxca.filters.windows import MAX_UNROLLED_RADIUS, Flat, Window
-from jaxca.kernels import is_traced
 from jaxca.planes import Plane, stored
+from jaxca.runtime.kernels import is_traced
 
 _FAR = 1e4  # Beyond any display-encoded value.
 

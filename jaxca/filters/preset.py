@@ -1,8 +1,9 @@
 """A complete setting of the false color filter."""
 
-from dataclasses import dataclass, field, replace
+from dataclasses import dataclass, field, fields, replace
 from os import PathLike
 
+from jaxca.documents.preset_files import load_preset, save_preset
 from jaxca.filters.params import PAPER_RADII, Params, Radii, check_params, check_radii
 
 
@@ -21,15 +22,13 @@ class Preset:
     @classmethod
     def load(cls, name_or_path: str | PathLike[str]) -> "Preset":
         """Read a shipped preset, such as "paper" or "tuned", or a parameter file."""
-        from jaxca.io.presets import load_preset
-
-        return load_preset(name_or_path)
+        names = [field.name for field in fields(Params)]
+        return load_preset(name_or_path, names, lambda values, *rest: Preset(Params(**values), *rest))
 
     def save(self, path: str | PathLike[str]) -> None:
         """Write a parameter file, for `params=` and `--params`."""
-        from jaxca.io.presets import save_preset
-
-        save_preset(path, self)
+        values = {name: float(value) for name, value in vars(self.params).items()}
+        save_preset(path, values, self.radii, self.description)
 
 
 def as_preset(params: "Params | Preset | str | PathLike[str] | None", radii: Radii | None = None) -> Preset:

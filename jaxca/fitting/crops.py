@@ -6,7 +6,7 @@ from typing import Any, NamedTuple
 import numpy as np
 from jaxtyping import Float
 
-from jaxca.schedule.pixels import as_float, as_image
+from jaxca.host.display_rgb import as_float, as_image
 
 SIDE = 48
 _SHORTEST = 16

@@ -8,8 +8,8 @@ import jax
 import numpy as np
 import optax
 
-from jaxca.fitting.devices import mean_over_pairs
-from jaxca.kernels import ONE_THREAD, Kernel
+from jaxca.fitting.sharding import mean_over_pairs
+from jaxca.runtime.kernels import ONE_THREAD, Kernel
 
 PairLoss = Callable[[Any, Any, jax.Array], jax.Array]  # (values, one pair, softness) -> scalar
 

@@ -14,8 +14,8 @@ from jaxca.filters.operators import operators_for
 from jaxca.filters.params import Params, Radii
 from jaxca.fitting.constraints import Coordinates
 from jaxca.fitting.crops import Crops
-from jaxca.fitting.devices import mean_over_pairs
-from jaxca.kernels import ONE_THREAD, Kernel
+from jaxca.fitting.sharding import mean_over_pairs
+from jaxca.runtime.kernels import ONE_THREAD, Kernel
 
 Loss = Callable[[jax.Array, jax.Array], jax.Array]  # (corrected, truth) -> scalar
 Score = Callable[[Params, Radii], float]

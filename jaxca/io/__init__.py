@@ -1,1 +1,1 @@
-"""Image, raw, parameter, profile and PSF files."""
+"""Image, raw and PSF files."""

@@ -5,6 +5,7 @@ from dataclasses import replace
 
 import numpy as np
 
+from jaxca.dtypes import white_level
 from jaxca.io.icc import srgb_profile
 from jaxca.io.photo import Photo, has_alpha, is_gray
 
@@ -44,10 +45,6 @@ def fit_pixels(
         photo = replace(photo, icc=srgb_profile())  # Without one, floats would be read as linear.
     pixels = pixels[..., 0] if pixels.shape[2:] == (1,) else pixels
     return replace(photo, pixels=np.ascontiguousarray(pixels, pixels.dtype.name)), tuple(left_out)
-
-
-def white_level(dtype: np.dtype) -> float:
-    return float(np.iinfo(dtype).max) if np.issubdtype(dtype, np.integer) else 1.0
 
 
 def change_depth(pixels: np.ndarray, bits: int, new_bits: int) -> np.ndarray:

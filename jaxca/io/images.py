@@ -12,9 +12,9 @@ from typing import Any
 
 import numpy as np
 
+from jaxca.atomic import write_atomically
 from jaxca.errors import FileError
 from jaxca.io import formats
-from jaxca.io.atomic import write_atomically
 from jaxca.io.conversion import check_pixels, fit_pixels
 from jaxca.io.exif import resolution_of
 from jaxca.io.photo import METADATA_NAMES, Encoded, Photo

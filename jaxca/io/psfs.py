@@ -8,9 +8,9 @@ from typing import NamedTuple
 
 import numpy as np
 
+from jaxca.atomic import write_atomically
 from jaxca.errors import FileError
-from jaxca.io.atomic import write_atomically
-from jaxca.optics.psf import check_psf
+from jaxca.restore.psf.grids import check_psf
 
 VERSION = 1
 _REMEDY = "Give a file from `jaxca calibrate`, or a kernel as .npy or TIFF"

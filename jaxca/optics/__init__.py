@@ -1,1 +1,1 @@
-"""The lens: its profile, its blind measurement and its simulation."""
+"""The lens as data and as physics: its profile, its shift and blur, and the simulated camera."""

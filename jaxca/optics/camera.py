@@ -10,12 +10,12 @@ from scipy.fft import next_fast_len
 
 from jaxca.checks import check_image
 from jaxca.color import luma_of_planes, to_linear, to_srgb
-from jaxca.kernels import is_traced
 from jaxca.optics import sensor
 from jaxca.optics.keys import as_key
 from jaxca.optics.lens import MAX_BLUR_RADIUS, Lens, as_arrays, check_lens
 from jaxca.optics.profile import Profile, half_diagonal
 from jaxca.optics.sensor import Planes
+from jaxca.runtime.kernels import is_traced
 
 MARGIN = MAX_BLUR_RADIUS  # Padding against the FFT's wrap-around. Halos end at twice this radius.
 _DEPTHS = np.linspace(-1, 1, 5, dtype=np.float32)  # Blur is computed at these and interpolated between.

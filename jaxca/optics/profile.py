@@ -10,7 +10,9 @@ import jax.numpy as jnp
 import numpy as np
 from jaxtyping import Array, Float
 
-from jaxca.kernels import is_traced
+from jaxca.documents.profile_files import load_profile, save_profile
+from jaxca.errors import FileError
+from jaxca.runtime.kernels import is_traced
 
 PARTS = ("lateral", "blur", "glow")
 # Far beyond any lens, to catch pixels given as half diagonals, or a scale of 1.001 given for k0.
@@ -74,15 +76,15 @@ class Profile:
         cls, path: str | PathLike[str], *, lens: str | None = None, focal: float | None = None
     ) -> "Profile":
         """Read a profile file, or lensfun's XML, where `lens` and `focal` (mm) choose the entry."""
-        from jaxca.io.profiles import load_profile
-
-        return load_profile(path, lens, focal)
+        stored = load_profile(path, vars(Profile()), lens, focal)
+        try:
+            return check_profile(Profile(**stored))
+        except ValueError as error:
+            raise FileError(f"{path}: {error}") from None
 
     def save(self, path: str | PathLike[str], *, lens: str | None = None, focal: float | None = None) -> None:
         """Write a profile file. A .xml name gets lensfun's `tca`, labeled with `lens` and `focal`."""
-        from jaxca.io.profiles import save_profile
-
-        save_profile(path, self, lens, focal)
+        save_profile(path, vars(check_profile(self)), lens, focal)
 
     def without(self, *parts: str) -> "Profile":
         """Return this profile with the named parts ("lateral", "blur", "glow") set to none."""
@@ -147,6 +149,23 @@ def check_profile(profile: Profile, shape: tuple[int, ...] | None = None) -> Pro
             "correct it without the profile, or use the whole frame."
         )
     return Profile(**arrays)
+
+
+def turned(profile: Profile, shape: Shape, *, clockwise: bool = False) -> Profile:
+    """The profile for a frame that may have been turned by a quarter since it was measured."""
+    height, width = profile.frame[0], profile.frame[1]
+    is_turned = (width - height) * (shape[1] - shape[0]) < 0
+    quarter = profile.center[::-1] * np.array([1, -1] if clockwise else [-1, 1], np.float32)
+    return replace(
+        profile,
+        center=profile.center + is_turned * (quarter - profile.center),
+        frame=np.array(shape, np.float32),
+    )
+
+
+def fitted(profile: Profile, shape: Shape) -> Profile:
+    """The profile, checked and turned for a frame of `shape`."""
+    return turned(check_profile(profile, shape), shape)
 
 
 def same_proportions(frame: Any, other: Any) -> bool:

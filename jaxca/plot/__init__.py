@@ -5,7 +5,7 @@ Each function returns a Matplotlib figure, which a notebook shows and `figure.sa
 
 from jaxca.plot.comparison import compare
 from jaxca.plot.filter import edge, stages
-from jaxca.plot.lens import profile
+from jaxca.plot.lens_profile import profile
 from jaxca.plot.psf import psf_grid
 from jaxca.plot.tuning import history
 

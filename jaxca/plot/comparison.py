@@ -8,9 +8,9 @@ from matplotlib.axes import Axes
 from matplotlib.figure import Figure
 from matplotlib.patches import Rectangle
 
+from jaxca.host.display_rgb import as_float
 from jaxca.plot.figures import new_figure, show, upright
 from jaxca.plot.fringes import worst_boxes
-from jaxca.schedule.pixels import as_float
 
 _PANEL = 192  # Screen pixels per crop, unless the crop is larger.
 _GAP, _TITLE = 8, 26

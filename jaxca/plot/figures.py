@@ -9,9 +9,9 @@ import numpy as np
 from matplotlib.axes import Axes
 from matplotlib.figure import Figure
 
-from jaxca.io.atomic import write_atomically
+from jaxca.atomic import write_atomically
+from jaxca.host.display_rgb import as_float, as_image
 from jaxca.io.photo import Photo
-from jaxca.schedule.pixels import as_float, as_image
 
 DPI = 100
 CHANNEL_COLORS = ("#d62728", "#2ca02c", "#1f5fd6")

@@ -8,11 +8,11 @@ from matplotlib.figure import Figure
 from jaxca.filters.false_color import false_color_stages, margin
 from jaxca.filters.params import Radii
 from jaxca.filters.preset import as_preset
+from jaxca.host.correction import correct
+from jaxca.host.display_rgb import as_float
 from jaxca.plot.comparison import same_size
 from jaxca.plot.figures import CHANNEL_COLORS, new_figure, show, upright
 from jaxca.plot.fringes import fringe_strength, worst_boxes
-from jaxca.schedule.correction import correct
-from jaxca.schedule.pixels import as_float
 
 
 def stages(image: Any, params: Any = None, *, radii: Radii | None = None, size: int = 96) -> Figure:

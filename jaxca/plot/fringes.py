@@ -2,7 +2,7 @@
 
 import numpy as np
 
-from jaxca.schedule.pixels import as_float
+from jaxca.host.display_rgb import as_float
 
 Box = tuple[slice, slice]
 

@@ -5,8 +5,8 @@ from typing import Any
 import numpy as np
 from matplotlib.figure import Figure
 
-from jaxca.optics.psf import check_psf, with_all_axes
 from jaxca.plot.figures import new_figure, show
+from jaxca.restore.psf.grids import check_psf, with_all_axes
 
 
 def psf_grid(psf: Any) -> Figure:

@@ -8,9 +8,9 @@ from matplotlib.axes import Axes
 from matplotlib.figure import Figure, SubFigure
 
 from jaxca.filters.preset import Preset
+from jaxca.host.correction import correct
 from jaxca.plot.figures import new_figure, show, upright
 from jaxca.plot.fringes import worst_boxes
-from jaxca.schedule.correction import correct
 
 if TYPE_CHECKING:
     from jaxca.fitting.tuning import Tuning

@@ -2,18 +2,19 @@ import jax
 import jax.numpy as jnp
 import numpy as np
 import pytest
-from drawing import SHAPE, defocused, glowing, leaves, light, magnified, psnr, recorded
+from helpers.drawing import SHAPE, defocused, glowing, leaves, light, magnified, psnr, recorded
+from helpers.lowering import assert_lowers_everywhere
 from numpy.testing import assert_allclose, assert_array_equal
 from scipy import ndimage
-from support import assert_lowers_everywhere
 
 import jaxca
-from jaxca import pipeline
-from jaxca.filters import gate
+from jaxca.auto import gate, order
+from jaxca.auto.stages import Gated, Realign, RemoveFringe
 from jaxca.optics import defocus, warp
-from jaxca.schedule.devices import Tiling
-from jaxca.schedule.tiles import run_tiled
-from jaxca.stages import Gated, Realign, RemoveFringe
+from jaxca.optics.profile import check_profile
+from jaxca.runtime.devices import Tiling
+from jaxca.runtime.method import run_whole
+from jaxca.runtime.tiles import run_tiled
 
 LENS = jaxca.Profile(
     lateral=[[0.008, 0, 0.002], [-0.006, 0, 0]], blur=[0.005, 0.01], glow=[0.2, 0.5], glow_width=0.02
@@ -73,11 +74,11 @@ def test_correct_is_apply_in_tiles(fringed):
 
 
 def test_any_tiling_and_thread_count_give_one_result_rt_6929(fringed):
-    lens = pipeline.check_profile(LENS)
-    params, radii = pipeline.last_stage_settings(None, None)
+    lens = check_profile(LENS)
+    params, radii = order.last_stage_settings(None, None)
     last = RemoveFringe(1, radii, "srgb"), Gated(lens, gate.shipped("fringe"), params, np.full(25, 0.3, "f4"))
     for method, values in [
-        (step.method_at(1), step.values) for step in pipeline.lens_steps(lens, SHAPE, "srgb")
+        (step.method_at(1), step.values) for step in order.lens_steps(lens, SHAPE, "srgb")
     ] + [last]:
         image = fringed[:113, 150:281]
         outputs = np.empty((2, *image.shape), "f4")
@@ -115,8 +116,8 @@ def test_a_profile_fits_other_resolutions_and_both_portrait_turns():
 def test_the_gradient_of_realigning_agrees_with_finite_differences(fringed):
     @jax.value_and_grad
     def loss(scale):
-        lens = pipeline.check_profile(jaxca.Profile(lateral=jnp.array([[0.03, 0, 0], [-0.02, 0, 0]]) * scale))
-        return jnp.mean((pipeline.run_whole(image, lens, method=Realign(8, "srgb")) - image) ** 2)
+        lens = check_profile(jaxca.Profile(lateral=jnp.array([[0.03, 0, 0], [-0.02, 0, 0]]) * scale))
+        return jnp.mean((run_whole(image, lens, method=Realign(8, "srgb")) - image) ** 2)
 
     image = fringed[120:152, 190:238]
     assert float(loss(1.0)[1]) == pytest.approx(float(loss(1.02)[0] - loss(0.98)[0]) / 0.04, rel=0.02)
@@ -130,7 +131,7 @@ def test_vmap_and_grad_trace_through_every_stage(fringed):
 
 
 def test_lowers_for_every_back_end_with_a_traced_profile(fringed):
-    assert_lowers_everywhere(jaxca.apply, fringed[:32, :48], pipeline.check_profile(LENS))
+    assert_lowers_everywhere(jaxca.apply, fringed[:32, :48], check_profile(LENS))
 
 
 @pytest.mark.parametrize(

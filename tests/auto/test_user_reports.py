@@ -4,7 +4,7 @@ import math
 
 import numpy as np
 import pytest
-from drawing import SHAPE, chroma, glowing, leaves, light, magnified, psnr, recorded, softened
+from helpers.drawing import SHAPE, chroma, glowing, leaves, light, magnified, psnr, recorded, softened
 from numpy.testing import assert_array_equal
 from scipy import ndimage
 

@@ -9,8 +9,8 @@ from pathlib import Path
 
 import numpy as np
 import pytest
-from batch_support import contents, environment, make_photos, run, start
-from file_support import camera_exif, coded, picture
+from helpers.commands import contents, environment, make_photos, run, start
+from helpers.files import camera_exif, coded, picture
 from PIL import Image
 
 import jaxca

@@ -5,8 +5,8 @@ from importlib.metadata import version
 import numpy as np
 import pytest
 import tifffile
-from batch_support import contents, make_photos, run
-from pictures import fringed, quantized
+from helpers.commands import contents, make_photos, run
+from helpers.pictures import fringed, quantized
 from PIL import Image
 
 import jaxca

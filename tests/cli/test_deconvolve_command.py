@@ -6,17 +6,18 @@ from pathlib import Path
 
 import numpy as np
 import pytest
-from batch_support import run
-from blur_support import SIMPLE_LENS, disc, photographed, psnr, shot
+from helpers.blurs import SIMPLE_LENS, disc, photographed, psnr, shot
+from helpers.commands import run
+from helpers.surface import assert_keeps_released_keys
 from numpy.testing import assert_allclose, assert_array_equal
 from PIL import Image
 
 import jaxca
+from jaxca.batch.deconvolve_task import DeconvolveTask
 from jaxca.cli.report import show_progress
+from jaxca.host.threaded_deconvolution import solve
 from jaxca.io.psfs import read_psf, write_psf
-from jaxca.restore.deconvolution import pose
-from jaxca.schedule.deconvolution import solve
-from jaxca.schedule.deconvolve_task import DeconvolveTask
+from jaxca.restore.deconvolution.problem import pose
 
 SHAPE = (200, 240)
 CENTERED_LENS = np.stack([disc(3.5), disc(1.5), disc(5)], -1)
@@ -62,6 +63,7 @@ def test_blind_deconvolution_improves_a_simple_lens_and_leaves_a_sharp_photograp
     done = run(capsys, "deconvolve", "in", "-o", "out", "--json", "--pixel-pitch", 5)
     sharp, soft = sorted(map(json.loads, done.out.splitlines()), key=lambda record: record["input"])
     assert (sharp["status"], soft["status"]) == ("unchanged", "written")
+    assert_keeps_released_keys("deconvolve", soft)
     assert Path("out/sharp.jpg").read_bytes() == Path("in/sharp.jpg").read_bytes()
     assert [(r["figures"]["f_number"], r["figures"]["pixel_pitch"]) for r in (sharp, soft)] == [
         (2, 5),

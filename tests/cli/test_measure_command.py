@@ -3,7 +3,8 @@ import re
 
 import numpy as np
 import pytest
-from drawing import leaves, magnified, psnr, recorded
+from helpers.drawing import leaves, magnified, psnr, recorded
+from helpers.surface import assert_keeps_released_keys
 from PIL import Image
 
 import jaxca
@@ -29,10 +30,11 @@ def test_a_measured_profile_corrects_a_batch(photos, capsys):
     assert run("measure", photos, "-o", "lens.json", "--plot", "lens.png", "--json") == 0
     figures = json.loads(capsys.readouterr().out)
     assert figures["lateral"]["shift_px"] == pytest.approx([2, -3], abs=0.15)
+    assert_keeps_released_keys("measure", figures)
     assert not figures["blur"]["found"]
     assert Image.open("lens.png").size == (1100, 330)
     assert run("correct", photos, "-o", "out", "--profile", "lens.json", "--json") == 0
-    assert "lateral" in capsys.readouterr().out
+    assert_keeps_released_keys("correct", json.loads(capsys.readouterr().out.splitlines()[0]))
     assert psnr(np.asarray(Image.open("out/1.png")), recorded(leaves(1))) > 45
 
 

@@ -1,9 +1,9 @@
 import sys
 from pathlib import Path
 
+from jaxca.batch.one_file import Record
+from jaxca.batch.plan import Job
 from jaxca.cli.report import Report, show_progress
-from jaxca.schedule.job import Record
-from jaxca.schedule.plan import Job
 
 
 def test_the_bar_moves_within_a_file_and_leaves_out_skipped_ones(monkeypatch):

@@ -2,9 +2,10 @@ import json
 
 import numpy as np
 import pytest
-from batch_support import run
+from helpers.commands import run
+from helpers.pictures import fringed, quantized
+from helpers.surface import assert_keeps_released_keys
 from numpy.testing import assert_allclose, assert_array_equal
-from pictures import fringed, quantized
 
 import jaxca
 
@@ -40,6 +41,7 @@ def test_pairs_share_a_lens_that_differs_from_file_to_file(capsys, tmp_path):
     (tmp_path / "in/broken.jpg").write_text("no picture")
     done = run(capsys, "simulate", "in", "-o", "out", "--pairs", "--json")
     records = {record["output"]: record for record in map(json.loads, done.out.splitlines())}
+    assert_keeps_released_keys("simulate", records["out/observed/a.png"])
     a, b, true_a = (
         records[f"out/{name}.png"]["figures"]["lens"] for name in ("observed/a", "observed/b", "truth/a")
     )
@@ -53,7 +55,7 @@ def test_pairs_share_a_lens_that_differs_from_file_to_file(capsys, tmp_path):
 
 
 def test_a_frame_too_large_for_the_memory_fails_with_the_remedy(capsys, monkeypatch):
-    monkeypatch.setattr("jaxca.schedule.simulate_task._BYTES_PER_PIXEL", 10**12)
+    monkeypatch.setattr("jaxca.batch.simulate_task._BYTES_PER_PIXEL", 10**12)
     jaxca.write("a.png", quantized(GRAY))
     done = run(capsys, "simulate", "a.png", "-o", "b.png")
     assert (done.status, "Crop or shrink" in done.err) == (1, True)

@@ -1,13 +1,13 @@
 import numpy as np
-import oracles
 import pytest
+from helpers import oracles
+from helpers.pictures import fringed, quantized
 from numpy.testing import assert_array_equal
-from pictures import fringed, quantized
 
 import jaxca
-from jaxca.methods import ChungMethod
-from jaxca.schedule.devices import Tiling
-from jaxca.schedule.tiles import run_tiled
+from jaxca.filters.tile_methods import ChungMethod
+from jaxca.runtime.devices import Tiling
+from jaxca.runtime.tiles import run_tiled
 
 
 def expected(image):

@@ -1,10 +1,10 @@
 import jax
 import numpy as np
-import oracles
 import pytest
+from helpers import oracles
+from helpers.lowering import assert_lowers_everywhere
+from helpers.pictures import fringed
 from numpy.testing import assert_allclose, assert_array_equal
-from pictures import fringed
-from support import assert_lowers_everywhere
 
 import jaxca
 from jaxca import Params

@@ -4,8 +4,8 @@ import jax
 import jax.numpy as jnp
 import numpy as np
 import pytest
-from pictures import fringed, quantized
-from support import assert_lowers_everywhere
+from helpers.lowering import assert_lowers_everywhere
+from helpers.pictures import fringed, quantized
 
 import jaxca
 from jaxca import Params

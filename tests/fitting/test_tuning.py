@@ -8,13 +8,13 @@ from pathlib import Path
 import numpy as np
 import optax
 import pytest
-from batch_support import run
+from helpers.commands import run
 from PIL import Image
 
 import jaxca
 from jaxca import Params
+from jaxca.batch.tuning_pairs import generated_pairs
 from jaxca.fitting import tuning
-from jaxca.fitting.sources import generated_pairs
 
 # As the command's options below, so that all of these runs share one compilation.
 QUICK = {"freeze": ["radii"], "steps": 20, "batch_size": 8}

@@ -10,7 +10,7 @@ import numpy as np
 import pillow_heif
 import pytest
 import tifffile
-from file_support import (
+from helpers.files import (
     CAMERA_TAGS,
     ICC,
     XMP,

@@ -2,7 +2,7 @@ from pathlib import Path
 from xml.etree import ElementTree
 
 import pytest
-from file_support import XMP, coded, exiftool, picture, rewritten
+from helpers.files import XMP, coded, exiftool, picture, rewritten
 
 import jaxca
 from jaxca.io.mark import marks, with_mark

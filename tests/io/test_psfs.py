@@ -4,7 +4,7 @@ from pathlib import Path
 import numpy as np
 import pytest
 import tifffile
-from blur_support import SIMPLE_LENS
+from helpers.blurs import SIMPLE_LENS
 from numpy.testing import assert_array_equal
 from PIL import Image
 from PIL.TiffImagePlugin import IFDRational

@@ -4,9 +4,9 @@ from types import SimpleNamespace
 
 import numpy as np
 import pytest
+from helpers.raw_files import X_TRANS, mosaic_of, waves, write_dng
 from numpy.testing import assert_allclose
 from PIL import Image
-from raw_files import X_TRANS, mosaic_of, waves, write_dng
 
 from jaxca.errors import FileError
 from jaxca.io.raw import Mosaic, read_shot

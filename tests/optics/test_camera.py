@@ -3,9 +3,9 @@ from dataclasses import replace
 import jax
 import numpy as np
 import pytest
+from helpers.lowering import assert_lowers_everywhere
+from helpers.pictures import fringed
 from numpy.testing import assert_allclose, assert_array_equal
-from pictures import fringed
-from support import assert_lowers_everywhere
 
 import jaxca
 from jaxca import Lens

@@ -2,9 +2,9 @@ import io
 
 import numpy as np
 import pytest
-from batch_support import run
+from helpers.commands import run
+from helpers.pictures import fringed, quantized
 from numpy.testing import assert_allclose, assert_array_equal
-from pictures import fringed, quantized
 from PIL import Image, ImageOps
 
 import jaxca

@@ -9,10 +9,11 @@ import numpy as np
 import tifffile
 from tifffile import COMPRESSION, EXTRASAMPLE, PHOTOMETRIC
 
+from jaxca.dtypes import white_level
 from jaxca.errors import FileError
 from jaxca.io.containers import tiff_graft
 from jaxca.io.containers.parts import unsupported_colors
-from jaxca.io.conversion import change_depth, white_level
+from jaxca.io.conversion import change_depth
 from jaxca.io.directories import BYTE, LONG, RATIONAL, SHORT, UNDEFINED, Dialect, Entry, Value, value_of
 from jaxca.io.exif import DESCRIPTIVE_TAGS, ORIENTATION, exif_of_tiff, resolution_of
 from jaxca.io.photo import METADATA_NAMES, Encoded, Origin, Photo, has_alpha, is_gray, layout_of, new_metadata

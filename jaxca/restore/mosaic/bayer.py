@@ -16,7 +16,7 @@ from jaxtyping import Array, Float, Int
 
 from jaxca.planes import clamp, larger, smaller, stored
 from jaxca.restore.mosaic.bayer_prior import PRIOR, Prior, Round
-from jaxca.restore.mosaic.lens import (
+from jaxca.restore.mosaic.lens_operator import (
     Sensor,
     Separable,
     View,

@@ -10,7 +10,7 @@ from jax import lax
 from jaxtyping import Array, Float, Int
 
 from jaxca.planes import stored
-from jaxca.restore.mosaic.lens import Sensor, Separable, View, through_blur
+from jaxca.restore.mosaic.lens_operator import Sensor, Separable, View, through_blur
 from jaxca.restore.mosaic.patterns import Pattern
 from jaxca.restore.mosaic.stencils import (
     ACROSS,

@@ -1,0 +1,1 @@
+"""The default method: its order of stages, the stages and their gates."""

@@ -1,0 +1,1 @@
+"""Blind measurement of a lens: patches in, a `Profile` out."""

@@ -1,0 +1,1 @@
+"""Batches of files: the plan, each file's course, each command's task, and clusters."""

@@ -1,0 +1,75 @@
+"""The work of `jaxca deconvolve` on one file."""
+
+from collections.abc import Callable
+from dataclasses import dataclass, replace
+from typing import Any
+
+import numpy as np
+
+from jaxca.batch.photo_task import Outcome, Task
+from jaxca.host.linear_light import light_of, pixels_like
+from jaxca.host.threaded_deconvolution import estimate_psf, pose_problem, solve
+from jaxca.io.aperture import aperture_of
+from jaxca.io.photo import Photo
+from jaxca.io.psfs import StoredPsf
+from jaxca.restore.deconvolution.problem import check_grid_fits
+from jaxca.restore.psf.wave import Aperture
+
+F_NUMBER = 2.8
+PIXEL_PITCH = 4.0  # Micrometers.
+WAVELENGTHS = (610.0, 540.0, 465.0)  # Nanometers: where a camera's color filters peak.
+# A blind PSF is never exact, and its errors act like noise of about this share of white.
+BLIND_NOISE = 0.01
+
+
+@dataclass(frozen=True)
+class DeconvolveTask(Task):
+    psf: StoredPsf | None
+    prior: str
+    noise: float | None
+    smoothing: float
+    coupling: float
+    f_number: float | None
+    pixel_pitch: float | None
+    wavelengths: tuple[float, float, float] | None
+    progress: Callable[[float], None]
+
+    def process(self, photo: Photo) -> Outcome:
+        light = light_of(photo)
+        if self.psf is None:
+            return self._process_blindly(photo, light)
+        check_grid_fits(self.psf.kernels.shape, light.shape)
+        outcome = self._restore(photo, light, self.psf.kernels, 0.0)
+        if self.psf.frame is None or self.psf.frame == light.shape[:2]:
+            return outcome
+        measured, own = (f"{shape[1]} × {shape[0]}" for shape in (self.psf.frame, light.shape))
+        return outcome._replace(
+            notices=(f"the PSF was measured on {measured} pixels, not {own}, and may not fit",)
+        )
+
+    def _process_blindly(self, photo: Photo, light: np.ndarray) -> Outcome:
+        f_number, pitch = aperture_of(photo.exif, light.shape)
+        f_number, pitch = self.f_number or f_number or F_NUMBER, self.pixel_pitch or pitch or PIXEL_PITCH
+        psf, fit = estimate_psf(
+            light, Aperture(f_number, pitch, np.divide(self.wavelengths or WAVELENGTHS, 1000))
+        )
+        if fit is None:
+            return Outcome(photo, False, "too few clear edges to measure a blur; give --psf")
+        figures: dict[str, Any] = {"f_number": f_number, "pixel_pitch": pitch}
+        figures |= {name: np.asarray(value).tolist() for name, value in fit._asdict().items()}
+        if psf is None:
+            return Outcome(photo, False, "already sharp; for fringes, use jaxca correct", figures)
+        outcome = self._restore(photo, light, psf, BLIND_NOISE)
+        radii = ", ".join(f"{radius:.1f}" for radius in figures["blur_radius"])
+        summary = f"blur radii {radii} px at f/{f_number:.3g} and {pitch:.3g} µm; {outcome.summary}"
+        return outcome._replace(summary=summary, figures=figures | dict(outcome.figures))
+
+    def _restore(self, photo: Photo, light: np.ndarray, psf: np.ndarray, least_noise: float) -> Outcome:
+        problem = pose_problem(light, psf, self.noise, self.smoothing, self.coupling)
+        levels, noise = problem.levels, float(problem.levels.noise)
+        if self.noise is None:
+            raised = levels._replace(noise=levels.noise.clip(min=least_noise * levels.white))
+            problem = problem._replace(levels=raised)
+        pixels = pixels_like(photo, solve(problem, self.prior, self.progress))
+        summary = f"{self.prior} prior, noise {noise:.2g}"
+        return Outcome(replace(photo, pixels=pixels), True, summary, {"prior": self.prior, "noise": noise})

@@ -1,0 +1,92 @@
+"""Run a batch on this machine, with reading, computing and writing overlapped."""
+
+import contextlib
+import ctypes
+import os
+import sys
+import threading
+from collections.abc import Callable, Iterator, Sequence
+from concurrent.futures import FIRST_COMPLETED, Future, ThreadPoolExecutor, wait
+from itertools import islice
+from types import TracebackType
+
+from jaxca.batch.one_file import Record, Rules, run_job
+from jaxca.batch.photo_task import Task
+from jaxca.batch.plan import Job
+from jaxca.runtime.cache import enable_disk_cache
+
+_M_ARENA_MAX = -8  # From malloc.h.
+
+
+def start_jax(device: str | None) -> None:
+    """Prepare a process that is going to compute."""
+    if device:
+        from jaxca.runtime.devices import use_device
+
+        use_device(device)
+    enable_disk_cache()
+
+
+def pool_memory() -> None:
+    """Make glibc's threads share their heaps. For commands only: it lasts as long as the process.
+
+    With a heap each, what one thread frees is of no use to the next, and the peak creeps up with the files.
+    """
+    if sys.platform == "linux":
+        with contextlib.suppress(AttributeError):  # Other C libraries have no such setting, and need none.
+            ctypes.CDLL(None).mallopt(_M_ARENA_MAX, max(1, (os.cpu_count() or 1) // 4))
+
+
+class LocalBatch:
+    """A few threads each carry one file from disk to disk, and take turns at computing.
+
+    So the number of threads bounds the photographs in memory. Entering starts the reading at once;
+    `make_task`, which has JAX to import, runs meanwhile, and nothing is written before it returns.
+    """
+
+    def __init__(self, jobs: Sequence[Job], rules: Rules, make_task: Callable[[], Task]) -> None:
+        self._waiting, self._rules, self._make_task = iter(jobs), rules, make_task
+        # One reads, one computes and one writes. With more cores, the serial codecs need more hands.
+        self._width = min(max(3, (os.cpu_count() or 1) // 2), 8)
+        self._pool = ThreadPoolExecutor(self._width, thread_name_prefix="jaxca-file")
+        self._running: dict[Future[Record], Job] = {}
+        self._processor = threading.Lock()
+        self._task: Task | None = None
+
+    def __enter__(self) -> "LocalBatch":
+        try:
+            with self._processor:
+                self._submit()
+                self._task = self._make_task()
+        except BaseException:
+            self._stop()
+            raise
+        return self
+
+    def __exit__(self, kind: type | None, error: BaseException | None, trace: TracebackType | None) -> None:
+        self._stop()
+
+    def __iter__(self) -> Iterator[tuple[Job, Record]]:
+        """Each job with its record, as it finishes."""
+        while self._running:
+            done, _ = wait(self._running, return_when=FIRST_COMPLETED)
+            finished = [(self._running.pop(one), one.result()) for one in list(self._running) if one in done]
+            self._submit()
+            yield from finished
+
+    def _submit(self) -> None:
+        for job in islice(self._waiting, self._width - len(self._running)):
+            self._running[self._pool.submit(run_job, job, self._rules, self._turn)] = job
+
+    @contextlib.contextmanager
+    def _turn(self) -> Iterator[Task]:
+        with self._processor:
+            if self._task is None:
+                raise InterruptedError("The batch was stopped.")
+            yield self._task
+
+    def _stop(self) -> None:
+        """Start no other file, and give those under way a moment to finish. A thread cannot be stopped."""
+        self._task = None
+        self._pool.shutdown(wait=False)
+        wait(self._running, timeout=2)

@@ -1,0 +1,129 @@
+"""One file's way through a batch: skip, copy, or read, process and write."""
+
+import os
+import time
+from collections.abc import Callable
+from contextlib import AbstractContextManager
+from dataclasses import dataclass, field, replace
+from typing import Any
+
+from jaxca.atomic import write_atomically
+from jaxca.batch.photo_task import Outcome, Task
+from jaxca.batch.plan import Job
+from jaxca.errors import FileError
+from jaxca.io import formats, images
+from jaxca.io.mark import marks, with_mark
+from jaxca.io.photo import Photo, is_gray
+
+# Waits for the processor and lends the task. Reading comes before it and writing after, so both overlap it.
+Turn = Callable[[], AbstractContextManager[Task]]
+
+
+@dataclass(frozen=True)
+class Rules:
+    """How a batch treats its files, whatever it does to their pixels."""
+
+    command: str  # Goes into each output's mark.
+    overwrite: bool = False
+    dry_run: bool = False
+    quality: int | None = None
+    encoding: str | None = None
+    max_megapixels: float = images.MAX_MEGAPIXELS
+
+
+@dataclass(frozen=True)
+class Record:
+    """What happened to one file."""
+
+    status: str  # "written", "unchanged", "skipped", "failed" or, in a dry run, "planned".
+    message: str = ""
+    notices: tuple[str, ...] = ()
+    warnings: tuple[str, ...] = ()  # What was left out of the output.
+    figures: dict[str, Any] = field(default_factory=dict)
+    seconds: float = 0.0
+
+
+def run_job(job: Job, rules: Rules, turn: Turn) -> Record:
+    """Process one file. Whatever goes wrong with it is in the record, so that the batch can go on."""
+    start = time.perf_counter()
+    try:
+        record = _reason_to_skip(job, rules) or _process(job, rules, turn)
+    except Exception as error:
+        record = Record("failed", _explain(error).removeprefix(f"{job.source}: "))
+    return replace(record, seconds=round(time.perf_counter() - start, 3))
+
+
+def _is_in_place(job: Job) -> bool:
+    return os.path.realpath(job.source) == os.path.realpath(job.target)
+
+
+def _reason_to_skip(job: Job, rules: Rules) -> Record | None:
+    if _is_in_place(job):
+        if rules.command in marks(images.read_xmp(job.source, rules.max_megapixels)):
+            return Record("skipped", f"already carries the mark of jaxca {rules.command}")
+        if not (os.access(job.target, os.W_OK) and job.target.stat().st_mode & 0o222):
+            raise FileError("the file is write-protected. Allow writing, or use -o instead of --in-place.")
+    elif job.target.is_file() and not rules.overwrite:
+        return Record("skipped", "the output exists; --overwrite replaces it")
+    return Record("planned") if rules.dry_run else None
+
+
+def _process(job: Job, rules: Rules, turn: Turn) -> Record:
+    source_format = images.identify(job.source)
+    format = job.format or source_format
+    quality = rules.quality if format in formats.LOSSY_FORMATS else None
+    converting = format != source_format or quality is not None
+    if source_format == formats.RAW:
+        with turn() as task:
+            outcome = task.process_raw(job.source, rules.max_megapixels)
+    else:
+        outcome = _read_and_process(job, rules, turn, converting)
+    record = Record("written", outcome.summary, outcome.notices, figures=dict(outcome.figures))
+
+    if not outcome.changed and not converting:
+        if not _is_in_place(job):
+            write_atomically(job.target, job.source.read_bytes())
+        return replace(record, status="unchanged")
+
+    photo = replace(outcome.photo, xmp=with_mark(outcome.photo.xmp, rules.command))
+    data, left_out = images.encode(photo, format, quality)
+    if left_out and _is_in_place(job):
+        raise FileError(f"replacing it would lose {', '.join(left_out)}. Use -o instead of --in-place.")
+    write_atomically(job.target, data)
+    notices = photo._origin.notices if photo._origin and format == source_format else ()
+    warnings = tuple(f"left out {part}" for part in left_out)
+    return replace(record, notices=record.notices + notices, warnings=warnings)
+
+
+def _read_and_process(job: Job, rules: Rules, turn: Turn, converting: bool) -> Outcome:
+    photo = images.read(job.source, max_megapixels=rules.max_megapixels)
+    repeated = rules.command in marks(photo.xmp)
+    if repeated and _is_in_place(job):
+        raise FileError("another run has just replaced it. Run one command at a time on the same files.")
+    with turn() as task:
+        if reason := _reason_to_leave(photo, converting):
+            return Outcome(photo, changed=False, summary=reason)
+        outcome = task.process(replace(photo, encoding=rules.encoding or photo.encoding))
+    if not converting:  # --encoding is a way to read the file, and must not add a profile to it.
+        outcome = outcome._replace(photo=replace(outcome.photo, encoding=photo.encoding))
+    if repeated:
+        return outcome._replace(notices=(*outcome.notices, f"had been through jaxca {rules.command} before"))
+    return outcome
+
+
+def _reason_to_leave(photo: Photo, converting: bool) -> str | None:
+    if is_gray(photo.pixels):
+        return "a gray image has no color fringes"
+    if photo._origin and photo._origin.animated and not converting:
+        return "an animation is kept whole, with all its frames as they are"
+    return None
+
+
+def _explain(error: Exception) -> str:
+    if isinstance(error, MemoryError):
+        return "not enough memory. Close other programs, or use a larger machine."
+    if isinstance(error, OSError) and error.strerror:
+        return f"{error.strerror}. Check the file and its permissions."
+    if isinstance(error, ValueError | TypeError):
+        return str(error)
+    return f"unexpected {type(error).__name__}: {error}. Please report this, with the file."

@@ -1,0 +1,144 @@
+"""The arguments and the course of every command that turns many photographs into as many files."""
+
+import functools
+import inspect
+from collections.abc import Callable
+from contextlib import ExitStack
+from typing import TYPE_CHECKING, Annotated, Any, Literal
+
+import typer
+
+from jaxca.cli.terminal import FAILED, INTERRUPTED, checking_usage
+
+if TYPE_CHECKING:
+    from jaxca.batch.photo_task import Task
+
+Inputs = Annotated[
+    list[str],
+    typer.Argument(metavar="INPUT", help="Files, folders or quoted patterns.", show_default=False),
+]
+Encoding = Annotated[
+    Literal["srgb", "linear"] | None,
+    typer.Option(help="How the pixels are encoded, if not as the file says.", case_sensitive=False),
+]
+Device = Annotated[
+    Literal["cpu", "gpu", "tpu"] | None,
+    typer.Option(
+        help="Where to compute. By default, on an accelerator if JAX has one.", case_sensitive=False
+    ),
+]
+
+
+def batch_command(name: str) -> Callable[[Callable[..., "Task"]], Callable[..., None]]:
+    """Make a command of a function that turns its own options into a `Task`.
+
+    The command gains the inputs and all the options of `_run`. The function is called while the first
+    files are being read, and an error that it raises counts as wrong usage.
+    """
+
+    def decorate(make_task: Callable[..., "Task"]) -> Callable[..., None]:
+        own = inspect.signature(make_task).parameters
+        _, _, inputs, output, *shared = inspect.signature(_run).parameters.values()
+
+        def command(**arguments: Any) -> None:
+            options = {key: arguments.pop(key) for key in own}
+            _run(name, functools.partial(make_task, **options), **arguments)
+
+        parameters = [one.replace(kind=one.KEYWORD_ONLY) for one in (inputs, output, *own.values(), *shared)]
+        command.__signature__ = inspect.Signature(parameters)  # type: ignore[attr-defined]
+        command.__annotations__ = {one.name: one.annotation for one in parameters}
+        command.__doc__ = make_task.__doc__
+        return command
+
+    return decorate
+
+
+def _run(
+    name: str,
+    make_task: Callable[[], "Task"],
+    inputs: Inputs,
+    output: Annotated[
+        str | None,
+        typer.Option(
+            "--output", "-o", metavar="PATH", help="The output folder, or a file name for one input."
+        ),
+    ] = None,
+    in_place: Annotated[bool, typer.Option("--in-place", help="Replace the originals.")] = False,
+    overwrite: Annotated[bool, typer.Option("--overwrite", help="Replace existing outputs.")] = False,
+    format: Annotated[
+        str | None, typer.Option(metavar="NAME", help="Convert to jpeg, png, tiff, webp, avif, heic or bmp.")
+    ] = None,
+    quality: Annotated[
+        int | None, typer.Option(metavar="1-100", help="Compress JPEG, WebP, AVIF and HEIC to this quality.")
+    ] = None,
+    encoding: Encoding = None,
+    max_megapixels: Annotated[
+        float, typer.Option(metavar="N", help="Refuse larger images before decoding them.")
+    ] = 1000,
+    device: Device = None,
+    cluster: Annotated[
+        str | None,
+        typer.Option(metavar="ADDRESS", help="Run on the Dask cluster at this address; 'local' starts one."),
+    ] = None,
+    dry_run: Annotated[bool, typer.Option("--dry-run", help="List the work and write nothing.")] = False,
+    quiet: Annotated[bool, typer.Option("--quiet", "-q", help="Print only warnings and failures.")] = False,
+    json: Annotated[
+        bool, typer.Option("--json", help="Print one JSON record per file, a line each.")
+    ] = False,
+) -> None:
+    from jaxca.atomic import remove_partials
+    from jaxca.batch.local import LocalBatch, pool_memory, start_jax
+    from jaxca.batch.one_file import Rules
+    from jaxca.batch.plan import plan
+    from jaxca.cli.report import Report
+    from jaxca.io import formats
+
+    def start_here() -> "Task":
+        start_jax(device)
+        return make_task()
+
+    def choose_batch() -> Any:
+        if cluster is None or dry_run:
+            return LocalBatch(jobs, rules, make_task if cluster else start_here)
+        from jaxca.batch.cluster import ClusterBatch
+
+        return ClusterBatch(jobs, rules, make_task, cluster, device)
+
+    with checking_usage():
+        _check_destination(output, in_place, format)
+        format = formats.check_format(format) if format else None
+        formats.check_quality(quality, format)
+        if cluster == "":
+            raise ValueError("The cluster's address is empty. Give tcp://HOST:PORT, or local.")
+        if not max_megapixels > 0:
+            raise ValueError(f"--max-megapixels must be above 0, not {max_megapixels:g}.")
+        jobs = plan(inputs, output, format)
+    pool_memory()
+    rules = Rules(name, overwrite, dry_run, quality, encoding, max_megapixels)
+    report = Report(len(jobs), quiet=quiet, json=json)
+    try:
+        with ExitStack() as stack:
+            if not dry_run:
+                # Before, for what a killed run left; and after, for what a killed worker left.
+                remove_partials(job.target for job in jobs)
+                stack.callback(remove_partials, (job.target for job in jobs))
+            with checking_usage():
+                batch = stack.enter_context(choose_batch())
+            with report:
+                for job, record in batch:
+                    report.add(job, record)
+    except KeyboardInterrupt:
+        report.summarize(interrupted=True)
+        raise typer.Exit(INTERRUPTED) from None
+    report.summarize()
+    if report.counts["failed"]:
+        raise typer.Exit(FAILED)
+
+
+def _check_destination(output: str | None, in_place: bool, format: str | None) -> None:
+    if output is None and not in_place:
+        raise ValueError("No output is given. Add -o FOLDER, or --in-place to replace the originals.")
+    if output is not None and in_place:
+        raise ValueError("-o and --in-place exclude each other. Give one of them.")
+    if in_place and format:
+        raise ValueError("--in-place keeps each file's format. Use -o together with --format.")

@@ -1,0 +1,58 @@
+"""Lens profile files."""
+
+from pathlib import Path
+from typing import Any
+
+import numpy as np
+
+from jaxca.documents import lensfun
+from jaxca.documents.versioned_json import (
+    PathLike,
+    check_keys,
+    load_document,
+    number,
+    numbers,
+    read_text,
+    save_document,
+)
+from jaxca.errors import FileError
+
+_KIND, _VERSION = "profile", 1
+# Matrices are stored as objects with these keys.
+_ROWS = {"lateral": ("red", "blue"), "significance": ("lateral", "blur", "glow")}
+
+Fields = dict[str, Any]  # A profile's arrays, by name.
+
+
+def load_profile(path: PathLike, defaults: Fields, lens: str | None, focal: float | None) -> Fields:
+    """The fields that the file holds, shaped like their `defaults`."""
+    if _is_lensfun(path):
+        return lensfun.load_tca(path, lens, focal)
+    if lens is not None or focal is not None:
+        raise FileError(f"{path}: a lens and a focal length choose from lensfun's XML. Leave them out here.")
+    document = check_keys(path, load_document(path, _KIND, _VERSION), defaults)
+    return {name: _array(path, name, value, defaults[name].shape) for name, value in document.items()}
+
+
+def save_profile(path: PathLike, fields: Fields, lens: str | None, focal: float | None) -> None:
+    if Path(path).suffix.lower() == ".xml":
+        lensfun.save_tca(path, fields["lateral"], fields["center"], fields["frame"], lens, focal)
+    else:
+        save_document(path, _KIND, _VERSION, {name: _plain(name, array) for name, array in fields.items()})
+
+
+def _is_lensfun(path: PathLike) -> bool:
+    return Path(path).suffix.lower() == ".xml" or read_text(path).lstrip().startswith("<")
+
+
+def _plain(name: str, array: np.ndarray) -> Any:
+    # Through text, a float32 keeps its shortest spelling.
+    values = array.astype(str).astype(float).tolist()
+    return dict(zip(_ROWS[name], values, strict=True)) if name in _ROWS else values
+
+
+def _array(path: PathLike, name: str, value: Any, shape: tuple[int, ...]) -> Any:
+    if name in _ROWS:
+        table = check_keys(path, value, _ROWS[name], required=_ROWS[name], within=name)
+        return [numbers(path, f"{name}.{row}", table[row], shape[1]) for row in _ROWS[name]]
+    return numbers(path, name, value, shape[0]) if shape else number(path, name, value)

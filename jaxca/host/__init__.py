@@ -1,0 +1,1 @@
+"""NumPy arrays in and out, of any size: correcting, measuring, reading and developing."""

@@ -1,0 +1,163 @@
+"""`jaxca.correct`: arrays of any size and type in, the same out."""
+
+import numbers
+import os
+from dataclasses import dataclass
+from typing import Any, NamedTuple
+
+import numpy as np
+
+from jaxca.checks import check_encoding
+from jaxca.filters.params import PAPER_RADII, Params, Radii, check_radii
+from jaxca.filters.preset import Preset, as_preset
+from jaxca.filters.tile_methods import ChungMethod, FalseColorMethod
+from jaxca.host.arrays import as_images, each_image
+from jaxca.host.findings import describe_correction, lens_figures
+from jaxca.optics.profile import Profile
+from jaxca.runtime.tiles import run_tiled
+
+METHODS = {"auto": "measured lens", "filter": "false color filter", "chung": "edge color range method"}
+PathLike = str | os.PathLike[str]
+
+
+@dataclass(frozen=True)
+class Settings:
+    """The keywords of `correct`, checked and with their files loaded."""
+
+    method: str = "auto"
+    profile: Profile | None = None
+    params: Params | None = None  # None leaves the choice to the method, as it does for `radii`.
+    radii: Radii | None = None
+    strength: float = 1.0
+    encoding: str | None = None  # None leaves the choice to each file.
+
+    @classmethod
+    def resolve(
+        cls,
+        *,
+        method: str = "auto",
+        profile: Profile | PathLike | None = None,
+        params: Params | Preset | PathLike | None = None,
+        radii: Radii | None = None,
+        strength: float = 1.0,
+        encoding: str | None = None,
+    ) -> "Settings":
+        if method not in METHODS:
+            raise ValueError(f"method is {method!r}; choose one of {', '.join(METHODS)}.")
+        if profile is not None and method != "auto":
+            raise ValueError(
+                f"The {method} method uses no lens profile; leave it out, or use the auto method."
+            )
+        if method == "chung" and (params is not None or radii is not None):
+            raise ValueError(
+                "The chung method has no params or radii; leave them out, or use the filter method."
+            )
+        if not (
+            np.ndim(strength) == 0
+            and isinstance(np.asarray(strength).item(), numbers.Real)
+            and 0 <= strength <= 1
+        ):
+            raise ValueError(f"strength is {strength!r}; choose a number from 0 (no change) to 1.")
+        if encoding is not None:
+            check_encoding(encoding)
+        if isinstance(profile, str | os.PathLike):
+            profile = Profile.load(profile)
+        if not isinstance(profile, Profile | None):
+            raise TypeError(
+                f"profile is a {type(profile).__name__}; pass a jaxca.Profile or a profile's path."
+            )
+        if params is not None:
+            preset = as_preset(params)
+            # Bare Params leave the radii to the method.
+            params, radii = (
+                preset.params,
+                preset.radii if radii is None and params is not preset.params else radii,
+            )
+        radii = None if radii is None else check_radii(radii)
+        return cls(method, profile, params, radii, float(strength), encoding)
+
+
+class Correction(NamedTuple):
+    """A corrected image, and what was done to it."""
+
+    pixels: np.ndarray
+    changed: bool
+    summary: str
+    figures: dict[str, Any]
+
+
+def correct(
+    images: Any,
+    *,
+    method: str = "auto",
+    profile: Profile | PathLike | None = None,
+    params: Params | Preset | PathLike | None = None,
+    radii: Radii | None = None,
+    strength: float = 1.0,
+    encoding: str = "srgb",
+) -> np.ndarray:
+    """Remove color fringes from one image or a batch, and return a new array of the same shape and dtype.
+
+    Args:
+        images: (..., height, width, 3 or 4); uint8, uint16, or float with white at 1. Floats are not clipped.
+        method: "auto" measures the lens and corrects what it finds; "filter" is the false color filter;
+            "chung" is the edge color range method.
+        profile: a `Profile` or its path, for "auto". Without one, each image is measured alone.
+        params: the filter's `Params`, a `Preset`, a preset's name or a parameter file.
+        radii: the filter's horizontal and vertical radius, from 1 to 64. They override a preset's.
+        strength: from 0 (the input, bit for bit) to 1.
+        encoding: "srgb" for any display curve, or "linear".
+    """
+    settings = Settings.resolve(method=method, profile=profile, params=params, radii=radii, strength=strength)
+    array = as_images(images, encoding)
+    if settings.strength == 0:
+        return array.copy()
+    if method == "auto" and array.ndim == 3:  # Spares a large frame one more copy.
+        result = correct_image(array, settings, encoding)
+        return result.pixels if result.changed else array.copy()
+    output = np.empty(array.shape, array.dtype)
+    if method == "auto":
+        for source, target in zip(each_image(array), each_image(output), strict=True):
+            target[...] = correct_image(source, settings, encoding).pixels
+    else:
+        _filter(each_image(array), each_image(output), settings, encoding)
+    return output
+
+
+def correct_image(pixels: np.ndarray, settings: Settings, encoding: str) -> Correction:
+    """Correct one image and report on it. When nothing changes, the result holds `pixels` itself."""
+    pixels = as_images(pixels, encoding)
+    figures: dict[str, Any] = {"method": settings.method}
+    if settings.strength == 0:
+        return Correction(pixels, False, "strength 0", figures)
+    if settings.method != "auto":
+        output = np.empty(pixels.shape, pixels.dtype)
+        _filter([pixels], [output], settings, encoding)
+        return Correction(output, True, METHODS[settings.method], figures)
+
+    from jaxca.host.tiled_auto import run_auto  # The filter need not wait for SciPy.
+
+    output, profile, stages = run_auto(pixels, settings.profile, settings.params, settings.radii, encoding)
+    if stages and settings.strength < 1:
+        _weaken(output, pixels, settings.strength)
+    summary = describe_correction(
+        profile, pixels.shape[:2], stages, is_tuned=bool(settings.params or settings.radii)
+    )
+    return Correction(
+        output, bool(stages), summary, figures | {"stages": stages} | lens_figures(profile, pixels.shape[:2])
+    )
+
+
+def _weaken(output: np.ndarray, source: np.ndarray, strength: float) -> None:
+    for top in range(0, len(source), 64):  # In strips, to keep the float copies small.
+        area = np.s_[top : top + 64, :, 0:3:2]
+        blended = source[area] + np.float32(strength) * (output[area].astype(np.float32) - source[area])
+        output[area] = np.rint(blended) if source.dtype.kind == "u" else blended
+
+
+def _filter(sources: list[np.ndarray], targets: list[np.ndarray], settings: Settings, encoding: str) -> None:
+    if settings.method == "chung":
+        run_tiled(ChungMethod(encoding), None, sources, targets, strength=settings.strength)
+    else:
+        method = FalseColorMethod(settings.radii or PAPER_RADII, encoding)
+        run_tiled(method, settings.params or Params(), sources, targets, strength=settings.strength)

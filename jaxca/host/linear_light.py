@@ -1,0 +1,29 @@
+"""A photograph's pixels as linear light, and back."""
+
+import numpy as np
+
+from jaxca.color import to_linear, to_srgb
+from jaxca.host.arrays import as_images
+from jaxca.host.display_rgb import as_float
+from jaxca.io.photo import Photo
+from jaxca.runtime.kernels import Kernel
+
+_decode, _encode = Kernel(to_linear), Kernel(to_srgb)
+
+
+def light_of(photo: Photo) -> np.ndarray:
+    """RGB in float32, with white at 1."""
+    values = as_float(as_images(photo.pixels, photo.encoding)[..., :3])
+    return np.asarray(_decode(values)) if photo.encoding == "srgb" else values
+
+
+def pixels_like(photo: Photo, light: np.ndarray) -> np.ndarray:
+    """Encode `light` as the photograph's pixels are, beside its alpha."""
+    values = np.asarray(_encode(light)) if photo.encoding == "srgb" else light
+    pixels = photo.pixels.copy()
+    if pixels.dtype.kind == "u":
+        pixels[..., :3] = values.clip(0, 1) * np.iinfo(pixels.dtype).max + 0.5
+    else:
+        largest = float(np.finfo(np.float16 if pixels.itemsize == 2 else np.float32).max)
+        pixels[..., :3] = values.clip(-largest, largest)
+    return pixels

@@ -1,0 +1,1 @@
+"""Undoing a known blur that differs between channels and across the frame."""

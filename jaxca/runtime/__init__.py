@@ -1,0 +1,1 @@
+"""Compiling, its cache, tiles and devices. It knows no method."""

@@ -1,0 +1,113 @@
+"""`jax.jit` for code that the host calls many times: tuned for the CPU, and kept on disk between commands.
+
+JAX's own persistent cache would need global settings, never repairs a damaged entry, and still traces
+the function in every process, which here takes about as long as filtering a photograph.
+"""
+
+import contextlib
+import functools
+import os
+import pickle
+import platform
+import threading
+from collections.abc import Callable
+from pathlib import Path
+from typing import Any
+
+import jax
+import jaxlib
+from jax.experimental import serialize_executable
+
+from jaxca.runtime import cache
+
+# Without this, XLA drops optimization barriers on a CPU before it fuses, then recomputes shared planes
+# for every tap of a window.
+KEEP_BARRIERS = {"xla_disable_hlo_passes": "cse_barrier_expander"}
+# For cache-sized tiles, which are spread over threads already.
+ONE_THREAD = {
+    "xla_disable_hlo_passes": "cse_barrier_expander,cpu-parallel-task-assigner",
+    "xla_cpu_scheduler_type": "CPU_SCHEDULER_TYPE_MEMORY_OPTIMIZED",
+    "xla_cpu_prefer_vector_width": 512,
+}
+
+
+class Kernel:
+    """A jitted function whose keyword arguments are static. Their `repr` must identify them."""
+
+    def __init__(self, function: Callable[..., Any], cpu_options: dict[str, Any] = KEEP_BARRIERS) -> None:
+        functools.update_wrapper(self, function)
+        self._function, self._cpu_options = function, cpu_options
+        self._executables: dict[Any, Any] = {}
+        self._lock = threading.Lock()
+        self._jitted = functools.cache(lambda static: jax.jit(functools.partial(function, **dict(static))))
+
+    def __call__(self, *args: Any, **static: Any) -> Any:
+        # Inside someone else's jit even a fresh constant is traced, though our arguments may be concrete.
+        if is_traced(args) or is_traced(jax.device_put(0)) or setting("jax_disable_jit"):
+            return self._jitted(tuple(static.items()))(*args)
+        return self.executable(*args, **static)(*args)
+
+    def executable(self, *args: Any, **static: Any) -> Callable[..., Any]:
+        """The compiled function for arguments like these, for callers that want no overhead per call."""
+        leaves, tree = jax.tree.flatten(args)
+        signature = (
+            tuple(static.items()),
+            tree,
+            tuple((jax.typeof(leaf), getattr(leaf, "sharding", None)) for leaf in leaves),
+            setting("jax_default_device"),
+            setting("jax_enable_x64"),
+        )
+        with self._lock:
+            if signature not in self._executables:
+                self._executables[signature] = self._load_or_compile(signature, args)
+            return self._executables[signature]
+
+    def _load_or_compile(self, signature: tuple[Any, ...], args: tuple[Any, ...]) -> Any:
+        devices = _devices_of(args)
+        name = f"{self._function.__module__}.{self._function.__qualname__}"
+        # A name does not identify a closure, and what came out of JAX's own cache cannot be serialized again.
+        on_disk = cache.is_enabled() and "<" not in name and not setting("jax_compilation_cache_dir")
+        key = repr((name, signature, devices, devices[0].device_kind, _environment())) if on_disk else ""
+        if on_disk and (payload := cache.fetch(key)):
+            with contextlib.suppress(Exception):  # Whatever is wrong with an entry, compiling repairs it.
+                code, inputs, outputs = pickle.loads(payload)
+                return serialize_executable.deserialize_and_load(
+                    code, inputs, outputs, execution_devices=devices
+                )
+        lowered = self._jitted(signature[0]).lower(*args)
+        try:
+            compiled = lowered.compile(self._cpu_options if devices[0].platform == "cpu" else None)
+        except jax.errors.JaxRuntimeError:  # XLA retires options; the code is right without them.
+            compiled = lowered.compile()
+        if on_disk:
+            with contextlib.suppress(Exception):  # Not every back end can serialize.
+                cache.store(key, pickle.dumps(serialize_executable.serialize(compiled)))
+        return compiled
+
+
+def setting(name: str) -> Any:
+    """The value of a JAX setting, as context managers in this thread have left it."""
+    return getattr(jax.config, name)
+
+
+def is_traced(tree: Any) -> bool:
+    """Whether a JAX transformation is looking at any leaf, so that its value is unknown."""
+    return any(isinstance(leaf, jax.core.Tracer) for leaf in jax.tree.leaves(tree))
+
+
+def _devices_of(args: Any) -> list[Any]:
+    placed = {
+        device for leaf in jax.tree.leaves(args) if isinstance(leaf, jax.Array) for device in leaf.devices()
+    }
+    return sorted(placed or jax.device_put(0).devices(), key=lambda device: device.id)
+
+
+@functools.cache
+def _environment() -> tuple[Any, ...]:
+    """All that machine code depends on besides its arguments: our source, JAX, and the processor."""
+    sources = sorted(Path(__file__).parent.rglob("*.py"))
+    stamps = [(str(path), path.stat().st_mtime_ns, path.stat().st_size) for path in sources]
+    features = platform.node()
+    with contextlib.suppress(OSError, StopIteration), open("/proc/cpuinfo") as lines:
+        features = next(line for line in lines if line.startswith(("flags", "Features")))
+    return stamps, jax.__version__, jaxlib.__version__, os.environ.get("XLA_FLAGS"), features

@@ -1,0 +1,24 @@
+"""Spreads tiles over threads, for the filters, demosaicking and deconvolution alike."""
+
+import os
+from collections.abc import Callable, Sequence
+from concurrent.futures import ThreadPoolExecutor
+from typing import Any
+
+from jaxca.runtime.devices import local_devices
+
+
+def in_parallel(work: Callable[[Any], Any], items: Sequence[Any], threads: int | None = None) -> list[Any]:
+    """Map over threads. An error or Ctrl-C drops the items that have not started."""
+    pool = ThreadPoolExecutor(threads or thread_count())
+    try:
+        return list(pool.map(work, items))
+    finally:
+        pool.shutdown(cancel_futures=True)
+
+
+def thread_count(platform: str | None = None) -> int:
+    """One thread per usable core and one to feed them; on an accelerator, enough to overlap transfers."""
+    if (platform or local_devices()[0].platform) != "cpu":
+        return 3
+    return 1 + (len(os.sched_getaffinity(0)) if hasattr(os, "sched_getaffinity") else os.cpu_count() or 1)

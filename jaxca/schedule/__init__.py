@@ -1,1 +1,0 @@
-"""Where and when the mathematics runs: tiles, devices, batches of files and clusters."""

@@ -1,0 +1,97 @@
+import io
+
+import numpy as np
+import pytest
+from helpers.drawing import SHAPE, defocused, glowing, leaves, magnified, psnr, recorded, shift_at
+from numpy.testing import assert_allclose
+from PIL import Image
+from scipy import ndimage
+
+import jaxca
+from jaxca.auto.measuring.patches import strongest_cores
+
+UNIT = np.hypot(*SHAPE) / 2
+
+
+def corner_error(profile, shape, shifts, **geometry):
+    corners = np.array([[0, 0, 1, 1], [0, 1, 0, 1]]) * np.subtract(shape, 1.0)[:, None]
+    measured = np.asarray(profile.displacement(*corners, shape))
+    true = [
+        shift_at(corners + own, shape, shift, **geometry) for own, shift in zip(measured, shifts, strict=True)
+    ]
+    return np.linalg.norm(measured - true, axis=1).max()
+
+
+@pytest.mark.parametrize("seed", range(4))
+def test_the_shift_is_within_a_tenth_of_a_pixel_at_the_corners(seed):
+    rng = np.random.default_rng(seed)
+    shifts = rng.uniform(0.8, 4, 2) * rng.choice([-1, 1], 2)
+    geometry = {"cubic": rng.uniform(-0.3, 0.5), "center": rng.uniform(-0.1, 0.1, 2)}
+    image = recorded(magnified(leaves(seed, saturation=0.2 + 0.3 * seed), *shifts, **geometry), noise=0.003)
+    profile = jaxca.measure(image)
+    assert corner_error(profile, SHAPE, shifts, **geometry) < 0.1
+    assert not profile.blur.any()
+    assert not profile.glow.any()
+
+
+def test_sixteen_pixels_are_found_and_undone():
+    scene = leaves(0, (512, 768))
+    image = recorded(magnified(scene, 16, -12), noise=0.003)
+    profile = jaxca.measure(image)
+    assert corner_error(profile, (512, 768), (16, -12)) < 0.1
+    assert psnr(jaxca.correct(image, profile=profile)[16:-16, 16:-16], recorded(scene)[16:-16, 16:-16]) > 43
+
+
+@pytest.mark.parametrize("radii", [(1.5, 3.0), (0.0, 2.0), (3.0, 8.0)])
+def test_the_blur_of_each_channel_is_found(radii):
+    profile = jaxca.measure(recorded(defocused(leaves(6), *radii), noise=0.003))
+    assert_allclose(profile.blur * UNIT, radii, rtol=0.15)
+    assert not profile.lateral.any()
+
+
+def test_the_glow_is_found():
+    scene = leaves(7, saturation=0.1)
+    scene[40:90, 60:300], scene[170:250, 100:140] = 3, 3
+    profile = jaxca.measure(recorded(glowing(scene, 7, 0.1, 0.2), noise=0.003))
+    assert_allclose(profile.glow, (0.3, 0.6), rtol=0.3)
+    assert_allclose(profile.glow_width * UNIT, 7, rtol=0.3)
+
+
+def test_a_camera_that_smooths_color_does_not_hide_the_shift():
+    image = recorded(magnified(leaves(8, saturation=0.1), 3, -2)).astype(float)
+    green = image[..., 1:2]
+    file = io.BytesIO()
+    smoothed = green + ndimage.gaussian_filter(image - green, (1.5, 1.5, 0))
+    Image.fromarray(smoothed.clip(0, 255).round().astype("u1")).save(file, "JPEG", quality=95, subsampling=0)
+    profile = jaxca.measure(np.asarray(Image.open(file)))
+    assert corner_error(profile, SHAPE, (3, -2)) < 0.5
+    assert 1 < profile.color_smoothing * UNIT < 2.2
+
+
+def test_pooling_joins_photographs_that_each_show_one_part_of_the_frame():
+    images = []
+    for seed, empty in enumerate((np.s_[:, 150:], np.s_[:, :230])):
+        scene = leaves(seed)
+        scene[empty] = 0.2
+        images.append(recorded(magnified(scene, 2, -3, cubic=0.3), noise=0.003))
+    images.append(np.rot90(images[0]))
+    assert corner_error(jaxca.measure(images), SHAPE, (2, -3), cubic=0.3) < 0.1
+    with pytest.raises(ValueError, match="uncropped"):
+        jaxca.measure([images[0], images[1][:200]])
+    with pytest.raises(ValueError, match="no images"):
+        jaxca.measure([])
+
+
+@pytest.mark.parametrize("level", [0, 128, 255])
+def test_a_blank_frame_gives_a_perfect_lens(level):
+    profile = jaxca.measure(np.full((*SHAPE, 3), level, np.uint8))
+    assert not any(part.any() for part in (profile.lateral, profile.blur, profile.glow))
+    assert np.isfinite(profile.significance).all()
+
+
+def test_the_sample_of_a_large_frame_finds_its_few_edges():
+    green = np.zeros((3000, 4000), np.uint8)
+    green[1990:2010, 1290:1330] = np.random.default_rng(0).integers(0, 255, (20, 40))
+    cores = strongest_cores(green)
+    assert len(cores) <= 96
+    assert [1984, 1280] in cores.tolist()

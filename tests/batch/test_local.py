@@ -1,0 +1,33 @@
+import threading
+
+from helpers.commands import Invert, make_photos
+
+from jaxca.batch import one_file
+from jaxca.batch.local import LocalBatch
+from jaxca.batch.one_file import Rules
+from jaxca.batch.plan import plan
+from jaxca.io import images
+
+
+def test_reading_overlaps_setting_up_and_stays_a_few_files_ahead(tmp_path, monkeypatch):
+    jobs = plan([str(make_photos(tmp_path / "in", *(f"{n}.png" for n in range(30))))], str(tmp_path / "out"))
+    read, write, first_read = images.read, one_file.write_atomically, threading.Event()
+    reads, writes, in_memory = [], [], []
+
+    def counting_read(path, **options):
+        reads.append(path)
+        in_memory.append(len(reads) - len(writes))
+        first_read.set()
+        return read(path, **options)
+
+    def make_task():
+        assert first_read.wait(60)
+        assert not writes
+        return Invert(pause=0.005)
+
+    monkeypatch.setattr(images, "read", counting_read)
+    monkeypatch.setattr(one_file, "write_atomically", lambda *arguments: writes.append(write(*arguments)))
+    monkeypatch.setattr("os.cpu_count", lambda: 2)
+    with LocalBatch(jobs, Rules("invert"), make_task) as batch:
+        assert sorted(one for one, record in batch if record.status == "written") == sorted(jobs)
+    assert 1 < max(in_memory) <= 3

@@ -1,0 +1,93 @@
+"""`jaxca invert`, a batch command that needs no JAX, so that tests of the batch itself are quick."""
+
+import os
+import signal
+import subprocess
+import sys
+import time
+from dataclasses import dataclass, replace
+from pathlib import Path
+from typing import NamedTuple
+
+import numpy as np
+import typer
+from PIL import Image
+
+from helpers.files import picture
+from jaxca.batch.photo_task import Outcome, Task
+from jaxca.cli import main as cli
+from jaxca.cli.batch_command import batch_command
+
+TESTS = str(Path(__file__).parents[1])
+FATAL_WIDTH = 13  # A picture of this width kills the process, as one too large for its memory would.
+
+
+@dataclass(frozen=True)
+class Invert(Task):
+    pause: float = 0.0
+    changed: bool = True
+
+    def process(self, photo):
+        if photo.pixels.shape[1] == FATAL_WIDTH:
+            os.kill(os.getpid(), signal.SIGKILL)
+        time.sleep(self.pause)
+        figures = {"mean": photo.pixels.mean(), "encoding": photo.encoding, "none": np.array([np.nan])}
+        return Outcome(replace(photo, pixels=~photo.pixels), self.changed, "inverted", figures)
+
+
+@batch_command("invert")
+def _invert(pause: float = 0.0, changed: bool = True):
+    if pause < 0:
+        raise ValueError("The pause is negative.")
+    return Invert(pause, changed)
+
+
+def main(arguments=None):
+    """The real entry point, with one more command for the time being."""
+    app, cli.app = cli.app, typer.Typer(rich_markup_mode=None)
+    cli.app.registered_commands = list(app.registered_commands)
+    cli.app.command("invert")(_invert)
+    try:
+        cli.main(arguments)
+    finally:
+        cli.app = app
+
+
+class Result(NamedTuple):
+    status: int
+    out: str
+    err: str
+
+
+def run(capsys, *arguments):
+    """Run a command in this process."""
+    try:
+        main([str(argument) for argument in arguments])
+    except SystemExit as ending:
+        return Result(ending.code, *capsys.readouterr())
+
+
+def environment():
+    return os.environ | {"PYTHONPATH": TESTS}
+
+
+def start(*arguments, first="pass", **options):
+    """Start a command in a process of its own, which heeds Ctrl-C even if the test runner does not."""
+    code = f"import resource, signal, helpers.commands; {first}; "
+    code += "signal.signal(signal.SIGINT, signal.default_int_handler); helpers.commands.main()"
+    pipes = {"stdout": subprocess.PIPE, "stderr": subprocess.PIPE, "text": True, "env": environment()}
+    return subprocess.Popen([sys.executable, "-c", code, *map(str, arguments)], **pipes | options)
+
+
+def make_photos(folder, *names, shape=(24, 32)):
+    for seed, name in enumerate(names):
+        (folder / name).parent.mkdir(parents=True, exist_ok=True)
+        Image.fromarray(picture(shape, seed=seed)).save(folder / name)
+    return folder
+
+
+def contents(folder):
+    """Every file below `folder`, hidden ones too."""
+    return {
+        path.relative_to(folder).as_posix(): path.read_bytes() for path in folder.rglob("*") if path.is_file()
+    }

@@ -1,0 +1,76 @@
+import os
+
+import jax
+import jax.numpy as jnp
+import numpy as np
+import pytest
+from numpy.testing import assert_array_equal
+
+from jaxca.runtime import cache
+from jaxca.runtime.kernels import Kernel
+
+
+@pytest.fixture
+def folder(tmp_path, monkeypatch):
+    monkeypatch.setenv("JAXCA_CACHE", str(tmp_path))
+    monkeypatch.setattr(cache, "_folder", None)
+    cache.enable_disk_cache()
+    return tmp_path / "kernels"
+
+
+def traces_in_a_new_process(power=2, name="raised"):
+    """A new Kernel knows only what is on disk."""
+    traces = []
+
+    def raised(x, *, power):
+        traces.append(1)
+        return x**power
+
+    raised.__qualname__ = name
+    assert_array_equal(Kernel(raised)(np.arange(4.0), power=power), np.arange(4.0) ** power)
+    return len(traces)
+
+
+def test_a_second_process_neither_traces_nor_compiles(folder):
+    assert [traces_in_a_new_process(power) for power in (2, 2, 3, 3)] == [1, 0, 1, 0]
+    assert folder.stat().st_mode & 0o077 == 0
+
+
+def test_closures_stay_off_the_disk(folder):
+    assert [traces_in_a_new_process(name="outer.<locals>.raised") for _ in range(2)] == [1, 1]
+
+
+def test_a_damaged_entry_is_repaired(folder):
+    traces_in_a_new_process()
+    (entry,) = folder.iterdir()
+    entry.write_bytes(entry.read_bytes()[:-10])
+    assert [traces_in_a_new_process() for _ in range(2)] == [1, 0]
+
+
+def test_an_unwritable_cache_costs_only_time(folder):
+    folder.rmdir()
+    folder.write_text("in the way")
+    assert traces_in_a_new_process() == 1
+    cache.enable_disk_cache()
+    assert traces_in_a_new_process() == 1
+
+
+def test_a_folder_that_others_can_write_is_not_read(folder):
+    traces_in_a_new_process()
+    os.chmod(folder, 0o777)
+    cache.enable_disk_cache()
+    assert traces_in_a_new_process() == 1
+
+
+def test_the_oldest_entries_make_room(folder, monkeypatch):
+    monkeypatch.setattr(cache, "MAX_BYTES", 300)
+    for age, key in enumerate("abc"):
+        cache.store(key, bytes(100))
+        os.utime(cache._path(key), (age, age))
+    assert [cache.fetch(key) is not None for key in "abc"] == [False, True, True]
+
+
+def test_kernels_nest_in_transformations():
+    square = Kernel(lambda x: x**2)
+    assert jax.grad(square)(3.0) == 6
+    assert jax.jit(lambda x: x + square(np.float32(2)))(jnp.float32(1)) == 5
