@@ -1,0 +1,105 @@
+"""What a release offered stays: its names, parameters, methods, commands, flags and pickles."""
+
+import inspect
+import json
+import pickle
+import subprocess
+import sys
+from pathlib import Path
+
+import jax
+import numpy as np
+import pytest
+from helpers.surface import DATA, current_surface, losses
+from numpy.testing import assert_array_equal
+
+import jaxca
+
+ROOT = Path(__file__).parent.parent
+EITHER, KEYWORD = "positional or keyword", "keyword-only"
+A, B, C = ["a", EITHER, None], ["b", EITHER, "1"], ["c", KEYWORD, "2"]
+
+
+@pytest.mark.parametrize("path", sorted(DATA.glob("surface-*.json")), ids=lambda path: path.stem)
+def test_nothing_released_is_lost(path):
+    assert losses(json.loads(path.read_text()), current_surface()) == []
+
+
+@pytest.mark.parametrize(
+    ("later", "is_compatible"),
+    [
+        ({"f": [A, B, C], "g": []}, True),
+        ({"f": [A, B, ["new", EITHER, "0"], ["too", KEYWORD, "0"], C]}, True),
+        ({}, False),
+        ({"f": [A, B]}, False),
+        ({"f": [B, A, C]}, False),
+        ({"f": [A, ["new", EITHER, "0"], B, C]}, False),
+        ({"f": [A, ["b", EITHER, "5"], C]}, False),
+        ({"f": [A, ["b", KEYWORD, "1"], C]}, False),
+        ({"f": [A, B, C, ["new", KEYWORD, None]]}, False),
+    ],
+)
+def test_additions_pass_and_anything_else_fails(later, is_compatible):
+    assert (not losses({"f": [A, B, C]}, later)) == is_compatible
+
+
+@pytest.fixture(scope="module")
+def pickled():
+    return pickle.loads((DATA / "types-c7f44f4.pickle").read_bytes())
+
+
+def test_released_pickles_load_whole_and_are_pytrees(pickled):
+    params = jaxca.Params(0.02, 1.3, 0.2, 0.4, 1.6, 0.8, 0.3, -0.6, 1.5, 0.1)
+    fresh = {
+        "params": params,
+        "lens": jaxca.Lens(lateral=(2.0, -1.5), noise=0.01),
+        "profile": jaxca.Profile.load(DATA / "profile-1.json"),
+    }
+    for name, expected in fresh.items():
+        assert type(pickled[name]) is type(expected)
+        same = jax.tree.map(lambda a, b: np.allclose(a, b, rtol=1e-6, atol=0), pickled[name], expected)
+        assert jax.tree.all(same)
+    assert jax.tree.map(lambda leaf: leaf, pickled["preset"]) == jaxca.Preset(params, (5, 3), "mine")
+    assert pickled["tuning"].params == params
+
+
+def test_released_pickles_of_photographs_can_be_written(pickled, tmp_path):
+    for suffix, photo in pickled["photos"].items():
+        jaxca.write(tmp_path / f"a.{suffix}", photo)
+        assert jaxca.read(tmp_path / f"a.{suffix}").pixels.shape == (16, 16, 3)
+    assert_array_equal(jaxca.read(tmp_path / "a.png").pixels, pickled["photos"]["png"].pixels)
+
+
+@pytest.mark.parametrize("name", [name for name in jaxca.__all__ if name.islower()])
+def test_the_reference_gives_each_signature(name):
+    def plain(parameter):
+        default = parameter.default
+        is_literal = isinstance(default, str | int | float | tuple | None) or default is parameter.empty
+        return parameter.replace(annotation=parameter.empty, default=default if is_literal else ...)
+
+    parameters = map(plain, inspect.signature(getattr(jaxca, name)).parameters.values())
+    text = str(inspect.Signature(list(parameters))).replace("Ellipsis", "...").replace("'", '"')
+    assert f"`{name}{text}`" in (ROOT / "docs" / "api.md").read_text()
+
+
+def test_no_folder_holds_more_than_sixteen_modules():
+    packages = [path.parent for path in (ROOT / "jaxca").rglob("__init__.py")]
+    assert max(len(list(package.glob("*.py"))) for package in packages) <= 16
+
+
+def test_help_needs_no_jax_and_the_library_changes_no_setting():
+    script = """
+import contextlib, sys, jaxca
+from jaxca.cli.main import app, main
+for words in [[], *([command.name] for command in app.registered_commands)]:
+    with contextlib.suppress(SystemExit):
+        main([*words, "--help"])
+assert "jax" not in sys.modules
+import jax
+before = dict(jax.config.values)
+[getattr(jaxca, name) for name in jaxca.__all__]
+assert before.items() <= dict(jax.config.values).items()
+"""
+    result = subprocess.run([sys.executable, "-c", script], capture_output=True, text=True)
+    assert result.returncode == 0, result.stderr
+    assert "Usage: jaxca demo" in result.stdout
