@@ -9,18 +9,18 @@ LUMA_WEIGHTS = (0.299, 0.587, 0.114)
 _NEARLY_BLOWN, _BLOWN = 0.55, 0.95
 
 
-def to_linear(encoded: Float[Array, "*shape"]) -> Float[Array, "*shape"]:
-    """Decode sRGB. Negative values continue the straight toe."""
+def to_linear(encoded: Any, xp: Any = jnp) -> Any:
+    """Decode sRGB, in JAX or in the NumPy given as `xp`. Negative values continue the straight toe."""
     curved = encoded > 0.04045
     # Guarding the operand too keeps NaN out of the gradient.
-    base = (jnp.where(curved, encoded, 1.0) + 0.055) / 1.055
-    return jnp.where(curved, _power(base, 2.4), encoded / 12.92)
+    base = (xp.where(curved, encoded, 1.0) + 0.055) / 1.055
+    return xp.where(curved, _power(base, 2.4, xp), encoded / 12.92)
 
 
-def to_srgb(light: Float[Array, "*shape"]) -> Float[Array, "*shape"]:
+def to_srgb(light: Any, xp: Any = jnp) -> Any:
     """Encode linear light, as the inverse of `to_linear`."""
     curved = light > 0.0031308
-    return jnp.where(curved, 1.055 * _power(jnp.where(curved, light, 1.0), 1 / 2.4) - 0.055, light * 12.92)
+    return xp.where(curved, 1.055 * _power(xp.where(curved, light, 1.0), 1 / 2.4, xp) - 0.055, light * 12.92)
 
 
 def displayed(plane: Array, encoding: str) -> Array:
@@ -48,6 +48,6 @@ def blown(green: Any, blue: Any) -> Any:
     return ((level - _NEARLY_BLOWN) / (_BLOWN - _NEARLY_BLOWN)).clip(0, 1) ** 2
 
 
-def _power(base: Array, exponent: float) -> Array:
+def _power(base: Array, exponent: float, xp: Any) -> Array:
     # XLA vectorizes exp and log on a CPU, but calls the C library's pow once per element.
-    return jnp.exp(exponent * jnp.log(base))
+    return xp.exp(exponent * xp.log(base))

@@ -1,11 +1,15 @@
-"""Small operations on one channel, in the forms that XLA makes fast on a CPU."""
+"""Small operations on a plane or a stack of planes, in the forms that XLA makes fast on a CPU.
+
+Compiling takes time for each operation, but not for each plane, so planes that are treated alike are stacked.
+"""
 
 from collections.abc import Sequence
 from functools import reduce
 from operator import add
-from typing import TypeVar
+from typing import Any, TypeVar
 
 import jax.numpy as jnp
+import numpy as np
 from jax import lax
 from jax.typing import ArrayLike
 from jaxtyping import Array, Float
@@ -14,6 +18,7 @@ BINOMIAL = (1, 4, 6, 4, 1)  # Smoothing with a standard deviation of one step.
 
 Tree = TypeVar("Tree")
 Plane = Float[Array, "_ _"]
+Stack = Float[Array, "_ _ _"]
 Planes = tuple[Plane, Plane, Plane]
 
 
@@ -45,62 +50,82 @@ def ramp(value: Array, low: float, high: float) -> Array:
     return clamp((value - low) / (high - low), 0.0, 1.0)
 
 
-def cropped(plane: Array, shape: tuple[int, ...]) -> Array:
-    """The central `shape` of a plane. Filters here drop their margin, and this aligns their results."""
-    top, left = (plane.shape[0] - shape[0]) // 2, (plane.shape[1] - shape[1]) // 2
-    return plane[top : top + shape[0], left : left + shape[1]]
+def cropped(planes: Array, shape: Sequence[int]) -> Array:
+    """The middle of the last two axes. Filters here drop their margin, and this aligns their results."""
+    height, width = shape[-2:]
+    top, left = (planes.shape[-2] - height) // 2, (planes.shape[-1] - width) // 2
+    return planes[..., top : top + height, left : left + width]
 
 
-def smoothed(plane: Array, taps: tuple[float, ...] = (1, 2, 1), step: int = 1) -> Array:
+def inset(planes: Array, margin: int) -> Array:
+    return planes[..., margin : planes.shape[-2] - margin, margin : planes.shape[-1] - margin]
+
+
+def smoothed(planes: Array, taps: tuple[float, ...] = (1, 2, 1), step: int = 1) -> Array:
     """Convolve both axes with symmetric `taps`, `step` pixels apart, and drop the margin."""
-    return _convolved(plane, [tap / sum(taps) for tap in taps[len(taps) // 2 :]], step)
+    return _convolved(planes, [tap / sum(taps) for tap in taps[len(taps) // 2 :]], step)
 
 
-def gaussian(plane: Array, width: ArrayLike, reach: int) -> Array:
+def gaussian(planes: Array, width: ArrayLike, reach: int) -> Array:
     """Convolve with a Gaussian of standard deviation `width`, cut off at `reach`, and drop that margin."""
-    taps = jnp.exp(-0.5 * jnp.arange(reach + 1.0) ** 2 / (jnp.square(width) + 1e-3))
+    taps = jnp.exp(-0.5 * np.arange(reach + 1, dtype=np.float32) ** 2 / (jnp.square(width) + 1e-3))
     taps = stored(taps / (2 * taps.sum() - 1))
-    return _convolved(plane, [taps[i] for i in range(reach + 1)], 1)
+    return _convolved(planes, [taps[i] for i in range(reach + 1)], 1)
 
 
-def _convolved(plane: Array, half_taps: Sequence[Array | float], step: int) -> Array:
+def _convolved(planes: Array, half_taps: Sequence[Array | float], step: int) -> Array:
     reach = (len(half_taps) - 1) * step
-    for axis in (0, 1):
-        length = plane.shape[axis] - 2 * reach
-        at = [lax.slice_in_dim(plane, i, i + length, axis=axis) for i in range(0, 2 * reach + 1, step)]
+    for axis in (-2, -1):
+        length = planes.shape[axis] - 2 * reach
+        at = [_part(planes, i, length, axis) for i in range(0, 2 * reach + 1, step)]
         middle = len(at) // 2
         pairs = (tap * (at[middle - i] + at[middle + i]) for i, tap in enumerate(half_taps) if i)
-        plane = stored(reduce(add, pairs, half_taps[0] * at[middle]))
-    return plane
+        planes = stored(reduce(add, pairs, half_taps[0] * at[middle]))
+    return planes
 
 
-def shrunk(plane: Array, factor: int) -> Array:
-    """Average blocks of `factor` by `factor` pixels."""
-    if factor == 1:
-        return plane
-    for axis in (0, 1):
-        phases = (lax.slice_in_dim(plane, i, None, factor, axis) for i in range(factor))
-        plane = stored(reduce(add, phases) * (1 / factor))
-    return plane
+def shrunk(planes: Array | Sequence[Array], factor: int) -> Array:
+    """Average blocks of `factor` by `factor` pixels. Several stacks become one."""
+    stacks = planes if isinstance(planes, Sequence) else [planes]
+    # Rows first: that fuses with whatever makes the planes, and leaves less for the slower step.
+    rows = jnp.concatenate(stored([_phase_sum(stack, factor, -2) for stack in stacks]))
+    return stored(_phase_sum(stored(rows), factor, -1) * (1 / factor**2))
 
 
-def enlarged(plane: Array, factor: int) -> Array:
-    """Undo `shrunk` by linear interpolation. One coarse pixel at each side is dropped."""
-    if factor == 1:
-        return trim(plane, 1, 1)
-    offsets = [(phase + 0.5) / factor - 0.5 for phase in range(factor)]
-    for axis in (1, 0):
-        before, middle, after = (
-            lax.slice_in_dim(plane, i, plane.shape[axis] - 2 + i, axis=axis) for i in range(3)
-        )
-        phases = [stored(middle + abs(t) * ((after if t > 0 else before) - middle)) for t in offsets]
-        plane = stored(lax.collapse(jnp.stack(phases, axis + 1), axis, axis + 2))
-    return plane
+def _phase_sum(planes: Array, factor: int, axis: int) -> Array:
+    return reduce(add, (lax.slice_in_dim(planes, i, None, factor, axis) for i in range(factor)))
 
 
-def spread(cells: Array, factor: int, shape: tuple[int, ...]) -> Array:
-    """Enlarge just the middle of a shrunk plane, to `shape`."""
-    return enlarged(stored(cropped(cells, (shape[0] // factor + 2, shape[1] // factor + 2))), factor)
+def enlarged(planes: Array, factor: int, *, cubic: bool = False) -> Array:
+    """Undo `shrunk` by interpolation. It drops one coarse pixel at each side, or two if `cubic`."""
+    reach = 2 if cubic else 1
+    distances = abs((np.arange(factor) + 0.5) / factor - 0.5 - np.arange(-reach, reach + 1)[:, None])
+    weights = np.float32(_catmull_rom(distances) if cubic else (1 - distances).clip(0))
+    for axis in (-1, -2):
+        length = planes.shape[axis] - 2 * reach
+        terms = (jnp.expand_dims(_part(planes, i, length, axis), axis) for i in range(len(weights)))
+        phases = weights.reshape(len(weights), *[1] * (planes.ndim + axis + 1), factor, *[1] * (-1 - axis))
+        total = stored(reduce(add, (term * weight for term, weight in zip(terms, phases, strict=True))))
+        planes = lax.collapse(total, planes.ndim + axis, planes.ndim + axis + 2)
+    return planes
+
+
+def _catmull_rom(x: np.ndarray) -> np.ndarray:
+    return np.where(x < 1, (1.5 * x - 2.5) * x**2 + 1, (x < 2) * (((2.5 - 0.5 * x) * x - 4) * x + 2))
+
+
+def _part(planes: Array, start: int, length: int, axis: int) -> Array:
+    return lax.slice_in_dim(planes, start, start + length, axis=axis)
+
+
+def as_light(encoded: Any) -> Any:
+    """The square is close enough to linear light for a correction, and far cheaper than sRGB's curve."""
+    return encoded * abs(encoded)
+
+
+def as_encoded(light: Array) -> Array:
+    """The inverse of `as_light`, with a gradient that stays finite at black."""
+    return light * lax.rsqrt(jnp.abs(light) + 1e-10)
 
 
 def squashed(value: Array, knee: Array | float) -> Array:

@@ -1,11 +1,14 @@
 """Fit the two gates of the auto method, and write them to jaxca/presets.
 
-    python tuning/gates.py
+    python tuning/gates.py FOLDER
 
-Each learns from what the stages before it leave, with the lens measured blind, as in real use.
+FOLDER holds nearly clean photographs; docs/auto.md names the set. Each gate learns from what the stages
+before it leave, with the lens measured blind, as in real use.
 """
 
 import itertools
+import sys
+from collections.abc import Callable, Sequence
 from dataclasses import replace
 from functools import partial
 from pathlib import Path
@@ -15,70 +18,77 @@ import jax
 import jax.numpy as jnp
 import numpy as np
 import optax
-from cameras import SIDE, Shot, as_chart, shoot, with_deceptive_color
+from cameras import Shot, shoot
+from PIL import Image
+from subjects import SIDE
 
 import jaxca
-from jaxca.auto import gate, order
-from jaxca.auto.stages import Gated, RemoveFringe, RemoveHalo
+from jaxca.auto import fringe, gate, halo
+from jaxca.auto.order import Correction, last_stage_settings
 from jaxca.fitting.descent import descend
-from jaxca.host.tiled_auto import gather_evidence
+from jaxca.runtime.frames import read_window, run_in_tiles
 from jaxca.runtime.kernels import Kernel
-from jaxca.runtime.method import Place, run_whole
+from jaxca.runtime.stage import Stage
 
 PRESETS = Path(__file__).parent.parent / "jaxca" / "presets"
-STYLES = [None] * 900 + [with_deceptive_color] * 300 + [as_chart] * 80
-_GROUPS, _PIXELS = 12, 256  # From each shot, this many groups of this many pixels.
+SHOTS = 2000
+_GROUPS, _PIXELS = 20, 128  # From each shot, this many groups of this many pixels.
 # Green keeps its own noise and artifacts. A target that copies most of them has the true chroma.
-_GREEN_ERROR_COPIED = 0.6
+_GREEN_ERROR_COPIED = 0.7
 
 
 class Case(NamedTuple):
-    """A shot, as far as it has been corrected."""
-
     shot: Shot
     profile: jaxca.Profile
-    image: np.ndarray
+
+    @property
+    def correction(self) -> Correction:
+        return Correction(run_in_tiles, self.profile, (SIDE, SIDE), None, None)
+
+    def aligned(self) -> np.ndarray:
+        """The planes after the stages that have no gate."""
+        correction, image = self.correction, np.moveaxis(np.float32(self.shot.observed / 255), -1, 0)
+        image = correction.realign(image, 0) if correction.shares.lateral else image
+        return correction.match_blur(image, 0) if correction.shares.blur else image
 
 
-def prepare(seed: int) -> Case:
-    shot = shoot(seed, STYLES[seed])
+def prepare(seed: int, photographs: Sequence[Image.Image]) -> Case:
+    shot = shoot(seed, photographs)
     # The last stage must also cope when the measurement found nothing.
-    skip = shot.kind == "clean" or seed % 8 == 0
-    profile = jaxca.Profile() if skip else jaxca.measure(shot.observed)
-    if shot.kind == "clean" and seed % 3 == 0:  # A stored profile may meet a photograph without a halo.
-        profile = replace(profile, glow=np.float32([0.2, 0.5]), glow_width=np.float32(0.03))
-    image = np.float32(shot.observed / 255)
-    for step in order.lens_steps(profile.without("glow"), (SIDE, SIDE), "srgb", reach=24):
-        image = _run(step.method_at(order.SCALES[step.level]), step.values, image)
-    return Case(shot, profile, image)
+    profile = jaxca.Profile() if shot.kind == "clean" or seed % 12 == 0 else jaxca.measure(shot.observed)
+    # A stored profile may meet a photograph without a halo, or one too faint to measure.
+    if not profile.glow.any() and (shot.kind == "glow" or seed % 4 == 0):
+        amount, width = np.random.default_rng(seed).uniform((0.06, 0.012), (0.6, 0.06))
+        profile = replace(profile, glow=np.float32([0.4, 1]) * amount, glow_width=np.float32(width))
+    return Case(shot, profile)
 
 
-def halo_examples(cases: list[Case]) -> Any:
-    method = RemoveHalo(1, "srgb")
-    return _stacked(
-        [_examples(method, Gated(case.profile, []), case) for case in cases if case.profile.glow.any()]
+def halo_examples(case: Case) -> Any:
+    correction, image = case.correction, case.aligned()
+    proposals = _propose(
+        *_windows(halo.REMOVE_HALO, image, correction.halo_survey(image)), propose=halo.propose
+    )
+    return _examples(proposals, correction.context(0), image, case.shot.truth)
+
+
+def fringe_examples(case: Case) -> Any:
+    correction, image = case.correction, case.aligned()
+    if correction.shares.glow:
+        image = correction.remove_halo(image, 0)
+    survey, context, _ = correction.fringe_survey(image, 0)
+    params, radii = last_stage_settings(None, None)
+    windows = _windows(fringe.stage_for(radii), image, survey)
+    return _examples(
+        _propose(*windows, params, propose=fringe.propose, radii=radii), context, image, case.shot.truth
     )
 
 
-def without_halo(case: Case, layers: gate.Layers) -> Case:
-    if not case.profile.glow.any():
-        return case
-    return case._replace(image=_run(RemoveHalo(1, "srgb"), Gated(case.profile, layers), case.image))
-
-
-def fringe_examples(cases: list[Case]) -> Any:
-    params, radii = order.last_stage_settings(None, None)
-    method = RemoveFringe(1, radii, "srgb")
-    values = (
-        Gated(case.profile, [], params, gather_evidence(case.image, 1, "srgb").context) for case in cases
-    )
-    return _stacked([_examples(method, own, case) for own, case in zip(values, cases, strict=True)])
-
-
-def fit_gate(examples: Any, hidden: tuple[int, ...], steps: int, harm: float) -> gate.Layers:
+def fit_gate(
+    examples: Any, limited: Callable[..., jax.Array], hidden: tuple[int, ...], steps: int, harm: float
+) -> gate.Layers:
     """Error that a correction adds counts `harm` more than error that it leaves."""
     proposals, context, _, _ = examples
-    sizes = (proposals.features.shape[1] + context.shape[1], *hidden, 2 * proposals.changes.shape[2])
+    sizes = (proposals.features.shape[1] + context.shape[1], *hidden, 2 * proposals.changes.shape[1])
     rng = np.random.default_rng(0)
     layers = [
         (rng.standard_normal((b, a), "f4") * (2 / a) ** 0.5, np.full(b, 0.05, "f4"))
@@ -88,12 +98,12 @@ def fit_gate(examples: Any, hidden: tuple[int, ...], steps: int, harm: float) ->
     rate = optax.warmup_cosine_decay_schedule(0, 0.008, steps // 20, steps)
     optimizer = optax.chain(optax.clip_by_global_norm(1), optax.adamw(rate, b2=0.99, weight_decay=0.01))
     for point in descend(
-        partial(_gate_loss, harm),
+        partial(_gate_loss, limited, harm),
         layers,
         examples,
         optimizer=optimizer,
         softnesses=np.zeros(steps),
-        batch_size=24,
+        batch_size=32,
         rng=rng,
     ):
         print(f"step {point.step}: loss {point.loss:.4f}", flush=True)
@@ -109,59 +119,68 @@ def save(name: str, layers: gate.Layers) -> None:
     np.savez(PRESETS / f"{name}-gate.npz", **arrays)
 
 
-def _gate_loss(harm: float, layers: gate.Layers, example: Any, _: jax.Array) -> jax.Array:
+def _gate_loss(
+    limited: Callable[..., jax.Array], harm: float, layers: gate.Layers, example: Any, _: jax.Array
+) -> jax.Array:
     proposals, context, wanted, weight = jax.tree.map(jnp.float32, example)
-    after, before = (
-        (255 * (jnp.stack(gate.blend(layers, proposals, context)) - wanted)) ** 2,
-        (255 * wanted) ** 2,
-    )
-    return weight * jnp.mean(after + harm * jax.nn.relu(after - before))
+    error = 255 * (limited(gate.blend(layers, proposals, context), proposals) - wanted)
+    after, before = error**2, (255 * wanted) ** 2
+    # Red left where blue is gone is a hue that was not there.
+    hue = jax.nn.relu((error[0] - error[1]) ** 2 - (255 * (wanted[0] - wanted[1])) ** 2)
+    return jnp.mean(weight * (jnp.mean(after + harm * jax.nn.relu(after - before), axis=0) + 0.25 * hue))
 
 
-def _run(method: Any, values: Any, image: np.ndarray) -> np.ndarray:
-    return np.asarray(run_whole(image, values, method=method)).clip(0, 1)
+def _windows(stage: Stage, *frames: np.ndarray) -> list[np.ndarray]:
+    """The whole shot as one tile."""
+    return [
+        read_window(frame, -margin, -margin, *[SIDE // step + 2 * margin] * 2)
+        for frame, (margin, step) in zip(frames, stage.reads, strict=True)
+    ]
 
 
-def _examples(method: RemoveHalo | RemoveFringe, values: Gated, case: Case) -> Any:
-    """Groups of random pixels, weighted so that every shot counts by its gain in decibels."""
-    (changes, features), context = jax.device_get(_gate_inputs(case.image, values, method=method))
-    error = case.shot.truth - case.image
-    wanted = (error[..., ::2] - _GREEN_ERROR_COPIED * error[..., 1:2]).transpose(2, 0, 1)
-    active = np.abs(changes).max(axis=(0, 1)) > 1e-4
-    active[:4], active[-4:], active[:, :4], active[:, -4:] = False, False, False, False
-    active[SIDE // 2, SIDE // 2] = True
-    chosen = np.random.default_rng(0).choice(np.flatnonzero(active), (_GROUPS, _PIXELS))
+@Kernel
+def _propose(*arguments: Any, propose: Callable[..., gate.Proposals], **options: Any) -> gate.Proposals:
+    return propose(*arguments, **options)
+
+
+def _examples(proposals: gate.Proposals, context: np.ndarray, image: np.ndarray, truth: np.ndarray) -> Any:
+    """Groups of pixels, weighted so that every shot counts by its gain in decibels."""
+    changes, features = jax.device_get(proposals)
+    error = np.moveaxis(truth, -1, 0) - image.clip(0, 1)
+    wanted = error[::2] - _GREEN_ERROR_COPIED * error[1:2]
+    # Pixels are drawn more often where more can change, and then count for less.
+    appeal = np.pad(abs(changes[:, :, 4:-4, 4:-4]).mean(axis=(0, 1)), 4).ravel().astype(float)
+    appeal = appeal + (appeal > 1e-4) * appeal.mean() + 1e-12
+    chosen = np.random.default_rng(0).choice(len(appeal), (_GROUPS, _PIXELS), p=appeal / appeal.sum())
 
     def pick(planes: np.ndarray) -> np.ndarray:
         return np.moveaxis(planes.reshape(*planes.shape[:-2], -1)[..., chosen], -2, 0).astype(np.float16)
 
-    weight = active.mean() / (np.mean((255 * wanted) ** 2) + 2)
+    weights = appeal.mean() / appeal[chosen] / (np.mean((255 * wanted) ** 2) + 2) * (appeal.max() > 1e-4)
     return (
         gate.Proposals(pick(changes), pick(features)),
-        np.tile(context, (_GROUPS, 1)),
+        np.tile(np.float32(context), (_GROUPS, 1)),
         pick(wanted),
-        np.full(_GROUPS, weight, "f4"),
+        np.float32(weights),
     )
 
 
-@Kernel
-def _gate_inputs(image: jax.Array, values: Gated, *, method: RemoveHalo | RemoveFringe) -> Any:
-    planes = tuple(jnp.pad(image[..., channel], method.margin[0], mode="edge") for channel in range(3))
-    return method.gate_inputs(planes, Place(jnp.zeros(2, int), jnp.array([SIDE, SIDE])), values)
-
-
-def _stacked(examples: list[Any]) -> Any:
+def stacked(examples: list[Any]) -> Any:
     return jax.tree.map(lambda *parts: np.concatenate(parts), *examples)
 
 
-def main() -> None:
-    cases = [prepare(seed) for seed in range(len(STYLES))]
-    save("halo", halo := fit_gate(halo_examples(cases), (24, 16), 6000, 1.25))
+def main(folder: str) -> None:
+    photographs = [Image.open(path).convert("RGB") for path in sorted(Path(folder).iterdir())]
+    cases = [prepare(seed, photographs) for seed in range(SHOTS)]
+    examples = stacked([halo_examples(case) for case in cases if case.profile.glow.any()])
+    save("halo", fit_gate(examples, halo.limited, (24, 16), 10000, 1.0))
     save(
         "fringe",
-        fit_gate(fringe_examples([without_halo(case, halo) for case in cases]), (32, 24), 12000, 2.0),
+        fit_gate(stacked([fringe_examples(case) for case in cases]), fringe.limited, (32, 24), 20000, 1.5),
     )
 
 
 if __name__ == "__main__":
-    main()
+    if len(sys.argv) != 2:
+        sys.exit(__doc__)
+    main(sys.argv[1])

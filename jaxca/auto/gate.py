@@ -1,11 +1,12 @@
 """A very small per-pixel network that decides how much of each proposed correction a pixel gets.
 
 It only blends proposals that were computed from the image, with "no change" among them, so it cannot
-invent a color. tuning/gates.py fits its weights on generated scenes.
+invent a color. tuning/gates.py fits its weights.
 """
 
-import functools
+from functools import cache, reduce
 from importlib import resources
+from operator import add
 from typing import NamedTuple
 
 import jax.numpy as jnp
@@ -20,22 +21,21 @@ Layers = list[tuple[Array, Array]]  # A matrix and a bias each.
 class Proposals(NamedTuple):
     """What a stage offers the gate. Points are the pixels of a plane, or a flat sample of them."""
 
-    changes: Float[Array, "2 proposals *points"]  # To red and to blue.
+    changes: Float[Array, "proposals 2 *points"]  # To red and to blue.
     features: Float[Array, "features *points"]  # Each within about [-1, 1].
 
 
-def blend(layers: Layers, proposals: Proposals, context: Float[Array, " context"]) -> list[Array]:
+def blend(
+    layers: Layers, proposals: Proposals, context: Float[Array, " context"]
+) -> Float[Array, "2 *points"]:
     """The changes to red and blue. `context` holds the features that a whole image shares."""
-    count, points = len(proposals.features), proposals.features.shape[1:]
+    count = len(proposals.features)
     (matrix, bias), *rest = layers
     first = matrix[:, :count], bias + jnp.matmul(matrix[:, count:], context, precision="highest")
-    shares = _run([first, *rest], proposals.features.reshape(count, -1))
-    blended = []
-    for own, changes in zip(shares.reshape(2, -1, *points), proposals.changes, strict=True):
-        weights = [larger(share, 0.0) for share in own]
-        total = sum(weight * change for weight, change in zip(weights, changes, strict=True))
-        blended.append(stored(total / larger(sum(weights), 1.0)))
-    return blended
+    shares = _run([first, *rest], proposals.features.reshape(count, -1)).reshape(proposals.changes.shape)
+    weights = [larger(share, 0.0) for share in shares]
+    total = reduce(add, (weight * change for weight, change in zip(weights, proposals.changes, strict=True)))
+    return stored(total / larger(reduce(add, weights), 1.0))
 
 
 def _run(layers: Layers, inputs: Float[Array, "inputs points"]) -> Float[Array, "outputs points"]:
@@ -46,7 +46,7 @@ def _run(layers: Layers, inputs: Float[Array, "inputs points"]) -> Float[Array, 
     return inputs
 
 
-@functools.cache
+@cache
 def shipped(name: str) -> Layers:
     """The fitted layers of the "halo" or the "fringe" gate."""
     with (

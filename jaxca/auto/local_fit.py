@@ -1,55 +1,46 @@
 """Least squares in a sliding window, on planes of local moments."""
 
-from collections.abc import Sequence
-
 import jax.numpy as jnp
+import numpy as np
+from jax import lax
+from jaxtyping import Array, Float
 
-from jaxca.planes import Plane, larger, stored
+from jaxca.planes import larger, stored
+
+CELL = 4  # Wide windows work on cells of this side.
 
 
 def solve(
-    gram: Sequence[Sequence[Plane]], targets: Sequence[Sequence[Plane]]
-) -> list[tuple[list[Plane], list[Plane]]]:
-    """Solve the normal equations at every pixel by elimination, for several targets.
+    rows: Float[Array, "regressors signals *points"],
+) -> tuple[Float[Array, "regressors targets *points"], Float[Array, "regressors targets *points"]]:
+    """Solve the normal equations at every point, by Gauss-Jordan elimination.
 
-    `gram[i][j]` is needed for j <= i. For each target, return the coefficients, and the variance that each
-    regressor explains beyond those before it.
+    `rows` holds each regressor's moments with the regressors and then the targets. The results are the
+    coefficients, and the variance that each regressor explains beyond those before it.
     """
-    size = len(gram)
-    lower: dict[tuple[int, int], Plane] = {}
-    pivots: list[Plane] = []
-    for i in range(size):
-        for j in range(i + 1):
-            rest = gram[i][j] - sum(lower[i, k] * lower[j, k] * pivots[k] for k in range(j))
-            if j < i:
-                lower[i, j] = stored(rest / pivots[j])
-            else:
-                pivots.append(stored(larger(rest, 1e-12)))
-    solutions = []
-    for target in targets:
-        reduced: list[Plane] = []
-        for i in range(size):
-            reduced.append(target[i] - sum(lower[i, k] * reduced[k] for k in range(i)))
-        steps = [stored(value / pivot) for value, pivot in zip(reduced, pivots, strict=True)]
-        coefficients = list(steps)
-        for i in reversed(range(size)):
-            coefficients[i] = stored(
-                steps[i] - sum(lower[k, i] * coefficients[k] for k in range(i + 1, size))
-            )
-        solutions.append((coefficients, [step**2 * pivot for step, pivot in zip(steps, pivots, strict=True)]))
-    return solutions
+    size = len(rows)
+    numbers = np.arange(size).reshape(size, *[1] * (rows.ndim - 1))
+
+    def eliminate(rows: Array, index: Array) -> tuple[Array, Array]:
+        row = lax.dynamic_index_in_dim(rows, index)
+        scaled = stored(row / larger(lax.dynamic_index_in_dim(row, index, 1), 1e-12))
+        others = rows - lax.dynamic_index_in_dim(rows, index, 1) * scaled
+        return jnp.where(numbers == index, scaled, others), (row * scaled)[0, size:]
+
+    rows, explained = lax.scan(eliminate, rows, np.arange(size, dtype=np.int32))
+    return rows[:, size:], explained
 
 
-def deviation(variance: Plane) -> Plane:
+def deviation(variance: Array) -> Array:
     """A root whose gradient stays finite on flat areas."""
     return jnp.sqrt(larger(variance, 0.0) + 1e-8)
 
 
-def as_light(encoded: Plane) -> Plane:
-    """The square is close enough to linear light for a proposal, and far cheaper than sRGB's curve."""
-    return encoded * jnp.abs(encoded)
-
-
-def change_for(encoded: Plane, light_change: Plane) -> Plane:
-    """The change of an encoded value that changes its light by this much, stopping at black."""
+def change_for(encoded: Array, light_change: Array) -> Array:
+    """The change of an encoded value that changes its `as_light` by this much, stopping at black."""
     return deviation(encoded**2 + light_change) - deviation(encoded**2)
+
+
+def flat(planes: Array) -> Array:
+    """Merge the leading axes into one stack."""
+    return planes.reshape(-1, *planes.shape[-2:])

@@ -1,70 +1,152 @@
-"""Which stages the auto method runs on a photograph, in which order, and at which scale."""
+"""Which stages the auto method runs on a photograph, in which order, and at which size."""
 
-import math
 from collections.abc import Callable
 from functools import partial
-from typing import Any, NamedTuple, Protocol
+from typing import Any, NamedTuple
 
 import jax.numpy as jnp
 import numpy as np
 from jax import lax
 
-from jaxca.auto import gate
-from jaxca.auto.evidence import Evidence
-from jaxca.auto.stages import Gated, MatchBlur, Realign, RemoveFringe, RemoveHalo
+from jaxca.auto import evidence, fringe, fringe_survey, gate, halo, realign
+from jaxca.auto.match_blur import MATCH_BLUR
+from jaxca.auto.rescale import CARRY_UP, HALVE
 from jaxca.filters.params import Params, Radii, check_params
 from jaxca.filters.preset import as_preset
 from jaxca.optics import defocus, warp
-from jaxca.optics.profile import Profile, Shape, half_diagonal
+from jaxca.optics.profile import Profile, half_diagonal, may_act
 from jaxca.runtime.kernels import is_traced
-from jaxca.runtime.method import Method
+from jaxca.runtime.stage import Runner
 
-SCALES = (1, 2, 4)
 DEFAULT_PRESET = "tuned"
+_DEEPEST = 2  # A level is the number of times that the frame is halved.
+_MOST_GATED_PIXELS = 7e6  # At full size. Beyond it, a fringe that realigning leaves spans several pixels.
+_TRACED_SHIFT = 33.0  # The largest shift that a profile under `jit` can undo, in the stage's own pixels.
 
 
-class Step(NamedTuple):
-    """A stage that the profile asks for."""
+class Levels(NamedTuple):
+    """Where each stage runs. They are traced if the profile is."""
 
-    name: str
-    method_at: Callable[[int], Method]  # The stage at one of `SCALES`.
-    level: Any  # The index into `SCALES`. It is traced if the profile is.
-    values: Any
-
-
-class Runner(Protocol):
-    """Where the stages run: on one whole frame in JAX, or on tiles from host memory."""
-
-    reach: int | None  # The largest shift that it can undo, or None for any.
-
-    def run(self, method: Method, values: Any, image: Any) -> Any: ...
-
-    def evidence(self, image: Any, scale: int, encoding: str) -> Evidence: ...
+    lateral: Any
+    blur: Any
+    glow: Any
+    fringe: Any
 
 
-def run_stages(
-    runner: Runner, image: Any, profile: Profile, params: Any, radii: Radii | None, encoding: str
-) -> tuple[Any, list[str]]:
-    """The corrected image, and the names of the stages that may have changed it."""
-    shape, names = image.shape[:2], []
-    params, radii = last_stage_settings(params, radii)
+class Shares(NamedTuple):
+    """From 0 to 1, how much a stage has to do."""
 
-    def lens_stage(step: Step, scale: int, image: Any) -> Any:
-        return runner.run(step.method_at(scale), step.values, image)
+    lateral: Any
+    blur: Any
+    glow: Any
+    fringe: Any  # By the profile alone. The image's own evidence can raise it.
 
-    def last_stage(scale: int, image: Any) -> Any:
-        evidence = runner.evidence(image, scale, encoding)
-        if not _may_act(wanted := has_fringes(profile, evidence)):
+
+class Correction:
+    """One photograph's way through the stages. `runner` runs them, on tiles or on whole frames."""
+
+    def __init__(
+        self, runner: Runner, profile: Profile, shape: tuple[int, int], params: Any, radii: Radii | None
+    ) -> None:
+        self._run, self._profile, self._shape, self._unit = runner, profile, shape, half_diagonal(shape)
+        self._params, self._radii = last_stage_settings(params, radii)
+        self._shift = profile.largest_shifts(shape).max()
+        self.shares = self._shares()
+        self.levels = self._levels()
+        self.stages: list[str] = []  # Those that may have changed it.
+
+    def __call__(self, image: Any, halves: Callable[[int], Any] | None = None) -> Any:
+        """The corrected image, which is `image` itself if no stage ran. `halves` gives it at each level."""
+        return self._descend(image, 0, halves)
+
+    def _descend(self, image: Any, level: int, halves: Callable[[int], Any] | None) -> Any:
+        """The lens's stages run on the way down to their levels, and the last one on the way back."""
+        given = image
+        for name, stage in (("lateral", self.realign), ("blur", self.match_blur), ("glow", self.remove_halo)):
+            is_here = (getattr(self.levels, name) == level) & (getattr(self.shares, name) > 0)
+            image = self._when(is_here, partial(stage, level=level), image, name)
+        halves = halves if image is given else None
+
+        def deeper(image: Any) -> Any:
+            before = halves(level + 1) if halves else self._run(HALVE, None, image)
+            after = self._descend(before, level + 1, halves)
+            return image if after is before else self._run(CARRY_UP, None, image, before, after)
+
+        if level < _DEEPEST:
+            is_needed = self.levels.fringe > level
+            for stage_level, share in zip(self.levels[:3], self.shares, strict=False):
+                is_needed |= (stage_level > level) & (share > 0)
+            image = self._when(is_needed, deeper, image)
+        return self._when(self.levels.fringe == level, partial(self.remove_fringe, level=level), image)
+
+    def _when(self, condition: Any, stage: Callable[[Any], Any], image: Any, name: str = "") -> Any:
+        if is_traced(condition):
+            return lax.cond(condition, stage, lambda same: same, image)
+        if condition and name:
+            self.stages.append(name)
+        return stage(image) if condition else image
+
+    def realign(self, image: Any, level: int) -> Any:
+        stage = realign.stage_for(_TRACED_SHIFT if is_traced(self._shift) else self._shift / 2**level)
+        smoothing = self._profile.color_smoothing * self._unit / 2**level
+        return self._run(stage, smoothing, image, warp.shift_grid(self._profile, self._shape, 2**level))
+
+    def match_blur(self, image: Any, level: int) -> Any:
+        return self._run(MATCH_BLUR, self._profile.blur * self._unit / 2**level, image)
+
+    def remove_halo(self, image: Any, level: int) -> Any:
+        values = halo.Values(gate.shipped("halo"), self.context(level), self.shares.glow)
+        return self._run(halo.REMOVE_HALO, values, image, self.halo_survey(image))
+
+    def remove_fringe(self, image: Any, level: int) -> Any:
+        survey, context, own_share = self.fringe_survey(image, level)
+        share = 1 - (1 - self.shares.fringe) * (1 - own_share)
+        if not may_act(share):
             return image
-        names.append("fringe")
-        values = Gated(profile, gate.shipped("fringe"), params, evidence.context)
-        filtered = runner.run(RemoveFringe(scale, radii, encoding), values, image)
-        return jnp.where(wanted, filtered, image) if is_traced(wanted) else filtered
+        self.stages.append("fringe")
+        values = fringe.Values(gate.shipped("fringe"), context, self._params, share)
+        return self._run(fringe.stage_for(self._radii), values, image, survey)
 
-    for step in lens_steps(profile, shape, encoding, runner.reach):
-        image = _at_level(step.level, partial(lens_stage, step), image)
-        names.append(step.name)
-    return _at_level(fringe_level(profile, shape), last_stage, image), names
+    def halo_survey(self, image: Any) -> Any:
+        return self._run(halo.SURVEY, None, self._run(halo.MOMENTS, None, image))
+
+    def fringe_survey(self, image: Any, level: int) -> tuple[Any, Any, Any]:
+        """The survey, the gate's context, and the share of the stage that the image alone calls for."""
+        grid = warp.shift_grid(self._profile, self._shape, 2**level)
+        survey = self._run(fringe_survey.SURVEY, None, self._run(fringe_survey.MOMENTS, None, image), grid)
+        found = evidence.pooled(survey)
+        context = _joined(self.context(level), found.context)
+        return survey, context, (found.signs.max() - 1).clip(0, 0.5) * 2
+
+    def context(self, level: int) -> Any:
+        """What the gates are told about the lens. What goes with a part fades with it."""
+        profile, shares = self._profile, self.shares
+        lengths = _joined(
+            profile.blur, profile.color_smoothing * shares.lateral, profile.glow_width * shares.glow / 3
+        )
+        amounts = _joined(lengths * self._unit / 2**level / 2, profile.glow)
+        return amounts / (abs(amounts) + 1)
+
+    def _shares(self) -> Shares:
+        """Each reaches 1 where its part begins to be visible."""
+        blur, glow = self._profile.blur.max() * self._unit, self._profile.glow.max()
+        lateral, blur, glow = (size.clip(0, 1) for size in (self._shift / 0.6, blur / 1.0, glow / 0.06))
+        return Shares(lateral, blur, glow, 1 - (1 - lateral**2) * (1 - blur**2) * (1 - glow))
+
+    def _levels(self) -> Levels:
+        """As small as the width of each fault allows: that is quicker, and widens the stage's windows."""
+        profile, unit = self._profile, self._unit
+        smoothing, blur = profile.color_smoothing * unit * self.shares.lateral, profile.blur.max() * unit
+        size = np.float32((self._shape[0] * self._shape[1] / _MOST_GATED_PIXELS) ** 0.5)
+        # The fringes left are a fraction as wide as the aberration, or as wide as the camera smooths color.
+        # At too small a size, small colored things would pass for fringes.
+        last = _level(size, self._shift / 24, blur / 12, smoothing / realign.WIDEST_SMOOTHING)
+        blur_level = _level(blur / defocus.MAX_RADIUS)
+        # Color that the camera has smoothed loses nothing at half size.
+        lateral = _level(smoothing / 1.4).clip(max=last)
+        lateral = lateral.clip(max=blur_level + _DEEPEST * (self.shares.blur == 0))
+        glow = _level(profile.glow_width * unit / halo.WIDEST).clip(last).clip(blur_level)
+        return Levels(lateral, blur_level, glow, last)
 
 
 def last_stage_settings(params: Any, radii: Radii | None) -> tuple[Params, Radii]:
@@ -77,57 +159,12 @@ def last_stage_settings(params: Any, radii: Radii | None) -> tuple[Params, Radii
     return params, preset.radii
 
 
-def lens_steps(profile: Profile, shape: Shape, encoding: str, reach: int | None = None) -> list[Step]:
-    """The stages for the profile's parts. A part that is known to be zero gets none."""
-    unit, steps = half_diagonal(shape), []
-    if _may_act(profile.lateral):
-        if reach is None:
-            reach = 8 * 3 ** max(
-                0, math.ceil(math.log((profile.largest_shifts(shape).max() + warp.REACH) / 8, 3))
-            )
-        steps.append(Step("lateral", lambda _: Realign(reach, encoding), 0, profile))
-    if _may_act(profile.blur):
-        level = _level(profile.blur.max() * unit / defocus.MAX_RADIUS)
-        steps.append(Step("blur", partial(MatchBlur, encoding=encoding), level, profile))
-    if _may_act(profile.glow):
-        level = _level(profile.glow_width * unit / 16)
-        steps.append(
-            Step("glow", partial(RemoveHalo, encoding=encoding), level, Gated(profile, gate.shipped("halo")))
-        )
-    return steps
-
-
-def fringe_level(profile: Profile, shape: Shape) -> Any:
-    """The fringes left are a fraction as wide as the aberration, or as wide as the camera smooths color.
-
-    At too coarse a scale, small colored things would pass for fringes. A large frame shows them larger,
-    and so can follow the shift more closely.
-    """
-    unit = half_diagonal(shape)
-    shift, blur = profile.largest_shifts(shape).max(), profile.blur.max() * unit
-    return _level(
-        shift / 24, (shift / 6).clip(max=unit / 2400), blur / 12, profile.color_smoothing * unit / 2.8
-    )
-
-
-def has_fringes(profile: Profile, found: Evidence) -> Any:
-    """Whether the last stage runs: after any other, or on the image's own evidence."""
-    return (
-        abs(profile.lateral).sum() + abs(profile.blur).sum() + abs(profile.glow).sum() > 0
-    ) | found.has_fringes
-
-
-def _may_act(part: Any) -> bool:
-    return is_traced(part) or bool(np.any(part))
-
-
 def _level(*widths: Any) -> Any:
-    """The first of `SCALES` that is at least as large as all these widths."""
-    exceeds = [sum(1 * (width > scale) for width in widths) > 0 for scale in SCALES[:-1]]
-    return sum(1 * flag for flag in exceeds)
+    """The first level at which none of these widths exceeds 1."""
+    return (_joined(*widths).max() > 2 ** np.arange(_DEEPEST)).sum()
 
 
-def _at_level(level: Any, run: Callable[[int, Any], Any], image: Any) -> Any:
-    if is_traced(level):
-        return lax.switch(level, [partial(run, scale) for scale in SCALES], image)
-    return run(SCALES[int(level)], image)
+def _joined(*parts: Any) -> Any:
+    """In NumPy where possible, which spares a compilation."""
+    xp: Any = np if all(isinstance(part, np.ndarray | np.generic | float) for part in parts) else jnp
+    return xp.concatenate([xp.ravel(part) for part in parts])

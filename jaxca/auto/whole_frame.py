@@ -1,25 +1,18 @@
 """`jaxca.apply`: the default method as a pure function of one whole frame."""
 
 from os import PathLike
-from typing import Any
 
 import jax.numpy as jnp
 import numpy as np
-from jax import lax
 from jaxtyping import Array, Float
 
-from jaxca.auto import fringe
-from jaxca.auto.evidence import EVIDENCE_PATCHES, EVIDENCE_SIDE, Evidence, patch_evidence, pool
-from jaxca.auto.measuring.patches import CORE, strongest_cores
-from jaxca.auto.order import run_stages
+from jaxca.auto.order import Correction
 from jaxca.checks import check_encoding, check_image
-from jaxca.color import displayed
+from jaxca.color import displayed, undisplayed
 from jaxca.filters.params import Params, Radii
 from jaxca.filters.preset import Preset
-from jaxca.optics.profile import Profile, fitted
-from jaxca.planes import shrunk
-from jaxca.runtime.kernels import Kernel
-from jaxca.runtime.method import Method, run_whole
+from jaxca.optics.profile import Profile, fitted, numbers_of
+from jaxca.runtime.stage import run_whole
 
 
 def apply(
@@ -37,31 +30,8 @@ def apply(
     """
     check_image(image)
     check_encoding(encoding)
-    profile = fitted(profile, image.shape[:2])
-    result, _ = run_stages(WholeFrame(), jnp.asarray(image, jnp.float32), profile, params, radii, encoding)
-    return result.astype(jnp.result_type(image)).at[..., 1].set(image[..., 1])
-
-
-class WholeFrame:
-    reach: int | None = 24  # Samples beyond the margin are the replicated edge anyway.
-
-    def run(self, method: Method, values: Any, image: Array) -> Array:
-        return run_whole(image, values, method=method)
-
-    def evidence(self, image: Array, scale: int, encoding: str) -> Evidence:
-        return _whole_evidence(image, scale=scale, encoding=encoding)
-
-
-@Kernel
-def _whole_evidence(image: Array, *, scale: int, encoding: str) -> Evidence:
-    corners = strongest_cores(image[..., 1], CORE * scale, EVIDENCE_PATCHES) - fringe.MARGIN * scale
-
-    def one(corner: Array) -> Array:
-        rows, cols = (
-            (start + jnp.arange(EVIDENCE_SIDE * scale)).clip(0, side - 1)
-            for start, side in zip(corner, image.shape[:2], strict=True)
-        )
-        patch = jnp.stack([shrunk(image[rows][:, cols, channel], scale) for channel in range(3)])
-        return patch_evidence(displayed(patch, encoding), corner / scale, jnp.array(image.shape[:2]) / scale)
-
-    return pool(lax.map(one, corners))
+    shape = image.shape[:2]
+    correction = Correction(run_whole, numbers_of(fitted(profile, shape)), shape, params, radii)
+    planes = displayed(jnp.moveaxis(jnp.asarray(image, jnp.float32), -1, 0), encoding)
+    change = undisplayed(correction(planes), encoding) - undisplayed(planes, encoding)
+    return (image + jnp.moveaxis(change, 0, -1)).astype(jnp.result_type(image))

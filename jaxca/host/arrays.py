@@ -6,11 +6,13 @@ import jax.numpy as jnp
 import numpy as np
 
 from jaxca.checks import check_encoding, shape_remedy
+from jaxca.runtime.kernels import is_traced
 
 
 def as_images(images: Any, encoding: str) -> np.ndarray:
     """Return one image or a batch as a NumPy array of shape (..., h, w, 3 or 4), without copying it."""
     check_encoding(encoding)
+    refuse_tracers(images)
     if isinstance(images, str | bytes) or hasattr(images, "__fspath__") or hasattr(images, "pixels"):
         raise TypeError(f"images is a {type(images).__name__}, not an array; pass jaxca.read(path).pixels.")
     try:
@@ -32,6 +34,14 @@ def as_images(images: Any, encoding: str) -> np.ndarray:
         for image in each_image(array):
             _check_values(image, encoding)
     return array
+
+
+def refuse_tracers(*arguments: Any) -> None:
+    if is_traced(arguments):
+        raise TypeError(
+            "jaxca.correct and jaxca.measure work on NumPy's side, so jit, grad and vmap cannot look into them. "
+            "Measure first, then transform jaxca.apply(image, profile) or jaxca.false_color_filter(image, params)."
+        )
 
 
 def each_image(images: np.ndarray) -> list[np.ndarray]:

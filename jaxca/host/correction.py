@@ -11,9 +11,11 @@ from jaxca.checks import check_encoding
 from jaxca.filters.params import PAPER_RADII, Params, Radii, check_radii
 from jaxca.filters.preset import Preset, as_preset
 from jaxca.filters.tile_methods import ChungMethod, FalseColorMethod
-from jaxca.host.arrays import as_images, each_image
-from jaxca.host.findings import describe_correction, lens_figures
+from jaxca.host.arrays import as_images, each_image, refuse_tracers
+from jaxca.host.findings import describe_correction, doubts, lens_figures
+from jaxca.host.tiled_auto import run_auto
 from jaxca.optics.profile import Profile
+from jaxca.runtime.cache import enable_disk_cache
 from jaxca.runtime.tiles import run_tiled
 
 METHODS = {"auto": "measured lens", "filter": "false color filter", "chung": "edge color range method"}
@@ -108,6 +110,8 @@ def correct(
         strength: from 0 (the input, bit for bit) to 1.
         encoding: "srgb" for any display curve, or "linear".
     """
+    refuse_tracers(images, profile, params, strength)
+    enable_disk_cache()
     settings = Settings.resolve(method=method, profile=profile, params=params, radii=radii, strength=strength)
     array = as_images(images, encoding)
     if settings.strength == 0:
@@ -135,17 +139,17 @@ def correct_image(pixels: np.ndarray, settings: Settings, encoding: str) -> Corr
         _filter([pixels], [output], settings, encoding)
         return Correction(output, True, METHODS[settings.method], figures)
 
-    from jaxca.host.tiled_auto import run_auto  # The filter need not wait for SciPy.
-
-    output, profile, stages = run_auto(pixels, settings.profile, settings.params, settings.radii, encoding)
+    output, profile, beliefs, stages = run_auto(
+        pixels, settings.profile, settings.params, settings.radii, encoding
+    )
     if stages and settings.strength < 1:
         _weaken(output, pixels, settings.strength)
+    shape, notes = pixels.shape[:2], doubts(beliefs)
     summary = describe_correction(
-        profile, pixels.shape[:2], stages, is_tuned=bool(settings.params or settings.radii)
+        profile, shape, stages, notes, is_tuned=bool(settings.params or settings.radii)
     )
-    return Correction(
-        output, bool(stages), summary, figures | {"stages": stages} | lens_figures(profile, pixels.shape[:2])
-    )
+    figures |= {"stages": stages} | lens_figures(profile, shape) | {"doubts": notes}
+    return Correction(output, bool(stages), summary, figures)
 
 
 def _weaken(output: np.ndarray, source: np.ndarray, strength: float) -> None:

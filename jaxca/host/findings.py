@@ -4,26 +4,34 @@ from typing import Any
 
 import numpy as np
 
-from jaxca.optics.profile import PARTS, Profile, half_diagonal
+from jaxca.auto.measuring.belief import Belief
+from jaxca.optics.profile import PARTS, Profile, half_diagonal, offset_in
+
+_WORTH_MENTIONING = 0.8  # A strength. Anything weaker is seen in most clean photographs.
+_NOUNS = {"lateral": "a shift", "blur": "a blur", "glow": "a violet glow"}
 
 
 def lens_figures(profile: Profile, shape: tuple[int, ...]) -> dict[str, Any]:
     """Plain numbers for a frame of `shape`. Pairs are red and blue; a shift is the largest in the frame."""
     unit = half_diagonal((shape[0], shape[1]))
-    outward = np.sign(profile.lateral.sum(axis=1))
+    # By the radial term in the middle of the frame, where edges pin it down.
+    outward = np.where(profile.lateral @ 0.7 ** np.arange(3) < 0, -1, 1)
     parts = {
         "lateral": {
             "shift_px": outward * profile.largest_shifts((shape[0], shape[1])),
             "center_px": profile.center * unit,
             "color_smoothing_px": profile.color_smoothing * unit,
+            "offset_px": offset_in(profile, shape[:2]),
+            "field_px": np.hypot(*profile.field.swapaxes(0, 1)).max(axis=(1, 2)) * unit,
         },
         "blur": {"radius_px": profile.blur * unit},
         "glow": {"amount": profile.glow, "width_px": profile.glow_width * unit},
     }
+    sizes = {"lateral": parts["lateral"]["shift_px"], "blur": profile.blur, "glow": profile.glow}
     return {
-        part: {"found": bool(np.any(getattr(profile, part)))}
+        part: {"found": bool(np.any(sizes[part]))}
         | {
-            name: np.round(np.float64(value), 2).tolist()
+            name: (np.round(np.float64(value), 2) + 0).tolist()
             for name, value in (parts[part] | {"significance": score}).items()
         }
         for part, score in zip(PARTS, profile.significance, strict=True)
@@ -38,15 +46,37 @@ def describe_parts(profile: Profile, shape: tuple[int, ...]) -> dict[str, str]:
         "blur": "blur red {:.1f}, blue {:.1f} px".format(*figures["blur"]["radius_px"]),
         "glow": f"glow {figures['glow']['width_px']:.0f} px wide",
     }
+    if profile.offset.any():
+        phrases["lateral"] += ", with an offset"
+    if profile.field.any():
+        phrases["lateral"] += ", not about one axis"
     return {part: phrase for part, phrase in phrases.items() if figures[part]["found"]}
 
 
+def doubts(beliefs: dict[str, Belief]) -> dict[str, str]:
+    """For each part that was seen but not corrected in full, why, and what to try."""
+    notes = {}
+    for part, belief in beliefs.items():
+        share, (chance, floor) = float(np.max(belief.share)), belief.doubts
+        if np.max(belief.strength) < _WORTH_MENTIONING or share > 0.9:
+            continue
+        outcome = f"was corrected by {share:.0%} only" if share >= 0.005 else "was left"
+        notes[part] = f"{_NOUNS[part]} {outcome}, as " + (
+            "too few edges agree on it (try --pool with more photographs from this lens)"
+            if np.min(chance) > floor
+            else "it is too faint to tell from real color (try --method filter)"
+        )
+    return notes
+
+
 def describe_correction(
-    profile: Profile, shape: tuple[int, ...], stages: list[str], *, is_tuned: bool
+    profile: Profile, shape: tuple[int, ...], stages: list[str], notes: dict[str, str], *, is_tuned: bool
 ) -> str:
     """One line. `is_tuned` tells that the user set the last stage's filter, and so expects it to run."""
     if not stages:
         unused = ", so the filter's settings were not used (--method filter forces them)" if is_tuned else ""
-        return f"no fringes found{unused}"
+        return "; ".join([f"no {'clear ' * bool(notes)}fringes found{unused}", *notes.values()])
     phrases = list(describe_parts(profile, shape).values())
-    return "; ".join([*phrases, "remaining fringes filtered" if phrases else "local fringes filtered"])
+    return "; ".join(
+        [*phrases, "remaining fringes filtered" if phrases else "local fringes filtered", *notes.values()]
+    )

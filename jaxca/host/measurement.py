@@ -1,19 +1,18 @@
 """`jaxca.measure`: a lens profile from one photograph or several."""
 
-import functools
 from collections.abc import Iterable
 from typing import Any
 
 import numpy as np
 
-from jaxca.auto.measuring.patches import COUNT, Patches
-from jaxca.auto.measuring.profile_fit import measure_lens
+from jaxca.auto.measuring.profile_fit import Measurement, Sample, measure_lens
 from jaxca.host.arrays import as_images, each_image
-from jaxca.host.sampling import pooled, sample_patches
+from jaxca.host.sampling import Pyramid, pooled, sample_of
 from jaxca.optics.profile import Profile, same_proportions
+from jaxca.runtime.cache import enable_disk_cache
+from jaxca.runtime.frames import Pixels
 
-_COUNTS = {1: COUNT, 2: COUNT // 2, 4: COUNT // 3}
-_MOST_PATCHES = 6 * COUNT  # More would add time and memory, but no accuracy.
+_MOST_SAMPLES = 6  # More than so many frames' worth of patches would add time and memory, but no accuracy.
 
 
 def measure(images: Any, *, encoding: str = "srgb") -> Profile:
@@ -22,28 +21,26 @@ def measure(images: Any, *, encoding: str = "srgb") -> Profile:
     `images` is an array as `correct` takes it, or a sequence of them. They may differ in resolution and
     orientation, but not in proportions. Parts that cannot be measured reliably are zero in the result.
     """
+    enable_disk_cache()
     is_array = hasattr(images, "shape") or isinstance(images, str) or not isinstance(images, Iterable)
     arrays = [images] if is_array else images
     frames = [frame for array in arrays for frame in each_image(as_images(array, encoding))]
-    if len(frames) == 1:
-        return measure_frame(frames[0], encoding)
     pool = Pool(len(frames))
     for frame in frames:
         pool.add(frame, encoding)
-    return pool.measure()
+    return pool.measure().profile
 
 
 def measure_frame(image: np.ndarray, encoding: str) -> Profile:
-    sample = functools.cache(lambda scale: sample_patches(image, encoding, scale=scale, count=_COUNTS[scale]))
-    return measure_lens(sample, image.shape[:2])
+    return measure_lens(sample_of(Pyramid(Pixels(image, encoding))), image.shape[:2]).profile
 
 
 class Pool:
     """Keeps only the samples of several frames, so that files can be read one at a time."""
 
     def __init__(self, expected: int) -> None:
-        self._share = min(1, _MOST_PATCHES / COUNT / max(expected, 1))
-        self._samples: dict[int, list[Patches]] = {scale: [] for scale in _COUNTS}
+        self._share = min(1, _MOST_SAMPLES / max(expected, 1))
+        self._samples: list[Sample] = []
         self._shape: tuple[int, int] | None = None
 
     def add(self, image: np.ndarray, encoding: str) -> None:
@@ -56,11 +53,9 @@ class Pool:
             )
         if (image.shape[1] - image.shape[0]) * (shape[1] - shape[0]) < 0:
             image = np.rot90(image, -1)
-        for scale, samples in self._samples.items():
-            count = max(4, round(_COUNTS[scale] * self._share))
-            samples.append(sample_patches(image, encoding, scale=scale, count=count))
+        self._samples.append(sample_of(Pyramid(Pixels(image, encoding)), self._share))
 
-    def measure(self) -> Profile:
+    def measure(self) -> Measurement:
         if self._shape is None:
             raise ValueError("There are no images to measure; pass at least one.")
-        return measure_lens(functools.cache(lambda scale: pooled(self._samples[scale])), self._shape)
+        return measure_lens(pooled(self._samples), self._shape)

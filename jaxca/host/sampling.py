@@ -1,43 +1,98 @@
-"""Cuts the sample of edges out of frames in host memory."""
+"""Cuts the samples that measuring needs out of a frame in host memory."""
 
+import math
 from collections.abc import Sequence
 
 import numpy as np
 
-from jaxca.auto.measuring.patches import CORE, COUNT, SIDE, Patches, strongest_cores
-from jaxca.color import to_linear
-from jaxca.dtypes import white_level, working_dtype
-from jaxca.runtime.kernels import ONE_THREAD, Kernel
-from jaxca.runtime.tiles import read_window
+from jaxca.auto.measuring.patches import (
+    CORE,
+    MARGIN,
+    SIDE,
+    Patches,
+    best_cores,
+    edge_scores,
+    highlight_scores,
+    per_cell,
+)
+from jaxca.auto.measuring.profile_fit import Sample
+from jaxca.auto.rescale import HALVE
+from jaxca.dtypes import white_level
+from jaxca.runtime.frames import Frame, Pixels, as_frame, read_window, run_in_tiles
 
-_to_linear = Kernel(to_linear, ONE_THREAD)
-
-
-def sample_patches(image: np.ndarray, encoding: str, *, scale: int = 1, count: int = COUNT) -> Patches:
-    """Patches in linear light, from the frame shrunk by `scale`."""
-    pixels, corners = cut_patches(image, SIDE, scale, count)
-    frames = np.tile(np.array(image.shape[:2], np.float32), (len(corners), 1))
-    light = pixels if encoding == "linear" else _decoded(pixels)
-    return Patches(light, np.float32(corners / scale), np.float32(frames / scale))
-
-
-def cut_patches(image: np.ndarray, side: int, scale: int, count: int) -> tuple[np.ndarray, np.ndarray]:
-    """Float patches (n, 3, side, side) around the strongest cores, and their corners in the full frame."""
-    corners = strongest_cores(image[..., 1], CORE * scale, count) - (side - CORE) // 2 * scale
-    window = np.empty((side * scale, side * scale, 3), working_dtype(image.dtype))
-    pixels = np.empty((len(corners), 3, side, side), np.float32)
-    for patch, (top, left) in zip(pixels, corners, strict=True):
-        read_window(image, top, left, window)
-        rows = window.reshape(side, scale, -1).sum(axis=1, dtype=np.float32).reshape(side, side, scale, 3)
-        patch[...] = sum(rows[:, :, phase].transpose(2, 0, 1) for phase in range(scale))
-    pixels *= 1 / (white_level(image.dtype) * scale**2)
-    return pixels, corners
+_EDGE_COUNTS = (320, 256, 192, 128, 96)  # At full size, at half, and so on.
+_HIGHLIGHT_COUNT = 48
+_HIGHLIGHT_LEVELS = (1, 2, 3)
+_SMALLEST_SIDE = 36
 
 
-def pooled(samples: Sequence[Patches]) -> Patches:
-    return samples[0] if len(samples) == 1 else Patches(*map(np.concatenate, zip(*samples, strict=True)))
+class Pyramid:
+    """An image at full size, at half, and so on. Measuring and correcting share it."""
+
+    def __init__(self, pixels: Pixels) -> None:
+        self.pixels, self._levels = pixels, [as_frame(pixels)]
+
+    def __getitem__(self, level: int) -> Frame:
+        while len(self._levels) <= level:
+            self._levels.append(run_in_tiles(HALVE, None, self._levels[-1]))
+        return self._levels[level]
 
 
-def _decoded(pixels: np.ndarray) -> np.ndarray:
-    decode = _to_linear.executable(pixels[0])
-    return np.stack([decode(patch) for patch in pixels])
+def sample_of(pyramid: Pyramid, share: float = 1.0) -> Sample:
+    """With `share` of the usual number of patches."""
+    shape = pyramid.pixels.shape[1:]
+    # The coarsest level must bring the largest shift within reach, and that grows more slowly than the frame.
+    coarsest = min(math.floor(math.log2(max(min(shape) / _SMALLEST_SIDE, 1))), len(_EDGE_COUNTS) - 1)
+
+    def cut(level: int, scores: np.ndarray, count: int) -> Patches:
+        corners = best_cores(
+            scores * _opaque_cores(pyramid.pixels.array, level, scores.shape), math.ceil(count * share)
+        )
+        pixels = np.empty((len(corners), 3, SIDE, SIDE), np.float32)
+        for patch, (top, left) in zip(pixels, (corners - MARGIN).tolist(), strict=True):
+            patch[...] = read_window(pyramid[level], top, left, SIDE, SIDE)
+        return Patches(pixels, corners, (shape[0] / 2**level, shape[1] / 2**level))
+
+    return Sample(
+        [
+            cut(level, edge_scores(_green(pyramid[level])), _EDGE_COUNTS[level])
+            for level in range(coarsest + 1)
+        ],
+        [
+            cut(level, highlight_scores(np.asarray(pyramid[level])), _HIGHLIGHT_COUNT)
+            for level in _HIGHLIGHT_LEVELS
+            if level <= coarsest
+        ],
+    )
+
+
+def pooled(samples: Sequence[Sample]) -> Sample:
+    """Join the patches that come from frames of one size."""
+
+    def joined(groups: Sequence[Sequence[Patches]]) -> list[Patches]:
+        by_frame: dict[tuple[float, float], list[Patches]] = {}
+        for patches in (patches for group in groups for patches in group):
+            by_frame.setdefault(patches.frame, []).append(patches)
+        return [
+            Patches(
+                np.concatenate([p.pixels for p in alike]), np.concatenate([p.corners for p in alike]), frame
+            )
+            for frame, alike in sorted(by_frame.items(), reverse=True)
+        ]
+
+    return Sample(*map(joined, zip(*samples, strict=True)))
+
+
+def _green(frame: Frame) -> np.ndarray:
+    """In any units: edges are only ranked."""
+    return frame.array[..., 1] if isinstance(frame, Pixels) else frame[1]
+
+
+def _opaque_cores(pixels: np.ndarray, level: int, shape: tuple[int, ...]) -> np.ndarray | bool:
+    """Which cores have no transparent pixel within half a core. A cut is no evidence about the lens."""
+    if pixels.shape[-1] == 3 or not (hidden := pixels[..., 3] < 0.5 * white_level(pixels.dtype)).any():
+        return True
+    halves = per_cell(hidden, CORE // 2 << level, np.logical_or)
+    halves = np.pad(halves, ((1, 4), (1, 4)))
+    windows = np.lib.stride_tricks.sliding_window_view(halves, (4, 4))[::2, ::2]
+    return ~windows[: shape[0], : shape[1]].any(axis=(2, 3))

@@ -1,6 +1,7 @@
 """What is known about a lens, in units that do not depend on the resolution."""
 
-from dataclasses import dataclass, field, replace
+import dataclasses
+from dataclasses import dataclass, replace
 from functools import partial
 from os import PathLike
 from typing import Any
@@ -23,8 +24,11 @@ _LIMITS = {
     "blur": (-1, 1),
     "glow_width": (0, 10),
     "frame": (0, np.inf),
+    "offset": (-200, 200),
+    "field": (-0.2, 0.2),
 }
-_zeros = partial(np.zeros, dtype=np.float32)
+FIELD_CELLS = 16
+_LABELS = ("camera", "lens")
 
 Shape = tuple[Any, ...]  # Height and width of the frame. They may be traced.
 
@@ -34,29 +38,44 @@ def half_diagonal(shape: Shape) -> Any:
     return 0.5 * (shape[0] * 1.0 * shape[0] + shape[1] * 1.0 * shape[1]) ** 0.5
 
 
-@jax.tree_util.register_dataclass
+def _zeros(*shape: int) -> Any:
+    return dataclasses.field(default_factory=partial(np.zeros, shape, np.float32))
+
+
 @dataclass(frozen=True, eq=False)
 class Profile:
     """How a lens records red and blue, relative to green. The default is a perfect lens.
 
     Lengths are in half diagonals of the frame, and pairs are (red, blue). A channel records at radius
-    r (1 + k0 + k1 r + k2 r²) what green records at radius r. Every field is a pytree leaf.
+    r (1 + k0 + k1 r + k2 r²) what green records at radius r, plus its `offset` and `field`.
+    Every number is in a pytree leaf.
     """
 
-    lateral: Any = field(default_factory=partial(_zeros, (2, 3)))  # k0, k1 and k2 for each channel.
-    center: Any = field(default_factory=partial(_zeros, 2))  # The axis, down and right of the frame's center.
+    lateral: Any = _zeros(2, 3)  # k0, k1 and k2 for each channel.
+    center: Any = _zeros(2)  # The axis, down and right of the frame's center.
     # Demosaicking and JPEG give all channels green's finest detail, which must then stay where it is.
     # This is the standard deviation of the Gaussian that parts that detail from the color.
-    color_smoothing: Any = field(default_factory=partial(_zeros, ()))
+    color_smoothing: Any = _zeros()
     # Radius of the disc that blurs a channel beyond green.
-    blur: Any = field(default_factory=partial(_zeros, 2))
+    blur: Any = _zeros(2)
     # Light in the halo of a blown area, with white at 1.
-    glow: Any = field(default_factory=partial(_zeros, 2))
-    glow_width: Any = field(default_factory=partial(_zeros, ()))  # The halo's standard deviation.
-    # Estimate over standard error, for each of `PARTS` and each channel. A part that failed is zero above.
-    significance: Any = field(default_factory=partial(_zeros, (3, 2)))
+    glow: Any = _zeros(2)
+    glow_width: Any = _zeros()  # The halo's standard deviation.
+    # Estimate over standard error, for each of `PARTS` and each channel. A doubtful part is scaled down above.
+    significance: Any = _zeros(3, 2)
     # Height and width when measured; zeros fit any frame.
-    frame: Any = field(default_factory=partial(_zeros, 2))
+    frame: Any = _zeros(2)
+    # Each channel's uniform shift, down and right. It is in pixels: those of `frame`, if that is given.
+    offset: Any = _zeros(2, 2)
+    # The shift that remains, as (channel, down or right, row, column), at the centers of equal cells.
+    field: Any = _zeros(2, 2, FIELD_CELLS, FIELD_CELLS)
+    # What it was measured on, if the files said so.
+    camera: str = ""
+    lens: str = ""
+
+    def __setstate__(self, state: dict[str, Any]) -> None:
+        """An older pickle lacks the newer fields."""
+        vars(self).update(vars(Profile()) | state)
 
     @classmethod
     def from_scales(cls, red: Any = 1.0, blue: Any = 1.0) -> "Profile":
@@ -90,23 +109,17 @@ class Profile:
         """Return this profile with the named parts ("lateral", "blur", "glow") set to none."""
         if unknown := set(parts) - set(PARTS):
             raise ValueError(f"A profile has no part {unknown.pop()!r}; choose from {', '.join(PARTS)}.")
-        names = [*parts, "color_smoothing"] if "lateral" in parts else parts
-        return replace(self, **{name: getattr(self, name) * 0 for name in names})
+        names = [*parts, "color_smoothing", "offset", "field"] if "lateral" in parts else parts
+        return replace(self, **{name: jax.tree.map(lambda x: x * 0, getattr(self, name)) for name in names})
 
     def displacement(self, rows: Any, cols: Any, shape: Shape) -> Float[Array, "2 2 *points"]:
         """Pixels from each point to where red and blue recorded it, as (channel, row or column, ...)."""
-        return jnp.stack([jnp.stack(self.channel_displacement(c, rows, cols, shape)) for c in (0, 1)])
+        return jnp.asarray(shifts_at(self, rows, cols, shape))
 
-    def channel_displacement(self, channel: int, rows: Any, cols: Any, shape: Shape) -> tuple[Array, Array]:
+    def channel_displacement(self, channel: Any, rows: Any, cols: Any, shape: Shape) -> tuple[Array, Array]:
         """The rows and columns of `displacement` for red (0) or blue (1)."""
-        unit = half_diagonal(shape)
-        down = rows - ((shape[0] - 1) / 2 + unit * self.center[0])
-        right = cols - ((shape[1] - 1) / 2 + unit * self.center[1])
-        # The offset keeps the root's gradient finite on the axis.
-        radius = jnp.sqrt(down**2 + right**2 + 1e-6) * (1 / unit)
-        k0, k1, k2 = (self.lateral[channel, power] for power in range(3))
-        growth = k0 + radius * (k1 + radius * k2)
-        return growth * down, growth * right
+        down, right = shifts_at(self, rows, cols, shape, channel)
+        return down, right
 
     def blur_radii(self, shape: Shape) -> Float[Array, "2"]:
         """Radius in pixels of the disc that blurs red, and blue, beyond green."""
@@ -114,12 +127,61 @@ class Profile:
 
     def largest_shifts(self, shape: Shape) -> Array:
         """For red and blue, the most pixels by which any part of the frame is displaced."""
-        xp: Any = jnp if is_traced(self) else np  # NumPy spares the host a compilation for each operation.
-        unit = half_diagonal(shape)
-        farthest = xp.hypot(*(side / 2 / unit + abs(self.center[axis]) for axis, side in enumerate(shape)))
-        radii = farthest * np.linspace(0, 1, 17, dtype=np.float32)[None]
-        k0, k1, k2 = (self.lateral[:, power, None] for power in range(3))
-        return unit * abs(radii * (k0 + radii * (k1 + radii * k2))).max(axis=1)
+        rows, cols = (np.linspace(0, 1, 2 * FIELD_CELLS + 1, dtype=np.float32) * side - 0.5 for side in shape)
+        squares = (shifts_at(self, rows[:, None], cols[None], shape) ** 2).sum(axis=1).max(axis=(1, 2))
+        return (squares + 1e-20) ** 0.5 * (squares > 0)
+
+
+# A transformation drops the labels. As static data, they would compile it again for each camera.
+jax.tree_util.register_dataclass(
+    Profile, [name for name in vars(Profile()) if name not in _LABELS], [], drop_fields=_LABELS
+)
+
+
+def shifts_at(profile: Profile, rows: Any, cols: Any, shape: Shape, channel: Any = np.s_[:]) -> Any:
+    """`Profile.displacement` of both channels or one. In NumPy unless traced, to spare a compilation."""
+    xp: Any = jnp if is_traced((profile, rows, cols, shape, channel)) else np
+    unit, (rows, cols) = half_diagonal(shape), xp.broadcast_arrays(xp.asarray(rows), xp.asarray(cols))
+    points = (..., *[None] * rows.ndim)
+    middle = xp.stack([(shape[0] - 1) / 2, (shape[1] - 1) / 2]) + unit * xp.asarray(profile.center)
+    outward = xp.stack([rows, cols]) - middle[points]
+    # The small term keeps the root's gradient finite on the axis.
+    radius = xp.sqrt(outward[:1] ** 2 + outward[1:] ** 2 + 1e-6) * (1 / unit)
+    k0, k1, k2 = (xp.asarray(profile.lateral)[channel, power, None][points] for power in range(3))
+    shifts = (k0 + radius * (k1 + radius * k2)) * outward + offset_in(profile, shape)[channel][points]
+    if profile.field is None or not may_act(profile.field):
+        return shifts
+    cells = xp.asarray(profile.field)[channel] * unit
+    (top, down), (left, right) = field_cell(rows, shape[0]), field_cell(cols, shape[1])
+    above, below = (
+        (1 - right) * cells[..., row, left] + right * cells[..., row, left + 1] for row in (top, top + 1)
+    )
+    return shifts + (1 - down) * above + down * below
+
+
+def field_cell(points: Any, side: Any) -> tuple[Any, Any]:
+    """Along one axis, the field's cell before each point, and the share of the next."""
+    place = ((points + 0.5) * (FIELD_CELLS / side) - 0.5).clip(0, FIELD_CELLS - 1)
+    cell = place.astype(np.int32).clip(0, FIELD_CELLS - 2)
+    return cell, place - cell
+
+
+def may_act(part: Any) -> bool:
+    """Whether an array is not known to be zero."""
+    return is_traced(part) or bool(np.any(part))
+
+
+def numbers_of(profile: Profile) -> Profile:
+    """The profile as a kernel's argument. A field of zeros is left out, so that it costs nothing."""
+    return replace(profile, field=profile.field if may_act(profile.field) else None)
+
+
+def offset_in(profile: Profile, shape: Shape) -> Any:
+    """The offset in the pixels of a frame of `shape`."""
+    xp: Any = jnp if is_traced((profile, shape)) else np
+    frame = xp.asarray(profile.frame)
+    measured = xp.where(frame.all(), frame, xp.stack(shape))
+    return xp.asarray(profile.offset) * (half_diagonal(shape) / half_diagonal(measured))
 
 
 def check_profile(profile: Profile, shape: tuple[int, ...] | None = None) -> Profile:
@@ -128,10 +190,13 @@ def check_profile(profile: Profile, shape: tuple[int, ...] | None = None) -> Pro
         raise TypeError(
             f"profile is a {type(profile).__name__}; pass a jaxca.Profile, such as Profile.load(path)."
         )
-    arrays = {}
+    arrays: dict[str, Any] = {}
     for name, default in vars(Profile()).items():
         value = getattr(profile, name)
-        arrays[name] = array = jnp.asarray(value) if is_traced(value) else np.asarray(value, np.float32)
+        if name in _LABELS:
+            arrays[name] = str(value)
+            continue
+        arrays[name] = array = (jnp if is_traced(value) else np).asarray(value, np.float32)
         if array.shape != default.shape:
             raise ValueError(
                 f"profile.{name} has shape {array.shape}, not {default.shape}; use jax.vmap for a batch."
@@ -139,7 +204,7 @@ def check_profile(profile: Profile, shape: tuple[int, ...] | None = None) -> Pro
         low, high = _LIMITS.get(name, (-np.inf, np.inf))
         if not is_traced(array) and not (np.isfinite(array) & (low <= array) & (array <= high)).all():
             raise ValueError(
-                f"The profile's {name} is {array.tolist()}; give finite numbers from {low} to {high}."
+                f"The profile's {name} is {np.array2string(array, threshold=8, edgeitems=1)}; give finite numbers from {low} to {high}."
             )
     frame = arrays["frame"]
     if shape and not is_traced(frame) and frame.all() and not same_proportions(frame, shape):
@@ -155,10 +220,15 @@ def turned(profile: Profile, shape: Shape, *, clockwise: bool = False) -> Profil
     """The profile for a frame that may have been turned by a quarter since it was measured."""
     height, width = profile.frame[0], profile.frame[1]
     is_turned = (width - height) * (shape[1] - shape[0]) < 0
-    quarter = profile.center[::-1] * np.array([1, -1] if clockwise else [-1, 1], np.float32)
+    xp: Any = jnp if is_traced(profile) else np
+    signs = np.array([1, -1] if clockwise else [-1, 1], np.float32)
+    field = xp.rot90(profile.field, -1 if clockwise else 1, (2, 3))[:, ::-1] * signs.reshape(1, 2, 1, 1)
+    offset = xp.asarray(offset_in(profile, shape), np.float32)
     return replace(
         profile,
-        center=profile.center + is_turned * (quarter - profile.center),
+        center=xp.where(is_turned, profile.center[::-1] * signs, profile.center),
+        offset=xp.where(is_turned, offset[:, ::-1] * signs[None], offset),
+        field=xp.where(is_turned, field, profile.field),
         frame=np.array(shape, np.float32),
     )
 

@@ -1,6 +1,6 @@
 """Undoing lateral aberration, with one resampling."""
 
-from collections.abc import Callable
+import math
 from functools import reduce
 from operator import add
 from typing import Any
@@ -8,14 +8,13 @@ from typing import Any
 import jax.numpy as jnp
 import numpy as np
 from jax import lax
-from jax.typing import ArrayLike
-from jaxtyping import Array
 
-from jaxca.optics.profile import Profile, Shape
-from jaxca.planes import clamp, cropped, gaussian, larger, smaller, stored, trim
+from jaxca.optics.profile import Profile, Shape, shifts_at
+from jaxca.planes import Stack, clamp, larger, smaller, stored
+from jaxca.runtime.kernels import is_traced
+from jaxca.runtime.stage import GRID
 
 REACH = 3  # Taps on each side of a sample. With two, a half-pixel shift visibly softens an edge.
-DETAIL_REACH = 12
 _UNDERSHOOT = 0.4  # In linear light, ringing beside a highlight would turn its dark neighbor black.
 
 
@@ -31,74 +30,55 @@ def _spline_weights() -> np.ndarray:
 _WEIGHTS = _spline_weights().tolist()
 
 
-def realign(plane: Array, channel: int, profile: Profile, corner: Any, frame: Shape, margin: int) -> Array:
-    """Move red (`channel` 0) or blue (1) onto green, and drop `margin` pixels all round.
+def shift_grid(profile: Profile, shape: Shape, scale: int) -> Any:
+    """The shifts of a frame shrunk by `scale`, at every `GRID`th pixel of it: red's and blue's down, then right."""
+    rows, cols = (
+        (GRID * np.arange(math.ceil(side / scale / GRID) + 1, dtype=np.float32) + 0.5) * scale - 0.5
+        for side in shape
+    )
+    rows, cols = rows[:, None], cols[None]
+    down = shifts_at(profile, rows, cols, shape)[:, 0]
+    # The two passes of `moved` are one interpolation if each row is shifted for the row that will read it.
+    right = [shifts_at(profile, rows - down[channel], cols, shape, channel)[1] for channel in (0, 1)]
+    return (jnp if is_traced(down) else np).stack([*down, *right]).astype(np.float32) / scale
 
-    `plane` is linear light, and its first pixel is at row and column `corner` of the frame.
-    """
-    rows = (corner[0] + jnp.arange(plane.shape[0], dtype=jnp.float32))[:, None]
-    cols = (corner[1] + jnp.arange(margin, plane.shape[1] - margin, dtype=jnp.float32))[None]
-    # The two passes are one separable interpolation. Each row is shifted for the output row that reads it.
-    reader = rows - profile.channel_displacement(channel, rows, cols, frame)[0]
-    across = _shift(plane, profile.channel_displacement(channel, reader, cols, frame)[1], 1, margin)
-    return _shift(
-        across, profile.channel_displacement(channel, trim(rows, margin, 0), cols, frame)[0], 0, margin
+
+def on_pixels(grid: Stack, shape: Shape, step: int = GRID) -> Stack:
+    """Interpolate a window of a grid, which has nodes at multiples of `step`, over its middle `shape`."""
+    rows, cols = (
+        (1 - abs((np.arange(side) + (nodes * step - side) / 2)[:, None] / step - np.arange(nodes))).clip(0)
+        for side, nodes in zip(shape, grid.shape[1:], strict=True)
+    )
+    across = jnp.matmul(grid, np.float32(cols.T), precision="highest")
+    return jnp.einsum("rn,pnc->prc", np.float32(rows), across, precision="highest")
+
+
+def moved(light: Stack, grid: Stack, margin: int) -> tuple[Stack, Stack, Stack]:
+    """Sample red and blue where they recorded each pixel, and drop `margin`. Also give the two shifts."""
+    height, width = light.shape[1], light.shape[2] - 2 * margin
+    shifts = on_pixels(grid, (height, width))
+    down, right = shifts[:2, margin : height - margin], shifts[2:]
+    return (
+        _shifted(_shifted(light, right, 2, margin), down, 1, margin),
+        down,
+        right[:, margin : height - margin],
     )
 
 
-def fine_detail(green: Array, width: ArrayLike) -> Array:
-    """What a camera that smooths color over `width` pixels has copied from green into red and blue.
-
-    `DETAIL_REACH` pixels are dropped all round.
-    """
-    smooth = gaussian(green, width, DETAIL_REACH)
-    return stored(cropped(green, smooth.shape) - smooth)
-
-
-def fill_border(
-    realigned: Array,
-    get_green: Callable[[], Array],
-    channel: int,
-    profile: Profile,
-    corner: Any,
-    frame: Shape,
-    margin: int,
-) -> Array:
-    """Where a channel's light fell outside the frame, give the nearest recorded color green's detail."""
-    rows, cols = (index + margin for index in jnp.indices(realigned.shape, sparse=True))
-    points = corner[0] + rows, corner[1] + cols
-
-    def fill() -> Array:
-        green = get_green()
-        shifts = profile.channel_displacement(channel, *points, frame)
-        sources = [point + shift for point, shift in zip(points, shifts, strict=True)]
-        up, back = (
-            jnp.round(s - clamp(s, 0, side - 1)).astype(int) for s, side in zip(sources, frame, strict=True)
-        )
-        recorded = green.at[rows - up, cols - back].get(mode="clip", wrap_negative_indices=False)
-        return realigned * (jnp.abs(trim(green, margin, margin)) + 0.01) / (jnp.abs(recorded) + 0.01)
-
-    inside = [
-        (start >= 0) & (start + n + 2 * margin <= side)
-        for start, n, side in zip(corner, realigned.shape, frame, strict=True)
-    ]
-    return lax.cond(inside[0] & inside[1], lambda: realigned, fill)
-
-
-def _shift(plane: Array, shift: Array, axis: int, margin: int) -> Array:
-    """Sample each pixel `shift` further along `axis`, replicating the ends."""
-    whole = jnp.floor(stored(shift))
+def _shifted(planes: Stack, shift: Stack, axis: int, margin: int) -> Stack:
+    """Sample each pixel `shift` further along `axis`."""
+    shift = clamp(shift, REACH - 1.0 - margin, margin - REACH + 0.999)
+    whole = jnp.floor(shift)
     fraction = shift - whole
-    position = lax.broadcasted_iota(jnp.int32, shift.shape, axis) + margin + whole.astype(jnp.int32)
-    line = lax.broadcasted_iota(jnp.int32, shift.shape, 1 - axis)
-    padded = stored(jnp.pad(plane, [(REACH, REACH) if a == axis else (0, 0) for a in (0, 1)], mode="edge"))
-    first = clamp(position + 1, 0, plane.shape[axis])
-    width = padded.shape[1]
-    start, step = (line * width + first, 1) if axis else (first * width + line, width)
-    start, flat = stored(start), padded.ravel()
+    strides = (planes.shape[1] * planes.shape[2], planes.shape[2], 1)
+    first = sum(lax.broadcasted_iota(jnp.int32, shift.shape, a) * stride for a, stride in enumerate(strides))
+    start, flat = (
+        stored(first + (whole.astype(jnp.int32) + margin + 1 - REACH) * strides[axis]),
+        planes.ravel(),
+    )
     taps = [
-        flat[tap * step :].at[start].get(mode="promise_in_bounds", wrap_negative_indices=False)
-        for tap in range(6)
+        flat[tap * strides[axis] :].at[start].get(mode="promise_in_bounds", wrap_negative_indices=False)
+        for tap in range(2 * REACH)
     ]
     terms = (
         tap * (a + fraction * (b + fraction * (c + fraction * d)))

@@ -16,14 +16,19 @@ _folder: Path | None = None
 
 
 def enable_disk_cache() -> None:
-    """Keep compiled kernels for later processes, in $JAXCA_CACHE or the user's cache folder."""
+    """Keep compiled kernels for later processes, in $JAXCA_CACHE or the user's cache folder, unless "off"."""
     global _folder
-    _folder = None
-    folder = Path(os.environ.get("JAXCA_CACHE") or platformdirs.user_cache_path("jaxca")) / "kernels"
-    with contextlib.suppress(OSError):
+    _folder = _usable_folder(os.environ.get("JAXCA_CACHE", ""))
+
+
+def _usable_folder(setting: str) -> Path | None:
+    if setting.strip().lower() == "off":
+        return None
+    with contextlib.suppress(OSError, RuntimeError):
+        folder = Path(setting or platformdirs.user_cache_path("jaxca")).absolute() / "kernels"
         folder.mkdir(mode=0o700, parents=True, exist_ok=True)
-        if _is_private(folder):
-            _folder = folder
+        return folder if _is_private(folder) else None
+    return None
 
 
 def is_enabled() -> bool:
@@ -61,8 +66,10 @@ def _path(key: str) -> Path:
 
 def _is_private(folder: Path) -> bool:
     """Entries are executable code, so nobody else may have been able to write them."""
-    if not hasattr(os, "getuid"):  # On Windows the user's profile folder is private already.
-        return True
+    if not hasattr(
+        os, "getuid"
+    ):  # Windows keeps the user's profile private, and we cannot vouch for the rest.
+        return folder.resolve().is_relative_to(Path.home().resolve())
     status = folder.lstat()
     others_write = status.st_mode & (stat.S_IWGRP | stat.S_IWOTH)
     return stat.S_ISDIR(status.st_mode) and status.st_uid == os.getuid() and not others_write

@@ -16,6 +16,7 @@ from typing import Any
 
 import jax
 import jaxlib
+import numpy as np
 from jax.experimental import serialize_executable
 
 from jaxca.runtime import cache
@@ -105,9 +106,18 @@ def _devices_of(args: Any) -> list[Any]:
 @functools.cache
 def _environment() -> tuple[Any, ...]:
     """All that machine code depends on besides its arguments: our source, JAX, and the processor."""
-    sources = sorted(Path(__file__).parent.rglob("*.py"))
+    sources = sorted(Path(__file__).parents[1].rglob("*.py"))
     stamps = [(str(path), path.stat().st_mtime_ns, path.stat().st_size) for path in sources]
-    features = platform.node()
+    return stamps, jax.__version__, jaxlib.__version__, os.environ.get("XLA_FLAGS"), _processor()
+
+
+def _processor() -> Any:
     with contextlib.suppress(OSError, StopIteration), open("/proc/cpuinfo") as lines:
-        features = next(line for line in lines if line.startswith(("flags", "Features")))
-    return stamps, jax.__version__, jaxlib.__version__, os.environ.get("XLA_FLAGS"), features
+        return next(line for line in lines if line.startswith(("flags", "Features")))
+    # NumPy asks the processor itself, but knows only some of its extensions; the machine's name adds a margin.
+    return (
+        np.show_config(mode="dicts")["SIMD Extensions"],
+        platform.machine(),
+        platform.processor(),
+        platform.node(),
+    )

@@ -1,49 +1,81 @@
 """Blind measurement of each channel's blur beyond green's: the disc that makes green look like it."""
 
+import functools
 from typing import NamedTuple
 
 import numpy as np
 
-from jaxca.auto.measuring.blocks import BLOCK, RADII, blur_sums
-from jaxca.auto.measuring.patches import Patches
-from jaxca.optics.profile import Profile
+from jaxca.auto.measuring.belief import Belief
+from jaxca.auto.measuring.patches import CORE, MARGIN, Patches, gaussian_matrix, per_zone
+from jaxca.color import to_linear
+from jaxca.optics import defocus
+from jaxca.optics.profile import Profile, shifts_at
+
+RADII = np.array([0.0, 0.7, 0.85, 1.0, 1.25, 1.5, 1.8, 2.1, 2.5, 3.0, 3.5, 4.1, 4.8, 5.5])
+_BAND = (0.75, 2.3)  # The difference of these two Gaussians is what is compared.
+_MOST_SHIFT = 10
+_FLOOR = 0.09
 
 
 class BlurFit(NamedTuple):
-    """Each field holds red's value and blue's."""
-
-    radius: np.ndarray  # In the patches' pixels.
-    gain: np.ndarray  # How much the disc lowers the logarithm of a typical edge's misfit.
-    score: np.ndarray  # That gain over its standard error.
-    agreement: np.ndarray  # The share of the frame's edges that fit better with the disc than without.
+    radius: float  # In the patches' pixels.
+    belief: Belief  # Of how much the disc lowers the logarithm of a typical edge's misfit.
 
 
-def fit_blur(patches: Patches, profile: Profile) -> BlurFit:
-    sums = blur_sums(patches, profile)
-    green, products, energies = sums[..., :1] + 1e-12, sums[..., 1:3], sums[..., 3:5]
-    level = np.abs(sums[:, 0, :, 5:]) / BLOCK**2
-    # Blurring green also smooths its noise, so a faint block would always vote for some blur.
-    noise = BLOCK**2 * (level + 0.01) * 2e-5
-    weights = green[:, 0] / (green[:, 0] + 4 * noise)
-    costs = np.log(np.maximum(energies - products**2 / green, 0) + 0.002 * energies + 0.1 * noise[:, None])
-    gains = (costs[:, :1] - costs) * weights[:, None]  # (patch, radius, block, channel)
-    if len(gains) >= 12:
-        gains, weights = gains.sum(axis=2), weights.sum(axis=1)
-    else:
-        gains, weights = gains.swapaxes(1, 2).reshape(-1, len(RADII), 2), weights.reshape(-1, 1)
+def fit_blur(patches: Patches, geometry: Profile) -> list[BlurFit]:
+    """For red and for blue."""
+    light = to_linear(patches.pixels, np)
+    greens = _blurred_bands(light[:, 1])
+    level = abs(light[:, 1, MARGIN:-MARGIN, MARGIN:-MARGIN].mean(axis=(1, 2)))[:, None]
+    # Blurring green also smooths its noise, so a faint patch would always vote for some blur.
+    noise = CORE**2 * (level + 0.01) * 2e-5
+    fits = []
+    for plane, shifts in zip(
+        light.swapaxes(0, 1)[::2], shifts_at(geometry, *patches.centers.T, patches.frame), strict=True
+    ):
+        places = shifts.T[..., None] + np.arange(MARGIN, MARGIN + CORE)
+        narrow, wide = ((m := gaussian_matrix(places, width))[:, 0] @ plane @ m[:, 1].mT for width in _BAND)
+        valid = patches.recorded(shifts.T, 4) & (abs(shifts).max(0) < _MOST_SHIFT)[:, None, None]
+        valid = valid.reshape(-1, CORE**2, 1).astype(np.float32)
+        other = valid * (narrow - wide).reshape(valid.shape)
+        green, product, energy = (greens**2 @ valid)[..., 0], (greens @ other)[..., 0], (other**2).sum(1)
+        costs = np.log((energy - product**2 / (green + 1e-12)).clip(0) + 0.002 * energy + 0.1 * noise)
+        weights = green[:, :1] / (green[:, :1] + 4 * noise)
+        fits.append(
+            _best_disc(
+                *(per_zone(patches.zones, part) for part in (weights * (costs[:, :1] - costs), weights[:, 0]))
+            )
+        )
+    return fits
+
+
+def _best_disc(gains: np.ndarray, weights: np.ndarray) -> BlurFit:
     total = weights.sum() + 1e-9
-    curves = gains.sum(axis=0) / total
-    best = curves.argmax(axis=0)
-    chosen, gain = gains[:, best, (0, 1)], curves[best, (0, 1)]
-    error = np.sqrt(((chosen - gain * weights) ** 2).sum(axis=0) + 0.01 * total) / total
-    agreement = (weights * (chosen > 0)).sum(axis=0) / total
-    radius = np.array([_peak(curves[:, channel]) for channel in (0, 1)])
-    return BlurFit(radius, gain, gain / error, agreement)
-
-
-def _peak(curve: np.ndarray) -> float:
+    curve = gains.sum(axis=0) / total
     best = int(curve.argmax())
-    if not 1 < best < len(RADII) - 1:
-        return RADII[best]
-    a, b, _ = np.polyfit(RADII[best - 1 : best + 2], curve[best - 1 : best + 2], 2)
-    return float(-b / (2 * a)) if a < 0 else RADII[best]
+    error = np.sqrt(((gains[:, best] - curve[best] * weights) ** 2).sum() + 0.01 * total) / total
+    # Blur that varies with depth is not the whole frame's, and is left to the last stage.
+    agreement = weights[gains[:, best] > 0].sum() / total
+    common = curve[best] * np.clip((agreement - 0.75) / 0.2, 0, 1)
+    radius = RADII[best]
+    if 1 < best < len(RADII) - 1:
+        a, b, _ = np.polyfit(RADII[best - 1 : best + 2], curve[best - 1 : best + 2], 2)
+        radius = -b / (2 * a) if a < 0 else radius
+    return BlurFit(float(radius), Belief(common, error, _FLOOR))
+
+
+def _blurred_bands(green: np.ndarray) -> np.ndarray:
+    """The band of each core under each disc, as (patch, radius, pixel)."""
+    places = np.arange(MARGIN - defocus.REACH, MARGIN + CORE + defocus.REACH)
+    narrow, wide = ((matrix := gaussian_matrix(places, width)) @ green @ matrix.T for width in _BAND)
+    return ((narrow - wide).reshape(-1, len(places) ** 2) @ _disc_matrix()).reshape(-1, len(RADII), CORE**2)
+
+
+@functools.cache
+def _disc_matrix() -> np.ndarray:
+    """From a core with its margin to the core under every disc."""
+    offsets = abs(np.arange(CORE + 2 * defocus.REACH)[:, None] - defocus.REACH - np.arange(CORE))
+    offsets = offsets.clip(max=defocus.REACH + 1)
+    discs = np.pad(defocus.disc_quadrants(RADII), ((0, 0), (0, 1), (0, 1))).astype(np.float32)
+    taps = discs[:, offsets[:, None, :, None], offsets[None, :, None, :]]
+    return np.moveaxis(taps, 0, 2).reshape(len(offsets) ** 2, -1)

@@ -1,69 +1,75 @@
-"""Blind measurement of the glow around blown highlights."""
+"""Blind measurement of the violet glow around highlights, clipped or not."""
 
 from typing import NamedTuple
 
 import numpy as np
 
-from jaxca.auto.measuring.blocks import BLOCK
-from jaxca.auto.measuring.patches import CORE, SIDE, Patches
-from jaxca.color import blown
+from jaxca.auto.measuring.belief import Belief
+from jaxca.auto.measuring.patches import BRIGHT, MARGIN, Patches, blurred
+from jaxca.color import blown, to_linear
 
-WIDTHS = (1.0, 1.5, 2.2, 3.3, 5.0, 7.5, 11.0)  # Standard deviations that are tried, in the patches' pixels.
+WIDTHS = (1.0, 1.5, 2.2, 3.3, 5.0, 7.5)  # Standard deviations that are tried, in the patches' pixels.
+_FLOOR = 0.03  # Of blue above green, with white at 1.
+_PATCH_SCATTER = 0.012  # How much one highlight's surroundings differ by chance, at least.
 
 
 class GlowFit(NamedTuple):
     amount: np.ndarray  # Red's and blue's halo, as a multiple of the blurred highlights.
     width: float  # In the patches' pixels.
-    score: np.ndarray  # For each channel: by how many standard errors its blocks favor a halo.
-    violet: float  # The share of blocks beside a highlight in which blue exceeds green by a halo.
+    belief: Belief  # Of how much more violet it is beside a highlight than farther from it.
 
 
 def fit_glow(patches: Patches) -> GlowFit:
-    """In each block beside a highlight, regress red and blue on a constant, green and blurred highlights."""
-    inner = np.s_[..., (SIDE - CORE) // 2 : (SIDE + CORE) // 2, (SIDE - CORE) // 2 : (SIDE + CORE) // 2]
-    highlights = blown(patches.pixels[:, 1], patches.pixels[:, 2])
-    lit = highlights[inner].max(axis=(1, 2)) > 0.3
-    pixels, highlights = patches.pixels[lit][inner], highlights[lit]
-    distance = np.arange(SIDE)[inner[1], None] - np.arange(SIDE)
-    kernels = np.exp(-0.5 * (distance / np.array(WIDTHS)[:, None, None]) ** 2).astype(np.float32)
-    kernels /= kernels.sum(axis=-1, keepdims=True)
-    halos = kernels @ highlights[:, None] @ kernels.swapaxes(1, 2)
-    signals = _blocks(np.concatenate([pixels, halos], axis=1))
-    green = signals[:, 1]
+    """`patches` are those around the frame's highlights."""
+    if not len(patches.pixels):
+        return GlowFit(np.zeros(2), 0.0, Belief(np.float64(0), np.float64(1), _FLOOR))
+    encoded = patches.pixels.clip(0, 1)
+    light = to_linear(encoded, np)
+    peaks = np.minimum(encoded[:, 1], encoded[:, 2])[:, MARGIN:-MARGIN, MARGIN:-MARGIN].max(axis=(1, 2))
+    relative = light / to_linear(peaks, np)[:, None, None, None]
+    highlights = blown(relative[:, 1], relative[:, 2])
+    halos = np.stack([blurred(highlights, width) for width in WIDTHS], 1)
     # Dark pixels show a halo best, and bright ones are clipped or part of the highlight.
-    weights = (green < 0.5) / (np.abs(green) + 0.1)
-    useful = ((weights > 0).mean(axis=1) > 0.2) & (
-        _blocks(highlights[inner][:, None]).max(axis=(1, 2), initial=0) > 0.3
-    )
-    if not useful.any():
-        return GlowFit(np.zeros(2), 0.0, np.zeros(2), 0.0)
-    signals, weights = (
-        signals[useful].astype(float),
-        weights[useful, None] / weights[useful, None].sum(-1, keepdims=True),
-    )
+    dark = (relative[:, 1] < 0.5) / (relative[:, 1] + 0.1)
+    amounts, correlations = _regress(light, halos, dark)
+    # The brightest highlights tell most: dimmer ones may be too weak to show the lens's halo.
+    worth = (peaks - BRIGHT) ** 4
+    best = int((worth @ np.arctanh(0.98 * correlations)).argmax())
+    excess = _violet_excess(encoded, highlights, halos[:, best], dark)
 
-    centered = signals - (weights * signals).sum(axis=-1, keepdims=True)
-    gram = (weights * centered) @ centered.swapaxes(1, 2)
+    total, count = worth.sum(), worth.sum() ** 2 / (worth**2).sum()
+    mean = worth @ excess / total
+    error = np.sqrt((worth @ (excess - mean) ** 2 / total + _PATCH_SCATTER**2) / count)
+    amount = np.median(amounts[excess >= min(mean, excess.max()), :, best], axis=0).clip(0)
+    return GlowFit(amount, WIDTHS[best], Belief(max(mean, np.float64(0)), error, _FLOOR))
+
+
+def _regress(light: np.ndarray, halos: np.ndarray, weights: np.ndarray) -> tuple[np.ndarray, np.ndarray]:
+    """Red and blue on a constant, green and each halo: amounts (patch, 2, width), and blue's correlations."""
+    inner = np.s_[..., MARGIN // 2 : -MARGIN // 2, MARGIN // 2 : -MARGIN // 2]
+    signals = np.concatenate([light[inner], halos[inner]], 1).reshape(len(light), 3 + len(WIDTHS), -1)
+    weights = weights[inner].reshape(len(light), 1, -1)
+    weights = weights / (weights.sum(-1, keepdims=True) + 1e-9)
+    centered = signals - signals @ weights.mT
+    gram = ((weights * centered) @ centered.mT).astype(float)
     gram -= gram[:, :, 1:2] * gram[:, 1:2] / (gram[:, 1:2, 1:2] + 1e-7)  # What green does not explain.
-    variances = np.diagonal(gram, axis1=1, axis2=2) + 1e-5
-    amounts = gram[:, 0:3:2, 3:] / variances[:, None, 3:]  # (block, channel, width)
-    correlations = amounts * np.sqrt(variances[:, None, 3:] / variances[:, 0:3:2, None])
-    evidence = np.arctanh(0.98 * correlations)
-    best = int(evidence[:, 1].mean(axis=0).argmax())
-    evidence, amounts = evidence[..., best], amounts[..., best]
-    score = evidence.mean(axis=0) * np.sqrt(len(evidence)) / np.sqrt(evidence.var(axis=0) + 0.1)
+    variances = np.diagonal(gram, axis1=1, axis2=2) + 1e-6
+    amounts = gram[:, 0:3:2, 3:] / variances[:, None, 3:]
+    return amounts, amounts[:, 1] * np.sqrt(variances[:, 3:] / variances[:, 2:3])
 
-    nearness = weights[:, 0] * signals[:, 3 + best] ** 2
-    excess, level = (
-        (nearness * plane).sum(axis=1) for plane in (signals[:, 2] - signals[:, 1], signals[:, 1])
+
+def _violet_excess(
+    encoded: np.ndarray, highlights: np.ndarray, halo: np.ndarray, dark: np.ndarray
+) -> np.ndarray:
+    """Blue above green near the highlights, less what they or the ground farther off have of their own."""
+    chroma = encoded[:, ::2] - encoded[:, 1:2]
+    own, near, far = (
+        np.einsum("ncij,nij->cn", chroma, weights) / (weights.sum(axis=(1, 2)) + 1e-9)
+        for weights in (highlights**2, dark * halo**2, dark / (halo + 0.005) ** 2)
     )
-    is_halo = (correlations[:, 1, best] > 0.35) & (amounts[:, 1] > 0.05) & (excess > 0.15 * level)
-    amount = np.median(amounts[is_halo], axis=0).clip(0) if is_halo.any() else np.zeros(2)
-    return GlowFit(amount, WIDTHS[best], score, float(is_halo.mean()))
-
-
-def _blocks(planes: np.ndarray) -> np.ndarray:
-    """From (patch, plane, CORE, CORE) to (block, plane, pixel)."""
-    side, depth = CORE // BLOCK, planes.shape[1]
-    split = planes.reshape(-1, depth, side, BLOCK, side, BLOCK)
-    return split.transpose(0, 2, 4, 1, 3, 5).reshape(-1, depth, BLOCK**2)
+    # A halo may lack red, but does not take any away, as a blue lamp's glare or the sky would.
+    return (
+        near[1]
+        - np.maximum(far[1], own[1]).clip(0)
+        + (near[0] - far[0].clip(max=0)).clip(-near[1].clip(0), 0)
+    )

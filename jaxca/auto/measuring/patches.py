@@ -1,52 +1,111 @@
-"""A sample of a frame's edges, so that measuring costs the same at any size."""
+"""A sample of a frame's edges at one scale, so that measuring costs the same at any size."""
 
-import math
-from typing import Any, NamedTuple
+import functools
+from typing import NamedTuple
 
-import jax.numpy as jnp
 import numpy as np
-from jaxtyping import Array
 
-CORE = 64  # The side of the part of a patch that is measured. Cores never overlap.
-SIDE = 128  # With the margin that shifts and filters use up.
-COUNT = 96
-_PROBE_STEP = 8
+from jaxca.optics.profile import half_diagonal
+
+CORE = 16  # The side of the part of a patch that is measured. Cores never overlap.
+SIDE = 48  # With the margin that shifts and filters use up.
+MARGIN = (SIDE - CORE) // 2
+BRIGHT = 0.6  # The least that green and blue both reach in a highlight.
+ZONES = 8  # On a side of the frame.
+_NEIGHBORHOOD = 6  # Cores on a side of the neighborhood against which a core's edges are ranked.
 
 
 class Patches(NamedTuple):
-    """Squares cut from one or more frames. Lengths are in the patches' own pixels."""
+    """Squares cut from frames of one size. Lengths are in the patches' own pixels."""
 
-    pixels: Any  # (n, 3, SIDE, SIDE), linear light.
-    corners: Any  # (n, 2): row and column in the frame of each patch's first pixel.
-    frames: Any  # (n, 2): height and width of its frame.
+    pixels: np.ndarray  # (n, 3, SIDE, SIDE), display-encoded.
+    corners: np.ndarray  # (n, 2): row and column in the frame of each core's first pixel.
+    frame: tuple[float, float]
+
+    @property
+    def unit(self) -> float:
+        return float(half_diagonal(self.frame))
+
+    @property
+    def centers(self) -> np.ndarray:
+        return self.corners + (CORE - 1) / 2
+
+    @property
+    def zones(self) -> np.ndarray:
+        """Patches of one zone share their scene's quirks, so errors are judged by how zones disagree."""
+        return (self.centers * ZONES // self.frame).clip(0, ZONES - 1).astype(int) @ (ZONES, 1)
+
+    def spread(self, count: int) -> "Patches":
+        """At most `count` of them, from the best to the least."""
+        chosen = np.unique(np.linspace(0, len(self.pixels) - 1, count).round().astype(int))
+        return Patches(self.pixels[chosen], self.corners[chosen], self.frame)
+
+    def recorded(self, shifts: np.ndarray, inset: float) -> np.ndarray:
+        """Which pixels of each core lie `inset` inside the frame, both as they are and after `shifts`."""
+        lines = self.corners[..., None] + np.arange(CORE)
+        last = np.array(self.frame)[:, None] - 1 - inset
+        inside = (lines >= inset - shifts.clip(max=0)[..., None]) & (
+            lines <= last - shifts.clip(0)[..., None]
+        )
+        return inside[:, 0, :, None] & inside[:, 1, None]
 
 
-def strongest_cores(green: Any, core: int = CORE, count: int = COUNT) -> Any:
-    """Top left corners of at most `count` cores: in each zone of the frame, the one with most edges.
+def per_zone(zones: np.ndarray, values: np.ndarray) -> np.ndarray:
+    """Sum (patch, ...) to (zone, ...)."""
+    sums = np.zeros((ZONES**2, *values.shape[1:]))
+    np.add.at(sums, zones, values)
+    return sums
 
-    `green` is a NumPy or a JAX array, and the result is of the same kind.
-    """
-    xp = np if isinstance(green, np.ndarray) else jnp
-    cells = [math.ceil(side / core) for side in green.shape]
-    if cells[0] * cells[1] <= count:
-        return core * xp.asarray(list(np.ndindex(*cells)))
-    zone = next(
-        n for n in range(2, max(cells) + 1) if math.ceil(cells[0] / n) * math.ceil(cells[1] / n) <= count
-    )
-    step, probes = core // _PROBE_STEP, _PROBE_STEP
+
+def edge_scores(green: np.ndarray) -> np.ndarray:
+    """For each core of a frame, how much its edges are worth measuring."""
+    step = 2 if green.size < 1 << 20 else 4
     here, below, beside = (
-        green[r::step, c::step].astype(xp.float32) for r, c in ((0, 0), (step // 2, 0), (0, step // 2))
+        green[r::step, c::step].astype(np.float32) for r, c in ((0, 0), (step // 2, 0), (0, step // 2))
     )
     height, width = below.shape[0], beside.shape[1]
-    energy = (here[:height, :width] - below[:, :width]) ** 2 + (here[:height, :width] - beside[:height]) ** 2
-    zones = [math.ceil(n / zone) for n in cells]
-    energy = xp.pad(energy, [(0, z * zone * probes - n) for z, n in zip(zones, energy.shape, strict=True)])
-    scores = energy.reshape(zones[0], zone, probes, zones[1], zone, probes).sum(axis=(2, 5))
-    best = scores.transpose(0, 2, 1, 3).reshape(-1, zone * zone).argmax(axis=1)
-    return core * (
-        zone * xp.asarray(list(np.ndindex(*zones))) + xp.stack([best // zone, best % zone], axis=1)
+    here = here[:height, :width]
+    energy = per_cell((here - below[:, :width]) ** 2 + (here - beside[:height]) ** 2, CORE // step, np.add)
+    if not energy.size:
+        return energy
+    # Ranking against the neighborhood spreads the sample over the frame, as far as there are edges.
+    around = (
+        per_cell(energy, _NEIGHBORHOOD, np.add)
+        .repeat(_NEIGHBORHOOD, 0)
+        .repeat(_NEIGHBORHOOD, 1)[: len(energy), : energy.shape[1]]
+    )
+    return energy / (around + 0.3 * around.mean() + 1e-12) ** 0.7
+
+
+def highlight_scores(image: np.ndarray) -> np.ndarray:
+    """For each core of a frame (3, h, w), how well it would show a halo: by its highlights beside dark."""
+    level = np.minimum(image[1], image[2])
+    brightest, darkest = per_cell(level, CORE, np.maximum), 1 - per_cell(1 - image[1], CORE, np.maximum)
+    return (brightest.clip(max=1) - BRIGHT).clip(0) ** 2 * (brightest.clip(max=1) - darkest - 0.2).clip(
+        0, 0.5
     )
 
 
-def inside_frame(rows: Array, cols: Array, frame: Array, inset: float) -> Array:
-    return (rows >= inset) & (rows <= frame[0] - 1 - inset) & (cols >= inset) & (cols <= frame[1] - 1 - inset)
+def per_cell(plane: np.ndarray, side: int, combine: np.ufunc) -> np.ndarray:
+    """Combine squares of `side`. The last ones are filled up with zeros."""
+    plane = np.pad(plane, [(0, -length % side) for length in plane.shape])
+    rows = functools.reduce(combine, (plane[phase::side] for phase in range(side)))
+    return functools.reduce(combine, (rows[:, phase::side] for phase in range(side)))
+
+
+def best_cores(scores: np.ndarray, count: int) -> np.ndarray:
+    """The corners of the `count` cores with the highest positive scores, best first."""
+    best = np.argsort(-scores.ravel(), kind="stable")[:count]
+    return CORE * np.stack(np.unravel_index(best[scores.ravel()[best] > 0], scores.shape), -1)
+
+
+def gaussian_matrix(places: np.ndarray, width: float) -> np.ndarray:
+    """Rows that sample one axis of a patch at `places`, smoothed by a Gaussian."""
+    exponents = -0.5 * ((places[..., None] - np.arange(SIDE)) / width) ** 2
+    taps = np.where(exponents > -15, np.exp(exponents), 0)  # Denormal numbers are slow.
+    return (taps / (taps.sum(axis=-1, keepdims=True) + 1e-30)).astype(np.float32)
+
+
+def blurred(planes: np.ndarray, width: float) -> np.ndarray:
+    matrix = gaussian_matrix(np.arange(SIDE), width)
+    return matrix @ planes @ matrix.T

@@ -1,110 +1,95 @@
-"""From samples of edges to a `Profile`: which fits are made at which scale, and which are believed."""
+"""From samples of a frame to a `Profile`, with each part in proportion to its evidence."""
 
-from collections.abc import Callable
+from collections.abc import Sequence
 from dataclasses import replace
+from typing import NamedTuple
 
 import numpy as np
 
-from jaxca.auto.measuring.blur_fit import BlurFit, fit_blur
+from jaxca.auto.measuring.belief import Belief
+from jaxca.auto.measuring.blur_fit import fit_blur
+from jaxca.auto.measuring.field_fit import field_belief, fit_field
 from jaxca.auto.measuring.glow_fit import WIDTHS, fit_glow
-from jaxca.auto.measuring.lateral_fit import LateralFit, fit_lateral
+from jaxca.auto.measuring.lateral_fit import LateralFit
 from jaxca.auto.measuring.patches import Patches
-from jaxca.optics import defocus, warp
-from jaxca.optics.profile import Profile, half_diagonal
+from jaxca.auto.measuring.scales import Scale
+from jaxca.optics import defocus
+from jaxca.optics.profile import Profile, check_profile, half_diagonal
 
-Sampler = Callable[[int], Patches]  # The patches of the frame shrunk by 1, 2 or 4.
-
-_LARGE_FRAME = (
-    800  # Half diagonal in pixels, from which the rough search and the wide fits need coarser samples.
-)
-_SMOOTHING_TRIALS = np.linspace(0, warp.DETAIL_REACH / 2.2, 56)
+_BLUR_PATCHES = 192
 
 
-def measure_lens(sample: Sampler, shape: tuple[int, int]) -> Profile:
-    """Measure each part, and keep those that pass their test."""
+class Sample(NamedTuple):
+    """Patches of ever smaller versions of a frame, the finest first."""
+
+    edges: Sequence[Patches]
+    highlights: Sequence[Patches]
+
+
+class Measurement(NamedTuple):
+    profile: Profile
+    beliefs: dict[str, Belief]  # For each part, of whatever about it was clearest.
+
+
+def measure_lens(sample: Sample, shape: tuple[int, int]) -> Measurement:
     unit = half_diagonal(shape)
-    geometry, lateral_scores = _lateral(sample, shape)
-    blur, blur_scores = _blur(sample, geometry, unit)
-    glow, glow_width, glow_scores = _glow(sample, unit)
+    edges = [patches for patches in sample.edges if len(patches.pixels)]
+    if not edges:
+        return Measurement(check_profile(Profile(frame=shape)), {})
+    geometry, shift = _shifts([Scale(patches, unit) for patches in reversed(edges)], shape)
+    blur, blur_beliefs = _blur(edges, geometry)
+    glow, glow_width, glow_belief = _glow(sample.highlights)
+    significance = [
+        shift.significance,
+        [b.significance for b in blur_beliefs],
+        [glow_belief.significance] * 2,
+    ]
+    profile = replace(geometry, blur=blur, glow=glow, glow_width=glow_width, significance=significance)
+    beliefs = {"lateral": shift, "blur": max(blur_beliefs, key=lambda b: float(b.size)), "glow": glow_belief}
+    return Measurement(check_profile(profile), beliefs)
+
+
+def _shifts(scales: Sequence[Scale], shape: tuple[int, int]) -> tuple[Profile, Belief]:
+    fit = LateralFit(scales, shape)
+    field = field_belief(scales, fit.profile)
+    # Refining trusts the patches that fit the radial model, and would hide those that call for a field.
+    if not field.share.any():
+        fit.refine()
+    shift, whole = fit.belief, fit.profile
     profile = replace(
-        geometry,
-        blur=blur / unit,
-        glow=glow,
-        glow_width=glow_width / unit,
-        significance=np.stack([lateral_scores, blur_scores, glow_scores]),
-        frame=shape,
+        whole, lateral=whole.lateral * shift.share[:, None], offset=whole.offset * shift.share[:, None]
     )
-    return Profile(**{name: np.asarray(value, np.float32) for name, value in vars(profile).items()})
+    if field.share.any():
+        profile = fit_field(scales, profile)
+        profile = replace(profile, field=profile.field * field.share[:, None, None, None])
+    clearest = max((shift, field), key=lambda belief: float(belief.strength.max()))
+    return profile if clearest.share.any() else Profile(frame=whole.frame), clearest
 
 
-def _lateral(sample: Sampler, shape: tuple[int, int]) -> tuple[Profile, np.ndarray]:
-    """Fit in a fine and a coarse band. They agree unless the camera gave all channels green's detail."""
-    unit = half_diagonal(shape)
-    if unit > _LARGE_FRAME:
-        coarse = fit_lateral(sample(2))
-        fine = fit_lateral(sample(1), coarse.profile)
-    else:
-        fine = fit_lateral(sample(1))
-        coarse = fit_lateral(sample(2), fine.profile)
-    share = fine.share_of(coarse)
-    # Color edges alone pull the fit by up to a tenth of a pixel, however many there are.
-    is_seen = (fine.shift > 0.08) & (fine.score > 5)
-    if share < 0.82 and (is_seen & (coarse.shift * 2 > 0.22) & (coarse.score > 5)).any():
-        fit, profile = _beyond_smoothing(sample, coarse, share, unit)
-    elif (is_seen & (fine.shift > 0.17) & (fine.profile.largest_shifts(shape) > 0.5)).any():
-        fit, profile = fine, fine.profile
-    else:
-        return Profile(), fine.score
-    return replace(profile, lateral=profile.lateral * (fit.score > 3)[:, None]), fit.score
-
-
-def _beyond_smoothing(
-    sample: Sampler, coarse: LateralFit, share: float, unit: float
-) -> tuple[LateralFit, Profile]:
-    """The ratio of the shifts in two bands gives the smoothing, and that gives the shift in all its size."""
-    fit, scale = coarse, 2
-    if share < 0.62 and unit > _LARGE_FRAME:
-        fit, scale = fit_lateral(sample(4), coarse.profile, free_center=False), 4
-        share = coarse.share_of(fit)
-    ratios = _visible_share(_SMOOTHING_TRIALS, scale / 2) / _visible_share(_SMOOTHING_TRIALS, scale)
-    smoothing = _SMOOTHING_TRIALS[abs(ratios - max(share, 0.5)).argmin()]
-    lateral = fit.profile.lateral / _visible_share(smoothing, scale)
-    return fit, replace(fit.profile, lateral=lateral, color_smoothing=np.float32(smoothing / unit))
-
-
-def _visible_share(smoothing: np.ndarray, scale: float) -> np.ndarray:
-    """The share of an edge's shift that survives Gaussian smoothing, in the band fitted at `scale`."""
-    return (1 + smoothing**2 / (4 * scale**2)) ** -1.5
-
-
-def _blur(sample: Sampler, geometry: Profile, unit: float) -> tuple[np.ndarray, np.ndarray]:
-    if geometry.color_smoothing > 0:  # The channels share their fine detail, so their own blur is hidden.
-        return np.zeros(2), np.zeros(2)
-    radii, scores, open_question = np.zeros(2), np.zeros(2), np.ones(2, bool)
-    for scale in (1, 2, 4):
-        fit = fit_blur(sample(scale), geometry)
-        believed = open_question & _is_blurred(fit)
-        radii, scores = (
-            np.where(believed, fit.radius * scale, radii),
-            np.where(believed | (scale == 1), fit.score, scores),
-        )
+def _blur(edges: Sequence[Patches], geometry: Profile) -> tuple[np.ndarray, list[Belief]]:
+    radii, beliefs = np.zeros(2), [Belief.none()] * 2
+    undecided = [0, 1]
+    for patches in edges[:3]:
+        fits = fit_blur(patches.spread(_BLUR_PATCHES), geometry)
+        for channel in undecided:
+            radius, belief = fits[channel]
+            if belief.share > 0 or patches is edges[0]:
+                # A disc's effect grows with its area.
+                radii[channel], beliefs[channel] = radius * belief.share**0.5 / patches.unit, belief
         # A disc near the widest one tried, believed or not, asks for a coarser look.
-        open_question &= fit.radius > 0.8 * defocus.MAX_RADIUS
-        if not open_question.any():
+        undecided = [channel for channel in undecided if fits[channel].radius > 0.8 * defocus.MAX_RADIUS]
+        if not undecided:
             break
-    return radii, scores
+    return radii, beliefs
 
 
-def _is_blurred(fit: BlurFit) -> np.ndarray:
-    """Blur that varies with depth fails the agreement, and is left to the last stage."""
-    return (fit.gain > 0.12) & (fit.score > 4) & (fit.agreement > 0.88)
-
-
-def _glow(sample: Sampler, unit: float) -> tuple[np.ndarray, float, np.ndarray]:
-    fit, scale = fit_glow(sample(2)), 2
-    if fit.width == WIDTHS[-1] and fit.violet > 0.2 and (wider := fit_glow(sample(4))).width > fit.width / 2:
-        fit, scale = wider, 4
-    # One small light gives too few blocks for a high score, so a violet majority counts too.
-    if (fit.score[1] > 4.5 and fit.violet > 0.33) or (fit.score[1] > 3 and fit.violet > 0.55):
-        return fit.amount, fit.width * scale, fit.score
-    return np.zeros(2), 0.0, fit.score
+def _glow(highlights: Sequence[Patches]) -> tuple[np.ndarray, float, Belief]:
+    amount, width, belief = np.zeros(2), 0.0, Belief.none()
+    for patches in highlights:
+        fit = fit_glow(patches)
+        if patches is highlights[0] or fit.belief.size > belief.size:
+            amount, width, belief = fit.amount, fit.width / patches.unit, fit.belief
+        # Among the widest halos, the patch may hold no ground beyond the halo to compare with.
+        if fit.width < WIDTHS[-2]:
+            break
+    return amount * belief.share, width * bool(belief.share), belief

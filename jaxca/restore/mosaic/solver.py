@@ -13,7 +13,7 @@ import numpy as np
 from jax import lax
 from jaxtyping import Array, Float, Int
 
-from jaxca.optics.profile import Profile
+from jaxca.optics.profile import Profile, numbers_of
 from jaxca.planes import stored
 from jaxca.restore.mosaic import bayer, general
 from jaxca.restore.mosaic.lens_operator import Sensor
@@ -78,7 +78,7 @@ def demosaic_frame(
 
 
 def in_float32(profile: Profile) -> Profile:
-    return jax.tree.map(lambda leaf: jnp.asarray(leaf, jnp.float32), profile)
+    return jax.tree.map(lambda leaf: jnp.asarray(leaf, jnp.float32), numbers_of(profile))
 
 
 def check_arguments(mosaic: Any, pattern: Pattern, prior: str) -> None:

@@ -1,0 +1,36 @@
+"""The stage that gives red and blue the detail that their wider blur took."""
+
+import jax.numpy as jnp
+from jaxtyping import Array, Float
+
+from jaxca.auto import local_check
+from jaxca.color import to_linear, to_srgb
+from jaxca.optics import defocus
+from jaxca.planes import Stack, clamp, cropped, enlarged, larger, shrunk, smaller, smoothed, stored
+from jaxca.runtime.stage import Reads, Stage
+
+_SLOPE_PRIOR = 0.003  # Relative variance of green below which a window's slope is taken from its color.
+_WINDOW_REACH = 6
+
+
+def _match_blur(image: Stack, radii: Float[Array, "2"]) -> Stack:
+    """Add k (G - G * disc) to each channel in linear light.
+
+    Locally the sharp channel is k G + b, so the recorded one is k (G * disc) + b, which gives k.
+    """
+    light = stored(to_linear(image))
+    blurred = defocus.disc_blurs(light[1], radii)
+    others = cropped(light, blurred.shape)[::2]
+    means = smoothed(shrunk([others, blurred, others * blurred, blurred**2], 2), (1, 2, 3, 2, 1))
+    x, g, xg, gg = jnp.split(means, 4)
+    # In texture too faint to regress on, light and shade scale all channels alike.
+    prior_slope, prior_weight = clamp(x / larger(g, 1e-3), 0.0, 2.0), _SLOPE_PRIOR * g**2 + 1e-7
+    slope = (xg - x * g + prior_weight * prior_slope) / (larger(gg - g**2, 0.0) + prior_weight)
+    slope = enlarged(stored(clamp(slope, -1.0, 3.0)), 2)
+    others, green, blurred = (cropped(planes, slope.shape) for planes in (others, light[1:2], blurred))
+    # Too steep a slope must not make light negative.
+    sharpened = larger(others + slope * (green - blurred), smaller(others, 0.0))
+    return local_check.checked(image, stored(to_srgb(sharpened)))[0]
+
+
+MATCH_BLUR = Stage(_match_blur, (Reads(defocus.REACH + _WINDOW_REACH + local_check.MARGIN),))

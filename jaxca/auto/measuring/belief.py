@@ -1,0 +1,39 @@
+"""The one rule by which a measured part is applied: in proportion to its evidence."""
+
+from typing import Any, NamedTuple
+
+import numpy as np
+
+_CHANCE = 4.0  # The standard errors that chance alone reaches.
+_CERTAIN = 1.6  # The strength from which an estimate is applied in full. At 1 it begins.
+
+
+class Belief(NamedTuple):
+    """An estimate beside the two things that can fake it. It is one number, or red's and blue's."""
+
+    size: Any
+    error: Any  # Its standard error, which more edges would lower.
+    floor: float  # What sharp, clean photographs reach, however many edges they have.
+
+    @classmethod
+    def none(cls) -> "Belief":
+        return cls(0.0, 1.0, 1.0)
+
+    @property
+    def significance(self) -> Any:
+        return self.size / (self.error + 1e-9)
+
+    @property
+    def doubts(self) -> tuple[Any, Any]:
+        """Chance and the floor, as multiples of the estimate. Red and blue clear the floor together."""
+        return _CHANCE / (self.significance + 1e-9), self.floor / (np.linalg.norm(self.size) + 1e-9)
+
+    @property
+    def strength(self) -> Any:
+        return 1 / np.hypot(*self.doubts)
+
+    @property
+    def share(self) -> Any:
+        """From 0 to 1, how much of the estimate to apply."""
+        t = np.clip((self.strength - 1) / (_CERTAIN - 1), 0, 1)
+        return t * t * (3 - 2 * t)

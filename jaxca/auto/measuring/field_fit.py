@@ -1,0 +1,82 @@
+"""Blind measurement of the shift that no one axis explains, as in a panorama or behind two lenses."""
+
+from collections.abc import Sequence
+from dataclasses import replace
+
+import numpy as np
+
+from jaxca.auto.measuring.belief import Belief
+from jaxca.auto.measuring.patches import ZONES, per_zone
+from jaxca.auto.measuring.scales import (
+    SAMPLES_PER_PATCH,
+    Edges,
+    Scale,
+    clearest_share,
+    joined,
+    read_scales,
+)
+from jaxca.optics.profile import FIELD_CELLS, Profile, field_cell, half_diagonal
+
+_FLOOR = 0.17
+_SPREAD, _BENDING = 4.0, 0.6  # In pixels: of a cell's shift, and of its second difference.
+
+
+def field_belief(scales: Sequence[Scale], profile: Profile) -> Belief:
+    """How much of the shift that `profile` leaves in each zone is foretold by the zones around it."""
+    edges = joined(read_scales(scales, profile, rough=True))
+    curvature, pull = (
+        per_zone(edges.zones, part.swapaxes(0, 1)) for part in (edges.shift_curvature, edges.pull[..., :2])
+    )
+    places = np.indices((ZONES, ZONES)).reshape(2, -1)
+    nearness = np.exp(-((places[:, :, None] - places[:, None]) ** 2).sum(0)) - np.eye(ZONES**2)
+    information = np.trace(curvature, axis1=-2, axis2=-1)
+    ridge = (0.1 * information.mean(0) + 1e-9)[:, None, None] * np.eye(2)
+    guess = np.linalg.solve(
+        np.tensordot(nearness, curvature, 1) + ridge, np.tensordot(nearness, pull, 1)[..., None]
+    )
+    gains, energies = (guess[..., 0] * pull).sum(-1), (guess * (curvature @ guess)).sum((-2, -1))
+    norm = np.sqrt(energies.sum(0) * information.sum(0)) + 1e-12
+    scatter = ((gains - energies * gains.sum(0) / (energies.sum(0) + 1e-12)) ** 2).sum(
+        0
+    ) + 0.03 * energies.sum(0)
+    clearest = clearest_share(edges, profile.color_smoothing * half_diagonal(profile.frame))
+    # Each pair of neighbors is counted from both sides.
+    return Belief(clearest * gains.sum(0).clip(0) / norm, clearest * np.sqrt(2 * scatter) / norm, _FLOOR)
+
+
+def fit_field(scales: Sequence[Scale], profile: Profile) -> Profile:
+    """Add a smooth field to `profile`. Far from any edge it fades to zero."""
+    unit = half_diagonal(profile.frame)
+    profile = replace(profile, field=np.zeros(profile.field.shape))
+    counts = [*range(2, len(scales)), *[len(scales)] * 4]
+    for step, count in enumerate(counts):
+        edges = joined(read_scales(scales[:count], profile, rough=step < len(counts) - 2))
+        variance = (profile.color_smoothing * unit) ** 2
+        change = edges.pull[..., 2].sum() / (edges.curvature[..., 2, 2].sum() + 1e-9)
+        variance = np.clip(variance + change, 0, 2 * variance + 1)
+        field = _solve(edges, profile.field * unit, profile.frame) / unit
+        profile = replace(profile, field=field, color_smoothing=variance**0.5 / unit)
+    return profile
+
+
+def _solve(edges: Edges, field: np.ndarray, frame: np.ndarray) -> np.ndarray:
+    places = edges.points * half_diagonal(frame) + (frame - 1) / 2
+    (top, down), (left, right) = (field_cell(places[:, axis], frame[axis]) for axis in (0, 1))
+    count = FIELD_CELLS**2
+    cells = (top * FIELD_CELLS + left)[:, None] + (0, 1, FIELD_CELLS, FIELD_CELLS + 1)
+    shares = np.stack([(1 - down) * (1 - right), (1 - down) * right, down * (1 - right), down * right], 1)
+    # Each patch touches eight unknowns: four cells, down and right.
+    unknowns, shares = np.hstack([cells, cells + count]), np.tile(shares, 2)
+    pairs = (unknowns[:, :, None] * 2 * count + unknowns[:, None]).ravel()
+    bend, same = np.diff(np.eye(FIELD_CELLS), 2, axis=0), np.eye(FIELD_CELLS)
+    stiffness = np.kron(bend.T @ bend, same) + np.kron(same, bend.T @ bend)
+    prior = np.kron(np.eye(2), stiffness / _BENDING**2 + np.eye(count) / _SPREAD**2) / SAMPLES_PER_PATCH
+    solved = []
+    for own, curvature, pull in zip(
+        field.reshape(2, -1), edges.shift_curvature, edges.pull[..., :2], strict=True
+    ):
+        blocks = curvature.repeat(4, 1).repeat(4, 2) * shares[:, :, None] * shares[:, None]
+        hessian = np.bincount(pairs, blocks.ravel(), prior.size).reshape(prior.shape)
+        votes = np.bincount(unknowns.ravel(), (pull.repeat(4, 1) * shares).ravel(), 2 * count)
+        solved.append(own + np.linalg.solve(hessian + prior, votes - prior @ own))
+    return np.reshape(solved, field.shape)

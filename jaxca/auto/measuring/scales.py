@@ -1,0 +1,86 @@
+"""The patches of all scales as one set of equations."""
+
+from collections.abc import Sequence
+from typing import NamedTuple
+
+import numpy as np
+
+from jaxca.auto.measuring.patches import Patches
+from jaxca.auto.measuring.shift_equations import Bands, Equations
+from jaxca.optics.profile import Profile, shifts_at
+
+SAMPLES_PER_PATCH = 5  # The weights count each patch as one sample, so priors must be divided by this.
+_WIDEST = 4.5  # The smoothing that a patch can hold, in its own pixels.
+
+
+class Edges(NamedTuple):
+    """What the patches say, in the pixels of the finest scale. Arrays are (channel, patch, ...)."""
+
+    points: np.ndarray  # (n, 2): from the frame's center, in half diagonals.
+    sizes: np.ndarray  # (n,): of each patch's pixels.
+    zones: np.ndarray  # (n,)
+    curvature: np.ndarray  # (2, n, 3, 3), as in `Equations`.
+    pull: np.ndarray  # (2, n, 3)
+
+    @property
+    def shift_curvature(self) -> np.ndarray:
+        return self.curvature[..., :2, :2]
+
+    @property
+    def information(self) -> np.ndarray:
+        """How firmly each patch holds its shift."""
+        return self.curvature[..., 0, 0] + self.curvature[..., 1, 1]
+
+
+class Scale:
+    """One scale's patches. It reads them again only when the profile has moved too far to extrapolate."""
+
+    def __init__(self, patches: Patches, unit: float) -> None:
+        self.patches, self.size = patches, unit / patches.unit
+        self._bands: Bands | None = None
+        self._read: tuple[np.ndarray, Equations] | None = None
+
+    def edges(self, profile: Profile, *, rough: bool) -> Edges:
+        patches, smoothing = self.patches, float(profile.color_smoothing) * self.patches.unit
+        if self._bands is None or abs(self._bands.smoothing - smoothing) > (
+            0.2 if rough else 0.08
+        ) * np.hypot(smoothing, 1):
+            self._bands, self._read = Bands(patches, smoothing), None
+        # A channel's core shows what green has at the other end of the shift.
+        centers = patches.centers.T
+        first = shifts_at(profile, *centers, patches.frame)
+        shifts = np.stack([shifts_at(profile, *(centers - first[c]), patches.frame, c).T for c in (0, 1)])
+        if self._read is None or abs(shifts - self._read[0]).max() > (0.6 if rough else 0.15):
+            self._read = shifts, self._bands.equations(shifts)
+        before, equations = self._read
+        weights = equations.weights(rough=rough)[..., None]
+        curvature = weights[..., None] * equations.curvature
+        since = np.insert(shifts - before, 2, smoothing**2 - self._bands.smoothing**2, axis=-1)
+        pull = weights * equations.pull - (curvature @ since[..., None])[..., 0]
+        points = (patches.centers - np.subtract(patches.frame, 1) / 2) / patches.unit
+        sizes = np.full(len(points), self.size)
+        units = self.size ** np.array([1, 1, 2])
+        return Edges(points, sizes, patches.zones, curvature / np.outer(units, units), pull / units)
+
+    def misfit(self, profile: Profile) -> float:
+        self.edges(profile, rough=False)
+        assert self._read
+        return float(np.log(self._read[1].misfit + 0.002 * self._read[1].energy + 1e-7).sum())
+
+
+def read_scales(scales: Sequence[Scale], profile: Profile, *, rough: bool) -> list[Edges]:
+    """The edges of every scale, coarse to fine, at which the profile's smoothing leaves any color."""
+    useful = [scale for scale in scales if profile.color_smoothing * scale.patches.unit <= _WIDEST]
+    return [scale.edges(profile, rough=rough) for scale in useful or scales[:1]]
+
+
+def joined(parts: Sequence[Edges]) -> Edges:
+    fields = zip(*parts, strict=True)
+    return Edges(*(np.concatenate(field, axis=int(index > 2)) for index, field in enumerate(fields)))
+
+
+def clearest_share(edges: Edges, smoothing: float) -> float:
+    """What a shift of one pixel measures in the scale at which it shows most."""
+    sizes = np.unique(edges.sizes)
+    # Of a sharp edge, in the band that is compared. A fringe that was smoothed wide is still plain to the eye.
+    return float(((1 + (smoothing / sizes) ** 2 / 4) ** -1.5 / sizes).max().clip(0.65))

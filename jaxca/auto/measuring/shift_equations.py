@@ -1,0 +1,118 @@
+"""What each patch says about the shift of red and blue at its place.
+
+Within a core, red and blue are each close to a multiple of green, whatever its colors. A camera that smooths
+color has copied green's fine detail into them; taking that off again leaves the same relation, between
+smoothed planes.
+"""
+
+import functools
+from typing import NamedTuple
+
+import numpy as np
+
+from jaxca.auto.measuring.patches import CORE, MARGIN, SIDE, Patches, blurred, gaussian_matrix
+from jaxca.planes import as_light
+
+_BAND = (1.0, 2.4)  # The difference of these two Gaussians is what is compared.
+REACH, _STEPS = 10, 16  # Green can be moved by so many pixels, in so many steps each.
+_TOLERANCE, _ROUGH_TOLERANCE = 0.003, 0.01  # Misfits below this share of the energy count as equal.
+_NOISE = 1e-7
+
+
+class Equations(NamedTuple):
+    """Each patch's normal equations, in its own pixels, as (channel, patch, ...).
+
+    The unknowns are the shift down, the shift right, and the variance of the color smoothing.
+    """
+
+    curvature: np.ndarray  # (2, n, 3, 3)
+    pull: np.ndarray  # (2, n, 3): toward the values that fit best.
+    energy: np.ndarray  # (2, n): of the channel's detail.
+    misfit: np.ndarray  # (2, n): what green leaves of that, at the shift that was tried;
+    unmoved: np.ndarray  # without any shift;
+    least: np.ndarray  # and at the shift that suits this patch alone.
+
+    def weights(self, *, rough: bool) -> np.ndarray:
+        """How much each patch counts. Color edges and noise fit no shift well, and count little."""
+        floor = (_ROUGH_TOLERANCE if rough else _TOLERANCE) * self.energy + _NOISE
+        misfit, unmoved, least = self.misfit + floor, self.unmoved + floor, self.least + floor
+        if rough:  # No profile is trusted yet. Captions fit perfectly, so listen to patches that see a shift.
+            return (0.05 + (1 - least / unmoved).clip(0)) / least
+        # A patch that fits better unmoved may never have passed through the lens.
+        return np.minimum(2 * unmoved / misfit, 1) ** 2 / misfit
+
+
+class Bands:
+    """The patches of one scale, prepared for a color smoothing in their own pixels."""
+
+    def __init__(self, patches: Patches, smoothing: float) -> None:
+        self.patches, self.smoothing = patches, smoothing
+        green, others = patches.pixels[:, 1], patches.pixels[:, ::2]
+        if smoothing > 0:
+            smooth = blurred(green, smoothing)
+            green, others = smooth, others + (smooth - green)[:, None]
+        self._green = as_light(green)
+        centered = _band_matrices()[REACH * _STEPS, :, 1:-1]
+        others = as_light(others)
+        narrow, wide = (matrix @ others @ matrix.T for matrix in centered)
+        self._others = narrow - wide
+        narrow, wide = (matrix @ self._green @ matrix.T for matrix in _band_matrices()[REACH * _STEPS])
+        self._unmoved = _derivatives(narrow - wide)
+        valid = patches.recorded(np.zeros(patches.corners.shape), 3 + smoothing)
+        grams = (_gram([*self._unmoved[:2], self._others[:, channel]], valid) for channel in (0, 1))
+        self._unmoved_misfits = [_without_two(gram)[:, 0, 0] for gram in grams]
+
+    def equations(self, shifts: np.ndarray) -> Equations:
+        """About `shifts`, which is (channel, patch, axis)."""
+        parts = [self._channel(channel, shifts[channel]) for channel in (0, 1)]
+        return Equations(*map(np.stack, zip(*parts, strict=True)))
+
+    def _channel(self, channel: int, shifts: np.ndarray) -> Equations:
+        steps = np.rint(shifts.clip(-REACH, REACH) * _STEPS).astype(int)
+        rows, cols = (_band_matrices()[REACH * _STEPS - steps[:, axis]] for axis in (0, 1))
+        both = (rows.reshape(len(rows), -1, SIDE) @ self._green).reshape(rows.shape) @ cols.mT
+        valid = (
+            self.patches.recorded(-shifts, 3 + self.smoothing) & (abs(shifts).max(1) < REACH)[:, None, None]
+        )
+        # More smoothing would leave a little of green's Laplacian, unmoved, in the channel.
+        gram = _gram(
+            [*_derivatives(both[:, 0] - both[:, 1]), self._unmoved[1], self._others[:, channel]], valid
+        )
+        # Projecting out green and its Laplacian forgives a local gain and a difference in blur.
+        left = _without_two(gram)
+        # Central differences span two pixels, and are a little low in this band.
+        gain = gram[:, 0, -1] / (gram[:, 0, 0] + 1e-12)
+        slopes = -np.stack([gain / 1.8, gain / 1.8, np.full_like(gain, 0.55)], 1)
+        curvature = slopes[:, :, None] * slopes[:, None] * left[:, :3, :3]
+        pull = slopes * left[:, :3, 3] + np.einsum("nij,nj->ni", curvature[..., :2], steps / _STEPS - shifts)
+        misfits = left[:, -1, -1], self._unmoved_misfits[channel], _without_two(left)[:, -1, -1]
+        return Equations(curvature, pull, gram[:, -1, -1], *misfits)
+
+
+def _derivatives(band: np.ndarray) -> list[np.ndarray]:
+    """The core of a band, its Laplacian, and its differences down and right."""
+    up, down, left, right = band[:, :-2, 1:-1], band[:, 2:, 1:-1], band[:, 1:-1, :-2], band[:, 1:-1, 2:]
+    middle = band[:, 1:-1, 1:-1]
+    return [middle, up + down + left + right - 4 * middle, down - up, right - left]
+
+
+def _gram(signals: list[np.ndarray], valid: np.ndarray) -> np.ndarray:
+    cores, cut = np.stack(signals, 1), ~valid.all(axis=(1, 2))
+    cores[cut] *= valid[cut, None]
+    flat = cores.reshape(len(valid), len(signals), CORE**2)
+    return (flat @ flat.mT).astype(float)
+
+
+def _without_two(gram: np.ndarray) -> np.ndarray:
+    """Project the first two signals out of the others."""
+    for _ in range(2):
+        gram = gram[:, 1:, 1:] - gram[:, 1:, :1] * gram[:, :1, 1:] / (gram[:, :1, :1] + 1e-10)
+    return gram
+
+
+@functools.cache
+def _band_matrices() -> np.ndarray:
+    """(shift, width, sample, pixel): both Gaussians at every step, over the core and one more pixel."""
+    shifts = np.arange(-REACH * _STEPS, REACH * _STEPS + 1) / _STEPS
+    places = shifts[:, None] + np.arange(MARGIN - 1, MARGIN + CORE + 1)
+    return np.stack([gaussian_matrix(places, width) for width in _BAND], 1)

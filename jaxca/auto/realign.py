@@ -1,0 +1,52 @@
+"""The stage that moves red and blue onto green."""
+
+import functools
+import math
+from typing import Any
+
+import jax.numpy as jnp
+from jax import lax
+
+from jaxca.auto import local_check
+from jaxca.optics import warp
+from jaxca.planes import Stack, as_encoded, as_light, clamp, cropped, gaussian, larger, stored
+from jaxca.runtime.stage import GRID, Reads, Stage
+
+WIDEST_SMOOTHING = 4.5  # In the stage's own pixels.
+_DETAIL_REACH = 10
+_REACH = 12  # The usual margin for the shift and the taps. Larger shifts take three times as much, and so on.
+
+
+@functools.cache
+def _stage(reach: int) -> Stage:
+    margin = local_check.MARGIN + reach
+    reads = Reads(margin + _DETAIL_REACH), Reads(math.ceil(margin / GRID) + 1, GRID)
+    return Stage(_realign, reads, options=(reach,), is_placed=True, tile=(192, 384))
+
+
+def stage_for(shift: float) -> Stage:
+    """The stage for shifts up to so many pixels. It reads the image and `warp.shift_grid`."""
+    return _stage(_REACH * 3 ** max(0, math.ceil(math.log((shift + warp.REACH) / _REACH, 3))))
+
+
+def _realign(image: Stack, grid: Stack, values: Any, reach: int) -> Stack:
+    smoothing, (corner, frame) = values
+    # A camera that smooths color has copied green's detail into red and blue, and that must stay in place.
+    smooth = gaussian(image[1:2], smoothing, _DETAIL_REACH)
+    near = cropped(image, smooth.shape)
+    detail = near[1:2] - smooth
+    light, down, right = warp.moved(stored(as_light(near[::2] - detail)), grid, reach)
+    moved = stored(as_encoded(light) + cropped(detail, light.shape))
+    result, local_color = local_check.checked(image, moved)
+
+    # Where a channel's light fell outside the frame, it gets the color around it and green's detail.
+    def beyond(axis: int, shift: Stack) -> Stack:
+        source = (
+            corner[axis]
+            + lax.broadcasted_iota(jnp.float32, result.shape, axis + 1)
+            + cropped(shift, result.shape)
+        )
+        return larger(-source, source - (frame[axis] - 1))
+
+    unseen = clamp(larger(beyond(0, down), beyond(1, right)) - 0.5, 0.0, 1.0)
+    return result + unseen * (local_color - result)

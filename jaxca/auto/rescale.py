@@ -1,0 +1,24 @@
+"""The stages that halve an image, and that carry a change made at half size back to the whole."""
+
+import jax.numpy as jnp
+
+from jaxca.planes import Stack, clamp, enlarged, inset, shrunk, smoothed, stored
+from jaxca.runtime.stage import Reads, Stage
+
+
+def _halve(image: Stack, _: None) -> Stack:
+    return shrunk(image, 2)
+
+
+def _carry_up(image: Stack, before: Stack, after: Stack, _: None) -> Stack:
+    """A change that followed green's finest detail at half size follows it at full size too."""
+    small = stored(jnp.concatenate([after[::2] - before[::2], before[1:2]]))
+    detail = inset(small, 1) - smoothed(small)
+    products = smoothed(stored(detail * detail[2:]))
+    slope = clamp(products[:2] / (products[2:] + 1e-5), -1.5, 1.5)
+    large = enlarged(stored(jnp.concatenate([inset(small, 2), slope])), 2, cubic=True)
+    return image[::2] + large[:2] + large[3:] * (image[1:2] - large[2:3])
+
+
+HALVE = Stage(_halve, (Reads(0),), step=2, tile=(128, 768))
+CARRY_UP = Stage(_carry_up, (Reads(0), Reads(4, 2), Reads(4, 2)), tile=(128, 768))

@@ -1,0 +1,71 @@
+"""A stage turns windows of some frames into a tile of another. Frames are stacks of planes, (planes, h, w)."""
+
+import math
+from collections.abc import Callable, Sequence
+from dataclasses import dataclass
+from typing import Any, NamedTuple, Protocol
+
+import jax.numpy as jnp
+from jaxtyping import Array
+
+from jaxca.planes import stored
+from jaxca.runtime.kernels import Kernel
+
+GRID = 16  # Tiles start at multiples of this, so that all of them shrink on the frame's own grid.
+
+
+class Reads(NamedTuple):
+    """How a stage reads one frame. Beyond the frame, edges are replicated."""
+
+    margin: int  # In this frame's pixels.
+    step: int = 1  # The first frame's pixels in one of these.
+
+
+@dataclass(frozen=True, repr=False)
+class Stage:
+    """`function(*windows, values, *options)` gives a tile. One compilation serves frames of every size."""
+
+    function: Callable[..., Array]
+    reads: tuple[Reads, ...]
+    # 0 if it gives red and blue for the first frame, an image. Otherwise it gives a new frame of this step.
+    step: int = 0
+    options: tuple[Any, ...] = ()
+    is_placed: bool = False  # Whether `values` comes paired with the tile's corner and the frame's size.
+    # Whether the image stays as it is wherever the first plane of the last frame is not positive.
+    is_sparse: bool = False
+    tile: tuple[int, int] = (128, 256)  # On a CPU.
+
+    def __repr__(self) -> str:
+        return f"{self.function.__module__}.{self.function.__qualname__}{tuple(vars(self).values())[1:]}"
+
+    def __call__(self, windows: Sequence[Array], place: Any, values: Any) -> Array:
+        return self.function(*windows, (values, place) if self.is_placed else values, *self.options)
+
+    def result_shape(self, shape: Sequence[int]) -> tuple[int, int]:
+        height, width = (math.ceil(side / (self.step or 1)) for side in shape[-2:])
+        return height, width
+
+
+class Runner(Protocol):
+    """Where stages run: on whole frames in JAX, or on tiles from host memory."""
+
+    def __call__(self, stage: Stage, values: Any, *frames: Any) -> Any: ...
+
+
+def run_whole(stage: Stage, values: Any, *frames: Array) -> Array:
+    """Run a stage as one tile. It is a pure function."""
+    return _run_whole(frames, values, stage=stage)
+
+
+@Kernel
+def _run_whole(frames: Sequence[Array], values: Any, *, stage: Stage) -> Array:
+    shape = frames[0].shape[1:]
+    sides = [GRID * math.ceil(side / GRID) for side in shape]
+    windows = []
+    for frame, (margin, step) in zip(frames, stage.reads, strict=True):
+        places = [jnp.arange(-margin, side // step + margin) for side in sides]
+        rows, cols = (place.clip(0, side - 1) for place, side in zip(places, frame.shape[1:], strict=True))
+        windows.append(frame[:, rows][:, :, cols])
+    height, width = stage.result_shape(shape)
+    result = stage(stored(windows), jnp.array([(0, 0), shape], jnp.float32), values)[:, :height, :width]
+    return result if stage.step else jnp.stack([result[0], frames[0][1], result[1]])
