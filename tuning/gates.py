@@ -52,6 +52,13 @@ class Case(NamedTuple):
         return correction.match_blur(image, 0) if correction.shares.blur else image
 
 
+class Costs(NamedTuple):
+    """What counts beyond the squared error, as multiples of it."""
+
+    harm: float  # Error that a correction adds.
+    leftover: float = 0.0  # Red and blue that it leaves.
+
+
 def prepare(seed: int, photographs: Sequence[Image.Image]) -> Case:
     shot = shoot(seed, photographs)
     # The last stage must also cope when the measurement found nothing.
@@ -75,18 +82,18 @@ def fringe_examples(case: Case) -> Any:
     correction, image = case.correction, case.aligned()
     if correction.shares.glow:
         image = correction.remove_halo(image, 0)
-    survey, context, _ = correction.fringe_survey(image, 0)
+    survey, found = correction.fringe_survey(image, 0)
     params, radii = last_stage_settings(None, None)
     windows = _windows(fringe.stage_for(radii), image, survey)
     return _examples(
-        _propose(*windows, params, propose=fringe.propose, radii=radii), context, image, case.shot.truth
+        _propose(*windows, params, found.defocus, propose=fringe.propose, radii=radii),
+        found.context,
+        image,
+        case.shot.truth,
     )
 
 
-def fit_gate(
-    examples: Any, limited: Callable[..., jax.Array], hidden: tuple[int, ...], steps: int, harm: float
-) -> gate.Layers:
-    """Error that a correction adds counts `harm` more than error that it leaves."""
+def fit_gate(examples: Any, hidden: tuple[int, ...], steps: int, costs: Costs) -> gate.Layers:
     proposals, context, _, _ = examples
     sizes = (proposals.features.shape[1] + context.shape[1], *hidden, 2 * proposals.changes.shape[1])
     rng = np.random.default_rng(0)
@@ -98,7 +105,7 @@ def fit_gate(
     rate = optax.warmup_cosine_decay_schedule(0, 0.008, steps // 20, steps)
     optimizer = optax.chain(optax.clip_by_global_norm(1), optax.adamw(rate, b2=0.99, weight_decay=0.01))
     for point in descend(
-        partial(_gate_loss, limited, harm),
+        partial(_gate_loss, costs),
         layers,
         examples,
         optimizer=optimizer,
@@ -119,15 +126,14 @@ def save(name: str, layers: gate.Layers) -> None:
     np.savez(PRESETS / f"{name}-gate.npz", **arrays)
 
 
-def _gate_loss(
-    limited: Callable[..., jax.Array], harm: float, layers: gate.Layers, example: Any, _: jax.Array
-) -> jax.Array:
+def _gate_loss(costs: Costs, layers: gate.Layers, example: Any, _: jax.Array) -> jax.Array:
     proposals, context, wanted, weight = jax.tree.map(jnp.float32, example)
-    error = 255 * (limited(gate.blend(layers, proposals, context), proposals) - wanted)
+    error = 255 * (gate.blend(layers, proposals, context) - wanted)
     after, before = error**2, (255 * wanted) ** 2
+    extra = costs.harm * jax.nn.relu(after - before) + costs.leftover * jax.nn.relu(error) ** 2
     # Red left where blue is gone is a hue that was not there.
     hue = jax.nn.relu((error[0] - error[1]) ** 2 - (255 * (wanted[0] - wanted[1])) ** 2)
-    return jnp.mean(weight * (jnp.mean(after + harm * jax.nn.relu(after - before), axis=0) + 0.25 * hue))
+    return jnp.mean(weight * (jnp.mean(after + extra, axis=0) + 0.25 * hue))
 
 
 def _windows(stage: Stage, *frames: np.ndarray) -> list[np.ndarray]:
@@ -145,11 +151,12 @@ def _propose(*arguments: Any, propose: Callable[..., gate.Proposals], **options:
 
 def _examples(proposals: gate.Proposals, context: np.ndarray, image: np.ndarray, truth: np.ndarray) -> Any:
     """Groups of pixels, weighted so that every shot counts by its gain in decibels."""
-    changes, features = jax.device_get(proposals)
+    changes, features, limits = jax.device_get(proposals)
     error = np.moveaxis(truth, -1, 0) - image.clip(0, 1)
     wanted = error[::2] - _GREEN_ERROR_COPIED * error[1:2]
-    # Pixels are drawn more often where more can change, and then count for less.
-    appeal = np.pad(abs(changes[:, :, 4:-4, 4:-4]).mean(axis=(0, 1)), 4).ravel().astype(float)
+    # Pixels are drawn more often where more can and should change, and then count for less.
+    appeal = abs(changes).mean(axis=(0, 1))
+    appeal = np.pad((appeal + (appeal > 1e-4) * abs(wanted).mean(0))[4:-4, 4:-4], 4).ravel().astype(float)
     appeal = appeal + (appeal > 1e-4) * appeal.mean() + 1e-12
     chosen = np.random.default_rng(0).choice(len(appeal), (_GROUPS, _PIXELS), p=appeal / appeal.sum())
 
@@ -158,7 +165,7 @@ def _examples(proposals: gate.Proposals, context: np.ndarray, image: np.ndarray,
 
     weights = appeal.mean() / appeal[chosen] / (np.mean((255 * wanted) ** 2) + 2) * (appeal.max() > 1e-4)
     return (
-        gate.Proposals(pick(changes), pick(features)),
+        gate.Proposals(pick(changes), pick(features), pick(limits)),
         np.tile(np.float32(context), (_GROUPS, 1)),
         pick(wanted),
         np.float32(weights),
@@ -173,10 +180,10 @@ def main(folder: str) -> None:
     photographs = [Image.open(path).convert("RGB") for path in sorted(Path(folder).iterdir())]
     cases = [prepare(seed, photographs) for seed in range(SHOTS)]
     examples = stacked([halo_examples(case) for case in cases if case.profile.glow.any()])
-    save("halo", fit_gate(examples, halo.limited, (24, 16), 10000, 1.0))
+    save("halo", fit_gate(examples, (24, 16), 10000, Costs(0.5, 1.5)))
     save(
         "fringe",
-        fit_gate(stacked([fringe_examples(case) for case in cases]), fringe.limited, (32, 24), 20000, 1.5),
+        fit_gate(stacked([fringe_examples(case) for case in cases]), (32, 24), 40000, Costs(1.5)),
     )
 
 

@@ -7,22 +7,23 @@ import numpy as np
 
 from jaxca.auto.fringe_survey import Survey
 
-# Per unit of edge, what clean photographs reach of each sign. Touching one is the worse mistake.
-_FLOORS = np.float32([0.4 / 255, 0.4 / 255, 0.14])
+# Per unit of edge, a little above what clean photographs reach: touching one is the worse mistake.
+_FLOORS = np.float32([0.3 / 255, 0.3 / 255, 0.1])
 
 
 class Evidence(NamedTuple):
     context: Any  # Means over the edges, for the gate.
-    signs: Any  # Multiples of what clean photographs reach.
+    defocus: Any  # From 0 to 1, how plain the purple and green fringes are.
+    strength: Any  # The clearest sign, as a multiple of its floor.
 
 
 def pooled(survey: Any) -> Evidence:
     """In NumPy or JAX, like the planes of `survey`. The means fade to zero when there are few edges."""
     xp: Any = np if isinstance(survey, np.ndarray) else jnp
-    # Neighbors say much the same.
-    cells = Survey.of(survey[:, ::2, ::2].reshape(len(survey), -1))
-    weights = cells.contrasts[0] ** 2
+    cells = Survey.of(survey[:, ::2, ::2])  # Neighbors say much the same.
+    weights = cells.contrasts[:1] ** 2
     weights = weights / (weights.sum() + 0.3)
-    signs = (cells.signs * weights[None]).sum(axis=1) / _FLOORS
-    means = [(cells.evidence**power * weights[None]).sum(axis=1) for power in (1, 3)]
-    return Evidence(2 * xp.concatenate([*means, signs / (signs + 2)]), signs)
+    signs = (cells.signs * weights).sum(axis=(1, 2)) / _FLOORS
+    weighted, plainness = cells.evidence * weights, signs / (signs + 2)
+    means = [planes.sum(axis=(1, 2)) for planes in (weighted, weighted * cells.evidence**2)]
+    return Evidence(2 * xp.concatenate([*means, plainness]), plainness[:2].max(), signs.max())

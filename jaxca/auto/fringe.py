@@ -15,16 +15,17 @@ from jaxca.auto.fringe_survey import BANDS_MARGIN, CONTRAST_KNEE, VISIBLE, Surve
 from jaxca.auto.local_fit import CELL, change_for, deviation, flat
 from jaxca.filters import false_color
 from jaxca.filters.params import Params, Radii
-from jaxca.planes import Stack, as_light, clamp, cropped, enlarged, smoothed, squashed, stored
+from jaxca.planes import Stack, as_light, cropped, enlarged, smoothed, squashed, stored
 from jaxca.runtime.stage import Reads, Stage
 
-_CHANGE_PER_VARIANCE = 6.0
+_CHANGE_PER_VARIANCE = 24.0
 
 
 class Values(NamedTuple):
     layers: gate.Layers
     context: Array
     params: Params
+    defocus: Array
     share: Array
 
 
@@ -36,12 +37,12 @@ def stage_for(radii: Radii) -> Stage:
 
 
 def _remove_fringe(image: Stack, survey: Stack, values: Values, radii: Radii) -> Stack:
-    proposals = propose(image, survey, values.params, radii)
-    change = limited(gate.blend(values.layers, proposals, values.context), proposals)
+    proposals = propose(image, survey, values.params, values.defocus, radii)
+    change = gate.blend(values.layers, proposals, values.context)
     return cropped(image, change.shape)[::2] + values.share * change
 
 
-def propose(image: Stack, survey: Stack, params: Params, radii: Radii) -> gate.Proposals:
+def propose(image: Stack, survey: Stack, params: Params, defocus: Array, radii: Radii) -> gate.Proposals:
     local = Survey.of(enlarged(survey[: -len(Survey.of(survey).signs)], CELL))
     shape = local.green.shape[1:]
 
@@ -80,6 +81,7 @@ def propose(image: Stack, survey: Stack, params: Params, radii: Radii) -> gate.P
         local.contrasts,
         local.evidence,
         local.highlights,
+        local.ground,
         local.shifts,
         fine_contrast,
         green.clip(0, 1.5) - 0.5,
@@ -88,21 +90,22 @@ def propose(image: Stack, survey: Stack, params: Params, radii: Radii) -> gate.P
         squashed(local.slopes[:2], 0.5),
         squashed(flat(changes), VISIBLE),
     ]
-    return gate.Proposals(changes, jnp.concatenate(stored(features)))
+    bound = jnp.broadcast_to(_bound(local.deviation, chroma, defocus), chroma.shape)
+    return gate.Proposals(changes, jnp.concatenate(stored(features)), jnp.stack([-bound, bound]))
 
 
-def limited(change: Array, proposals: gate.Proposals) -> Array:
-    """Bound a change by green's variance around it: only strong edges have strong fringes.
+def _bound(contrast: Stack, chroma: Stack, defocus: Array) -> Stack:
+    """Only strong edges have strong fringes. Among faint ones, as of twigs in shade, vivid color is real.
 
-    Among faint edges, such as those of twigs in the shade, vivid color is the scene's own.
+    That holds less in a photograph with out-of-focus fringes, which lie on soft edges.
     """
-    contrast = proposals.features[1:2]
-    bound = _CHANGE_PER_VARIANCE * (CONTRAST_KNEE * contrast / (1.001 - contrast)) ** 2
-    return clamp(change, -bound, bound)
+    variance = contrast**2 + 1e-6
+    vividness = (chroma**2).sum(0, keepdims=True) / variance
+    return _CHANGE_PER_VARIANCE * variance / (1 + vividness / (0.25 + 10 * defocus**2))
 
 
 def _fine_line(image: Stack) -> tuple[Stack, Stack]:
-    """Chroma as a line in green in the smallest window, as a guided filter has it, and green's contrast there."""
+    """Chroma as a line in green in the smallest window, as a guided filter has it; and green's contrast."""
     colors = image - image[1:2] * np.float32([1, 0, 1])[:, None, None]
     means = smoothed(stored(jnp.concatenate([colors, colors * image[1:2]])), (1, 2, 3, 2, 1))
     green, chroma, variance = means[1:2], means[0:3:2], means[4:5] - means[1:2] ** 2

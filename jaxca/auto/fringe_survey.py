@@ -45,8 +45,10 @@ class Survey(NamedTuple):
     terms: Any  # How much of green's two details and two slopes each channel has in excess.
     wide_blur: Any  # The light that a difference in blur of several cells has added.
     green: Any
+    deviation: Any  # Of green, in the wide window.
+    ground: Any  # The mean chroma in the widest window.
     contrasts: Any  # Of green, in the three windows.
-    # In pairs: the misfit of the first two lines; the shares that blur, shift and wide blur explain; sharpness.
+    # In pairs: two lines' misfits; the shares that blur, shift and wide blur explain; sharpness.
     evidence: Any
     highlights: Any
     shifts: Any  # Those that were undone.
@@ -54,12 +56,12 @@ class Survey(NamedTuple):
 
     @classmethod
     def of(cls, planes: Any) -> "Survey":
-        ends = np.cumsum([1, 6, 6, 8, 2, 1, 3, 12, 1, 2, 3])
+        ends = np.cumsum([1, 6, 6, 8, 2, 1, 1, 2, 3, 12, 1, 2, 3])
         return cls(*(planes[start:end] for start, end in zip((0, *ends), ends, strict=False)))
 
 
 def details(light: Stack) -> tuple[Stack, Stack, Stack]:
-    """The finest detail and the next, which span a difference in blur, and the rest. It drops `BANDS_MARGIN`."""
+    """The finest detail and the next, which span a difference in blur, and the rest, less the margin."""
     soft = smoothed(light, BINOMIAL)
     softer = smoothed(soft, BINOMIAL, 2)
     return inset(light, 6) - inset(soft, 4), inset(soft, 4) - softer, softer
@@ -119,6 +121,8 @@ def _survey(moments: Stack, grid: Stack, _: None) -> Stack:
     sizes = stored(jnp.concatenate([sizes, wide_size]) / (4 * green[1] ** 2 + 4 * variance[1] + 0.01))
     both = jnp.stack([smaller(gains[0, 0], gains[0, 1]), smaller(wide_gain[0], wide_gain[1])])
     defocus = ramp(both, 0.3, 0.6) * smaller(deviation(sizes[::3]), 3 * VISIBLE)
+    # On a purple ground, a camera clips green at black, which makes it look the sharper channel.
+    defocus *= 1 - ramp(smaller(chroma[2, :1], chroma[2, 1:]), 0.05, 0.1)
     explained = ramp(gains[0] + gains[1], 0.7, 0.9) * squashed(deviation(sizes[1:3]), 1.6 * VISIBLE) ** 2
 
     shifts = warp.on_pixels(deviation(grid[:2] ** 2 + grid[2:] ** 2), shape, GRID // CELL)
@@ -130,6 +134,8 @@ def _survey(moments: Stack, grid: Stack, _: None) -> Stack:
             flat(terms),
             wide_blur,
             green[0],
+            deviation(variance[1]),
+            squashed(chroma[2], 0.1),
             contrasts,
             jnp.concatenate([flat(misfits), flat(gains), wide_gain, sharpness]),
             squashed(smoothed(inset(highlights, _WIDEST_REACH - 1)), 0.1),

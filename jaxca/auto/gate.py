@@ -13,7 +13,7 @@ import jax.numpy as jnp
 import numpy as np
 from jaxtyping import Array, Float
 
-from jaxca.planes import larger, stored
+from jaxca.planes import clamp, larger, stored
 
 Layers = list[tuple[Array, Array]]  # A matrix and a bias each.
 
@@ -23,6 +23,7 @@ class Proposals(NamedTuple):
 
     changes: Float[Array, "proposals 2 *points"]  # To red and to blue.
     features: Float[Array, "features *points"]  # Each within about [-1, 1].
+    limits: Float[Array, "2 2 *points"]  # The least and the most change, whatever the gate says.
 
 
 def blend(
@@ -35,7 +36,7 @@ def blend(
     shares = _run([first, *rest], proposals.features.reshape(count, -1)).reshape(proposals.changes.shape)
     weights = [larger(share, 0.0) for share in shares]
     total = reduce(add, (weight * change for weight, change in zip(weights, proposals.changes, strict=True)))
-    return stored(total / larger(reduce(add, weights), 1.0))
+    return stored(clamp(total / larger(reduce(add, weights), 1.0), *proposals.limits))
 
 
 def _run(layers: Layers, inputs: Float[Array, "inputs points"]) -> Float[Array, "outputs points"]:

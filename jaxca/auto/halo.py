@@ -147,18 +147,16 @@ def propose(image: Stack, survey: Stack) -> gate.Proposals:
         clamp(10 * others - 9, 0.0, 1.0),
         squashed(flat(changes[1:]), 0.08),
     ]
-    return gate.Proposals(changes, jnp.concatenate(stored(features)))
-
-
-def limited(change: Array, proposals: gate.Proposals) -> Array:
-    """A halo ends at gray or at the ground's own color. Beyond both would lie an olive or a green rim."""
-    chroma, nearby, farther = jnp.split(proposals.features[:6], 3)
-    return larger(change, smaller(smaller(smaller(nearby, farther), 0.0) - chroma, 0.0))
+    # A halo ends at gray or at the ground's own color. Beyond both would lie an olive or a green rim.
+    least = smaller(smaller(smaller(targets[1], targets[2]), 0.0) - chroma, 0.0)
+    return gate.Proposals(
+        changes, jnp.concatenate(stored(features)), jnp.stack([least, jnp.ones_like(least)])
+    )
 
 
 def _remove_halo(image: Stack, survey: Stack, values: Values) -> Stack:
     proposals = propose(image, survey)
-    change = limited(gate.blend(values.layers, proposals, values.context), proposals)
+    change = gate.blend(values.layers, proposals, values.context)
     return cropped(image, change.shape)[::2] + values.share * change
 
 

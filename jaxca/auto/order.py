@@ -51,6 +51,7 @@ class Correction:
         self._run, self._profile, self._shape, self._unit = runner, profile, shape, half_diagonal(shape)
         self._params, self._radii = last_stage_settings(params, radii)
         self._shift = profile.largest_shifts(shape).max()
+        self._size = np.float32((shape[0] * shape[1] / _MOST_GATED_PIXELS) ** 0.5)
         self.shares = self._shares()
         self.levels = self._levels()
         self.stages: list[str] = []  # Those that may have changed it.
@@ -99,24 +100,22 @@ class Correction:
         return self._run(halo.REMOVE_HALO, values, image, self.halo_survey(image))
 
     def remove_fringe(self, image: Any, level: int) -> Any:
-        survey, context, own_share = self.fringe_survey(image, level)
-        share = 1 - (1 - self.shares.fringe) * (1 - own_share)
+        survey, found = self.fringe_survey(image, level)
+        share = 1 - (1 - self.shares.fringe) * (1 - (2 * found.strength - 2).clip(0, 1))
         if not may_act(share):
             return image
         self.stages.append("fringe")
-        values = fringe.Values(gate.shipped("fringe"), context, self._params, share)
+        values = fringe.Values(gate.shipped("fringe"), found.context, self._params, found.defocus, share)
         return self._run(fringe.stage_for(self._radii), values, image, survey)
 
     def halo_survey(self, image: Any) -> Any:
         return self._run(halo.SURVEY, None, self._run(halo.MOMENTS, None, image))
 
-    def fringe_survey(self, image: Any, level: int) -> tuple[Any, Any, Any]:
-        """The survey, the gate's context, and the share of the stage that the image alone calls for."""
+    def fringe_survey(self, image: Any, level: int) -> tuple[Any, evidence.Evidence]:
         grid = warp.shift_grid(self._profile, self._shape, 2**level)
         survey = self._run(fringe_survey.SURVEY, None, self._run(fringe_survey.MOMENTS, None, image), grid)
         found = evidence.pooled(survey)
-        context = _joined(self.context(level), found.context)
-        return survey, context, (found.signs.max() - 1).clip(0, 0.5) * 2
+        return survey, found._replace(context=_joined(self.context(level), found.context))
 
     def context(self, level: int) -> Any:
         """What the gates are told about the lens. What goes with a part fades with it."""
@@ -130,17 +129,17 @@ class Correction:
     def _shares(self) -> Shares:
         """Each reaches 1 where its part begins to be visible."""
         blur, glow = self._profile.blur.max() * self._unit, self._profile.glow.max()
-        lateral, blur, glow = (size.clip(0, 1) for size in (self._shift / 0.6, blur / 1.0, glow / 0.06))
-        return Shares(lateral, blur, glow, 1 - (1 - lateral**2) * (1 - blur**2) * (1 - glow))
+        lateral, blur, glow = (size.clip(0, 1) for size in (self._shift / 1.0, blur / 1.0, glow / 0.06))
+        shift_left = (self._shift / 2 ** _level(self._size)).clip(0, 1)
+        return Shares(lateral, blur, glow, 1 - (1 - shift_left**2) * (1 - blur**2) * (1 - glow))
 
     def _levels(self) -> Levels:
         """As small as the width of each fault allows: that is quicker, and widens the stage's windows."""
         profile, unit = self._profile, self._unit
         smoothing, blur = profile.color_smoothing * unit * self.shares.lateral, profile.blur.max() * unit
-        size = np.float32((self._shape[0] * self._shape[1] / _MOST_GATED_PIXELS) ** 0.5)
         # The fringes left are a fraction as wide as the aberration, or as wide as the camera smooths color.
         # At too small a size, small colored things would pass for fringes.
-        last = _level(size, self._shift / 24, blur / 12, smoothing / realign.WIDEST_SMOOTHING)
+        last = _level(self._size, self._shift / 24, blur / 12, smoothing / realign.WIDEST_SMOOTHING)
         blur_level = _level(blur / defocus.MAX_RADIUS)
         # Color that the camera has smoothed loses nothing at half size.
         lateral = _level(smoothing / 1.4).clip(max=last)

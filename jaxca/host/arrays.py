@@ -39,8 +39,8 @@ def as_images(images: Any, encoding: str) -> np.ndarray:
 def refuse_tracers(*arguments: Any) -> None:
     if is_traced(arguments):
         raise TypeError(
-            "jaxca.correct and jaxca.measure work on NumPy's side, so jit, grad and vmap cannot look into them. "
-            "Measure first, then transform jaxca.apply(image, profile) or jaxca.false_color_filter(image, params)."
+            "jaxca.correct and jaxca.measure work in NumPy, so jit, grad and vmap cannot look into them. "
+            "Measure first, then transform jaxca.apply(image, profile), or use jaxca.false_color_filter."
         )
 
 

@@ -7,6 +7,7 @@ import numpy as np
 
 from jaxca.auto.measuring.profile_fit import Measurement, Sample, measure_lens
 from jaxca.host.arrays import as_images, each_image
+from jaxca.host.cutouts import extended
 from jaxca.host.sampling import Pyramid, pooled, sample_of
 from jaxca.optics.profile import Profile, same_proportions
 from jaxca.runtime.cache import enable_disk_cache
@@ -32,7 +33,7 @@ def measure(images: Any, *, encoding: str = "srgb") -> Profile:
 
 
 def measure_frame(image: np.ndarray, encoding: str) -> Profile:
-    return measure_lens(sample_of(Pyramid(Pixels(image, encoding))), image.shape[:2]).profile
+    return measure_lens(sample_of(Pyramid(Pixels(extended(image)[0], encoding))), image.shape[:2]).profile
 
 
 class Pool:
@@ -53,7 +54,7 @@ class Pool:
             )
         if (image.shape[1] - image.shape[0]) * (shape[1] - shape[0]) < 0:
             image = np.rot90(image, -1)
-        self._samples.append(sample_of(Pyramid(Pixels(image, encoding)), self._share))
+        self._samples.append(sample_of(Pyramid(Pixels(extended(image)[0], encoding)), self._share))
 
     def measure(self) -> Measurement:
         if self._shape is None:

@@ -10,6 +10,7 @@ from jaxca.auto.measuring.lateral_fit import misfit
 from jaxca.auto.measuring.profile_fit import measure_lens
 from jaxca.auto.order import Correction
 from jaxca.filters.params import Params, Radii
+from jaxca.host.cutouts import extended
 from jaxca.host.sampling import Pyramid, sample_of
 from jaxca.optics.profile import Profile, check_profile, turned
 from jaxca.runtime.frames import Pixels, as_array, run_in_tiles
@@ -25,16 +26,18 @@ class Outcome(NamedTuple):
 def run_auto(
     image: np.ndarray, profile: Profile | None, params: Params | None, radii: Radii | None, encoding: str
 ) -> Outcome:
-    shape, pyramid = image.shape[:2], Pyramid(Pixels(image, encoding))
+    filled, clear = extended(image)
+    shape, pyramid = image.shape[:2], Pyramid(Pixels(filled, encoding))
     if profile is None:
         profile, beliefs = measure_lens(sample_of(pyramid), shape)
     else:
         profile, beliefs = _facing(check_profile(profile, shape), pyramid), {}
     correction = Correction(run_in_tiles, profile, shape, params, radii)
     result = correction(pyramid[0], pyramid.__getitem__)
-    return Outcome(
-        as_array(result, pyramid.pixels) if correction.stages else image, profile, beliefs, correction.stages
-    )
+    pixels = as_array(result, pyramid.pixels) if correction.stages else image
+    if correction.stages and clear is not None:
+        np.copyto(pixels, image, where=clear[..., None])
+    return Outcome(pixels, profile, beliefs, correction.stages)
 
 
 def _facing(profile: Profile, pyramid: Pyramid) -> Profile:

@@ -27,7 +27,7 @@ _LIMITS = {
     "offset": (-200, 200),
     "field": (-0.2, 0.2),
 }
-FIELD_CELLS = 16
+FIELD_CELLS = 32
 _LABELS = ("camera", "lens")
 
 Shape = tuple[Any, ...]  # Height and width of the frame. They may be traced.
@@ -39,7 +39,7 @@ def half_diagonal(shape: Shape) -> Any:
 
 
 def _zeros(*shape: int) -> Any:
-    return dataclasses.field(default_factory=partial(np.zeros, shape, np.float32))
+    return partial(np.zeros, shape, np.float32)
 
 
 @dataclass(frozen=True, eq=False)
@@ -51,24 +51,27 @@ class Profile:
     Every number is in a pytree leaf.
     """
 
-    lateral: Any = _zeros(2, 3)  # k0, k1 and k2 for each channel.
-    center: Any = _zeros(2)  # The axis, down and right of the frame's center.
+    # k0, k1 and k2 for each channel.
+    lateral: Any = dataclasses.field(default_factory=_zeros(2, 3))
+    # The axis, down and right of the frame's center.
+    center: Any = dataclasses.field(default_factory=_zeros(2))
     # Demosaicking and JPEG give all channels green's finest detail, which must then stay where it is.
     # This is the standard deviation of the Gaussian that parts that detail from the color.
-    color_smoothing: Any = _zeros()
+    color_smoothing: Any = dataclasses.field(default_factory=_zeros())
     # Radius of the disc that blurs a channel beyond green.
-    blur: Any = _zeros(2)
+    blur: Any = dataclasses.field(default_factory=_zeros(2))
     # Light in the halo of a blown area, with white at 1.
-    glow: Any = _zeros(2)
-    glow_width: Any = _zeros()  # The halo's standard deviation.
-    # Estimate over standard error, for each of `PARTS` and each channel. A doubtful part is scaled down above.
-    significance: Any = _zeros(3, 2)
+    glow: Any = dataclasses.field(default_factory=_zeros(2))
+    # The halo's standard deviation.
+    glow_width: Any = dataclasses.field(default_factory=_zeros())
+    # Estimate over standard error, for each of `PARTS` and channel. A doubtful part is scaled down above.
+    significance: Any = dataclasses.field(default_factory=_zeros(3, 2))
     # Height and width when measured; zeros fit any frame.
-    frame: Any = _zeros(2)
+    frame: Any = dataclasses.field(default_factory=_zeros(2))
     # Each channel's uniform shift, down and right. It is in pixels: those of `frame`, if that is given.
-    offset: Any = _zeros(2, 2)
+    offset: Any = dataclasses.field(default_factory=_zeros(2, 2))
     # The shift that remains, as (channel, down or right, row, column), at the centers of equal cells.
-    field: Any = _zeros(2, 2, FIELD_CELLS, FIELD_CELLS)
+    field: Any = dataclasses.field(default_factory=_zeros(2, 2, FIELD_CELLS, FIELD_CELLS))
     # What it was measured on, if the files said so.
     camera: str = ""
     lens: str = ""
@@ -127,7 +130,7 @@ class Profile:
 
     def largest_shifts(self, shape: Shape) -> Array:
         """For red and blue, the most pixels by which any part of the frame is displaced."""
-        rows, cols = (np.linspace(0, 1, 2 * FIELD_CELLS + 1, dtype=np.float32) * side - 0.5 for side in shape)
+        rows, cols = (np.linspace(0, 1, FIELD_CELLS + 1, dtype=np.float32) * side - 0.5 for side in shape)
         squares = (shifts_at(self, rows[:, None], cols[None], shape) ** 2).sum(axis=1).max(axis=(1, 2))
         return (squares + 1e-20) ** 0.5 * (squares > 0)
 
@@ -204,7 +207,8 @@ def check_profile(profile: Profile, shape: tuple[int, ...] | None = None) -> Pro
         low, high = _LIMITS.get(name, (-np.inf, np.inf))
         if not is_traced(array) and not (np.isfinite(array) & (low <= array) & (array <= high)).all():
             raise ValueError(
-                f"The profile's {name} is {np.array2string(array, threshold=8, edgeitems=1)}; give finite numbers from {low} to {high}."
+                f"The profile's {name} is {np.array2string(array.ravel(), threshold=8)}; "
+                f"give finite numbers from {low} to {high}."
             )
     frame = arrays["frame"]
     if shape and not is_traced(frame) and frame.all() and not same_proportions(frame, shape):

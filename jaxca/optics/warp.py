@@ -31,7 +31,7 @@ _WEIGHTS = _spline_weights().tolist()
 
 
 def shift_grid(profile: Profile, shape: Shape, scale: int) -> Any:
-    """The shifts of a frame shrunk by `scale`, at every `GRID`th pixel of it: red's and blue's down, then right."""
+    """The shifts at every `GRID`th pixel of a frame shrunk by `scale`: red's and blue's down, then right."""
     rows, cols = (
         (GRID * np.arange(math.ceil(side / scale / GRID) + 1, dtype=np.float32) + 0.5) * scale - 0.5
         for side in shape

@@ -114,7 +114,7 @@ def _environment() -> tuple[Any, ...]:
 def _processor() -> Any:
     with contextlib.suppress(OSError, StopIteration), open("/proc/cpuinfo") as lines:
         return next(line for line in lines if line.startswith(("flags", "Features")))
-    # NumPy asks the processor itself, but knows only some of its extensions; the machine's name adds a margin.
+    # NumPy asks the processor itself, but knows only some extensions; the machine's name adds a margin.
     return (
         np.show_config(mode="dicts")["SIMD Extensions"],
         platform.machine(),

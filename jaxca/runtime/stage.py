@@ -1,4 +1,4 @@
-"""A stage turns windows of some frames into a tile of another. Frames are stacks of planes, (planes, h, w)."""
+"""A stage turns windows of some frames into a tile of another. A frame is (planes, height, width)."""
 
 import math
 from collections.abc import Callable, Sequence

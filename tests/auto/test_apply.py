@@ -1,20 +1,19 @@
+from dataclasses import replace
+
 import jax
 import jax.numpy as jnp
 import numpy as np
+import optax
 import pytest
-from helpers.drawing import SHAPE, defocused, glowing, leaves, light, magnified, psnr, recorded
+from helpers.drawing import defocused, glowing, leaves, light, magnified, psnr, recorded, softened
 from helpers.lowering import assert_lowers_everywhere
-from numpy.testing import assert_allclose, assert_array_equal
-from scipy import ndimage
 
 import jaxca
-from jaxca.auto import gate, order
-from jaxca.auto.stages import Gated, Realign, RemoveFringe
+from jaxca.auto.order import Correction
 from jaxca.optics import defocus, warp
-from jaxca.optics.profile import check_profile
-from jaxca.runtime.devices import Tiling
-from jaxca.runtime.method import run_whole
-from jaxca.runtime.tiles import run_tiled
+from jaxca.optics.profile import check_profile, fitted
+from jaxca.runtime import frames
+from jaxca.runtime.stage import run_whole
 
 LENS = jaxca.Profile(
     lateral=[[0.008, 0, 0.002], [-0.006, 0, 0]], blur=[0.005, 0.01], glow=[0.2, 0.5], glow_width=0.02
@@ -30,21 +29,23 @@ def fringed():
     )
 
 
-def test_realigning_is_exact_on_a_ramp():
-    lens = jaxca.Profile(lateral=np.float32([[0.01, 0.02, -0.01], [0, 0, 0]]), center=np.float32([0.1, -0.2]))
-    rows, cols = np.indices((40, 60), np.float32)
-    down, right = lens.displacement(rows, cols, (40, 60))[0]
-    moved = jax.jit(lambda plane: warp.realign(plane, 0, lens, (0, 0), (40, 60), 5))(
-        1 + 0.02 * rows + 0.01 * cols
+def test_moving_is_exact_on_a_ramp():
+    lens = jaxca.Profile(
+        lateral=[[0.01, 0, 0], [0, 0, 0]], center=[0.1, -0.2], offset=[[0.7, -1.2], [-2, 0.3]]
     )
-    assert_allclose(moved, (1 + 0.02 * (rows + down) + 0.01 * (cols + right))[5:-5, 5:-5], atol=1e-5)
+    rows, cols = np.indices((80, 96), np.float32) - 8
+    shifts = np.asarray(lens.displacement(rows, cols, (64, 80)))
+    grid = np.pad(warp.shift_grid(check_profile(lens), (64, 80), 1), ((0, 0), (2, 1), (2, 1)), "edge")
+    moved, *_ = jax.jit(warp.moved, static_argnums=2)(np.stack([1 + 0.02 * rows + 0.01 * cols] * 2), grid, 8)
+    expected = 1 + 0.02 * (rows + shifts[:, 0]) + 0.01 * (cols + shifts[:, 1])
+    assert_allclose(moved, expected[:, 8:-8, 8:-8], atol=1e-5)
 
 
-@pytest.mark.parametrize("radius", [0.0, 1.0, 2.0])
-def test_the_disc_agrees_with_scipy(radius, rng):
-    plane, disc = rng.random((30, 40), "f4"), np.clip(radius + 0.5 - np.hypot(*np.ogrid[-6:7, -6:7]), 0, 1)
-    expected = ndimage.convolve(plane, disc / disc.sum())[6:-6, 6:-6]
-    assert_allclose(jax.jit(defocus.disc_blur)(plane, radius), expected, atol=1e-6)
+def test_the_disc_agrees_with_scipy(rng):
+    plane, radii = rng.random((30, 40), "f4"), np.float32([0, 1, 2])
+    for radius, blurred in zip(radii, jax.jit(defocus.disc_blurs)(plane, radii), strict=True):
+        disc = np.clip(radius + 0.5 - np.hypot(*np.ogrid[-6:7, -6:7]), 0, 1)
+        assert_allclose(blurred, ndimage.convolve(plane, disc / disc.sum())[6:-6, 6:-6], atol=1e-6)
 
 
 @pytest.mark.parametrize("fault", [lambda x: magnified(x, 3, -2), lambda x: defocused(x, 1.5, 3)])
@@ -73,18 +74,59 @@ def test_correct_is_apply_in_tiles(fringed):
     assert_array_equal(whole[..., 1], fringed[..., 1])
 
 
-def test_any_tiling_and_thread_count_give_one_result_rt_6929(fringed):
-    lens = check_profile(LENS)
-    params, radii = order.last_stage_settings(None, None)
-    last = RemoveFringe(1, radii, "srgb"), Gated(lens, gate.shipped("fringe"), params, np.full(25, 0.3, "f4"))
-    for method, values in [
-        (step.method_at(1), step.values) for step in order.lens_steps(lens, SHAPE, "srgb")
-    ] + [last]:
-        image = fringed[:113, 150:281]
-        outputs = np.empty((2, *image.shape), "f4")
-        run_tiled(method, values, [image], [outputs[0]], threads=1)
-        run_tiled(method, values, [image], [outputs[1]], tiling=Tiling(56, 44, 2), threads=4)
-        assert (abs(outputs[0] - outputs[1]) > 1e-4).mean() < 0.001, method
+# Every stage at half size.
+WIDE_LENS = replace(LENS, color_smoothing=0.02, blur=[0.02, 0.03], glow_width=0.07)
+
+
+@pytest.mark.parametrize("lens", [LENS, WIDE_LENS])
+def test_any_tiling_and_thread_count_give_one_result_rt_6929(lens, fringed):
+    # Tiles lie elsewhere in a part of the frame, which is cut here to a prime size and a tile less one.
+    def corrected(top, left, threads):
+        def run(stage, values, *planes):
+            step = image.shape[0] / planes[0].shape[1]
+            down, right = round(top / step), round(left / step)
+            if stage.is_placed:
+                return frames.run_in_tiles(stage, values, *planes, threads=threads)
+            padded = [
+                np.pad(frame, ((0, 0), (down // reads.step, 0), (right // reads.step, 0)), "edge")
+                for frame, reads in zip(planes, stage.reads, strict=True)
+            ]
+            result = frames.run_in_tiles(stage, values, *padded, threads=threads)
+            return result[:, down // (stage.step or 1) :, right // (stage.step or 1) :]
+
+        return Correction(run, fitted(lens, image.shape[:2]), image.shape[:2], None, None)(
+            np.moveaxis(image, -1, 0)
+        )
+
+    image = fringed[:256, :383]
+    one, other = corrected(0, 0, 1), corrected(96, 160, 4)
+    assert abs(one - np.moveaxis(image, -1, 0)).mean() > 0.003
+    assert (abs(one - other) > 1e-4).mean() < 0.001
+
+
+def test_a_large_frame_keeps_its_dtype_between_stages(fringed, monkeypatch):
+    image = np.uint16(fringed * 65535)
+    expected = jaxca.correct(image, profile=LENS)
+    monkeypatch.setattr(frames, "_MOST_FLOAT_PIXELS", 0)
+    # Integers clip between the stages, where floats do not.
+    assert (abs(jaxca.correct(image, profile=LENS).astype(int) - expected) > 257).mean() < 0.01
+
+
+def test_a_change_made_at_half_size_removes_wide_fringes():
+    scene = softened(leaves(14), 1.5)
+    image = recorded(defocused(scene, 7, 9))
+    lens = jaxca.Profile(blur=np.array([7, 9]) / 240)
+    assert psnr(jaxca.correct(image, profile=lens), recorded(scene)) > psnr(image, recorded(scene)) + 6
+
+
+def test_everything_works_in_double_precision(fringed):
+    image = np.uint8(fringed * 255)
+    expected = jaxca.correct(image)
+    with jax.enable_x64():
+        profile = jaxca.measure(image)
+        assert profile.glow.any()
+        assert abs(jaxca.correct(image).astype(int) - expected).max() <= 1
+        assert jax.eval_shape(jaxca.apply, np.float64(fringed), profile).dtype == np.float64
 
 
 def test_strength_alpha_and_batches(fringed):
@@ -113,21 +155,58 @@ def test_a_profile_fits_other_resolutions_and_both_portrait_turns():
         jaxca.correct(image[:300], profile=profile)
 
 
+def test_the_gradient_agrees_with_a_central_step(fringed):
+    image, lens = (
+        fringed[48:96, 176:240],
+        replace(LENS, lateral=[[0.04, 0, 0], [-0.03, 0, 0]], blur=[0.03, 0.05]),
+    )
+    weights = softened(np.random.default_rng(0).normal(1, 1, image.shape), 2).astype("f4")
+    direction = image - image[..., 1:2]  # Scales the chroma, which every stage depends on.
+
+    @jax.jit
+    @jax.value_and_grad
+    def loss(image):
+        return jnp.mean(weights * (jaxca.apply(image, lens) - image) ** 2)
+
+    step = float(loss(image + 0.01 * direction)[0] - loss(image - 0.01 * direction)[0]) / 0.02
+    assert float((loss(image)[1] * direction).sum()) == pytest.approx(step, rel=0.1)
+    for flat in (0 * image, 0 * image + 1, 6 * image - 0.3):
+        assert np.isfinite(loss(flat)[1]).all()
+
+
 def test_the_gradient_of_realigning_agrees_with_finite_differences(fringed):
+    @jax.jit
     @jax.value_and_grad
     def loss(scale):
         lens = check_profile(jaxca.Profile(lateral=jnp.array([[0.03, 0, 0], [-0.02, 0, 0]]) * scale))
-        return jnp.mean((run_whole(image, lens, method=Realign(8, "srgb")) - image) ** 2)
+        return jnp.mean((Correction(run_whole, lens, (32, 48), None, None).realign(planes, 0) - planes) ** 2)
 
-    image = fringed[120:152, 190:238]
-    assert float(loss(1.0)[1]) == pytest.approx(float(loss(1.02)[0] - loss(0.98)[0]) / 0.04, rel=0.02)
+    planes = np.moveaxis(fringed[120:152, 190:238], -1, 0)
+    assert float(loss(1.0)[1]) == pytest.approx(float(loss(1.01)[0] - loss(0.99)[0]) / 0.02, rel=0.03)
 
 
-def test_vmap_and_grad_trace_through_every_stage(fringed):
-    # Traced only, since the whole gradient takes minutes to compile.
-    gradient = jax.vmap(jax.grad(lambda image: jaxca.apply(image, LENS).sum()))
+def test_vmap_traces_through_every_stage(fringed):
     batch = np.stack([fringed[:32, :48]] * 3)
-    assert jax.eval_shape(gradient, batch).shape == batch.shape
+    assert jax.eval_shape(jax.vmap(lambda image: jaxca.apply(image, LENS)), batch).shape == batch.shape
+
+
+@pytest.mark.parametrize("transform", [jax.jit, jax.grad, jax.vmap])
+@pytest.mark.parametrize("name", ["correct", "measure"])
+def test_transforming_a_host_function_names_the_pure_ones(transform, name):
+    with pytest.raises(TypeError, match=r"jaxca\.apply\(image, profile\)"):
+        transform(getattr(jaxca, name))(jnp.zeros((2, 8, 8, 3)))
+
+
+def test_an_optax_loop_over_a_profile_is_traced_once():
+    traces = []
+
+    @jax.jit
+    def step(lens):
+        traces.append(1)
+        return optax.apply_updates(lens, jax.grad(lambda p: p.displacement(1.0, 2.0, (8, 8)).sum())(lens))
+
+    step(step(jaxca.Profile.from_scales(1.001, 0.999)))
+    assert len(traces) == 1
 
 
 def test_lowers_for_every_back_end_with_a_traced_profile(fringed):

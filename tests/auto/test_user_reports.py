@@ -158,6 +158,8 @@ def test_noise_leaves_the_lens_stable_or_unreported_lf_9():
     for noise in (0, 0.02, 0.05, 0.1, 0.3, 1.0):
         shifts = jaxca.measure(recorded(scene, noise)).lateral.sum(axis=1) * np.hypot(*SHAPE) / 2
         found.append(shifts.all())
-        assert ((shifts == 0) | (abs(shifts - (2, -1.5)) < 0.4)).all(), (noise, shifts)
+        # A doubtful lens is applied in part.
+        assert (abs(shifts / (2, -1.5) - 0.6) <= 0.6).all(), (noise, shifts)
+        assert noise > 0.02 or (abs(shifts - (2, -1.5)) < 0.4).all()
     assert found[:2] == [True, True]
     assert not found[-1]

@@ -28,7 +28,20 @@ def test_version_1_opens_whole_and_round_trips(tmp_path):
     profile = Profile.load(STORED)
     assert_allclose(profile.lateral, [[0.0008, 0.0001, 0.0002], [-0.0005, 0, 0.0003]], rtol=1e-6)
     profile.save(tmp_path / "again.json")
-    assert json.loads((tmp_path / "again.json").read_text()) == json.loads(STORED.read_text())
+    again, stored = (json.loads(path.read_text()) for path in (tmp_path / "again.json", STORED))
+    assert again.items() >= (stored | {"format": "jaxca-profile/2"}).items()
+    assert not profile.offset.any()
+
+
+def test_version_2_opens_whole_and_round_trips(tmp_path):
+    profile = Profile.load(newest := STORED.with_name("profile-2.json"))
+    assert (profile.camera, profile.lens) == ("Example C1", "18-55mm at 18 mm")
+    # The offset is in the measured frame's pixels, and the field's only entry is in its top left cell.
+    plain = Profile(lateral=profile.lateral, center=profile.center)
+    extra = profile.displacement(0, 0, (300, 400)) - plain.displacement(0, 0, (300, 400))
+    assert_allclose(extra, [[0.05 + 0.25, -0.1], [0, 0.025]], atol=1e-5)
+    profile.save(tmp_path / "again.json")
+    assert json.loads((tmp_path / "again.json").read_text()) == json.loads(newest.read_text())
 
 
 def test_files_load_as_people_save_them(tmp_path):
@@ -39,7 +52,9 @@ def test_files_load_as_people_save_them(tmp_path):
 @pytest.mark.parametrize(
     ("change", "message"),
     [
-        ({"format": "jaxca-profile/2"}, "newer"),
+        ({"format": "jaxca-profile/3"}, "newer"),
+        ({"field": {"red": [[0]], "blue": []}}, "'field.red' must be nested lists of 2 × 32 × 32"),
+        ({"camera": 5}, "'camera' must be text"),
         ({"blurr": [0, 0]}, "Did you mean 'blur'"),
         ({"blur": [0.001]}, "'blur' must be a list of 2"),
         ({"blur": [2, 3]}, "blur is .* from"),

@@ -1,6 +1,7 @@
 """Scenes and lens faults for the tests of the auto method, made with NumPy and SciPy alone."""
 
 import numpy as np
+from PIL import Image, ImageDraw, ImageFont
 from scipy import ndimage
 
 SHAPE = (288, 384)
@@ -64,6 +65,27 @@ def glowing(linear, width, red, blue):
     """Add a halo to the parts brighter than white."""
     halo = ndimage.gaussian_filter(linear[..., 1] * (linear[..., 1] > 1), width)
     return linear + halo[..., None] * (red, 0, blue)
+
+
+def smooth_color(image, width):
+    """A compact camera's noise reduction: luma keeps its detail, and color loses it."""
+    luma = (image @ [0.299, 0.587, 0.114])[..., None]
+    return np.round(luma + softened(image - luma, width)).clip(0, 255).astype(np.uint8)
+
+
+def printed(size, shape=SHAPE, **style):
+    """Lines of text as an antialiased mask, (h, w, 1)."""
+    canvas = Image.new("L", (2 * shape[1], 2 * shape[0]))
+    words = "Sphinx of black quartz, judge my 1234 vow. " * 9
+    for line, top in enumerate(range(0, 2 * shape[0], 3 * size)):
+        ImageDraw.Draw(canvas).text((4, top), words[line:], 255, ImageFont.load_default(2 * size), **style)
+    return np.asarray(canvas.reduce(2))[..., None] / 255
+
+
+def color_error(image, truth, where=np.s_[8:-8, 8:-8]):
+    """The root mean square error of red less green and of blue less green."""
+    error = (image.astype(float) - truth)[where]
+    return np.sqrt(np.mean((error[..., 0:3:2] - error[..., 1:2]) ** 2))
 
 
 def chroma(image):

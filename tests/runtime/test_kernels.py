@@ -6,6 +6,7 @@ import numpy as np
 import pytest
 from numpy.testing import assert_array_equal
 
+import jaxca
 from jaxca.runtime import cache
 from jaxca.runtime.kernels import Kernel
 
@@ -68,6 +69,16 @@ def test_the_oldest_entries_make_room(folder, monkeypatch):
         cache.store(key, bytes(100))
         os.utime(cache._path(key), (age, age))
     assert [cache.fetch(key) is not None for key in "abc"] == [False, True, True]
+
+
+@pytest.mark.parametrize("name", ["correct", "measure"])
+def test_the_library_uses_the_cache_unless_it_is_off(name, tmp_path, monkeypatch):
+    monkeypatch.setattr(cache, "_folder", None)
+    monkeypatch.chdir(tmp_path)
+    for setting, expected in (("off", []), ("here", ["here"])):
+        monkeypatch.setenv("JAXCA_CACHE", setting)
+        getattr(jaxca, name)(np.zeros((4, 4, 3), np.uint8))
+        assert (cache.is_enabled(), os.listdir()) == (bool(expected), expected)
 
 
 def test_kernels_nest_in_transformations():

@@ -18,7 +18,7 @@ from jaxca.auto.measuring.scales import (
 from jaxca.optics.profile import FIELD_CELLS, Profile, field_cell, half_diagonal
 
 _FLOOR = 0.17
-_SPREAD, _BENDING = 4.0, 0.6  # In pixels: of a cell's shift, and of its second difference.
+_SPREAD, _BENDING = 10.0, 0.5  # In pixels: of a cell's shift, and of its second difference.
 
 
 def field_belief(scales: Sequence[Scale], profile: Profile) -> Belief:
@@ -48,7 +48,7 @@ def fit_field(scales: Sequence[Scale], profile: Profile) -> Profile:
     """Add a smooth field to `profile`. Far from any edge it fades to zero."""
     unit = half_diagonal(profile.frame)
     profile = replace(profile, field=np.zeros(profile.field.shape))
-    counts = [*range(2, len(scales)), *[len(scales)] * 4]
+    counts = [*np.repeat(range(2, len(scales)), 3), *[len(scales)] * 6]
     for step, count in enumerate(counts):
         edges = joined(read_scales(scales[:count], profile, rough=step < len(counts) - 2))
         variance = (profile.color_smoothing * unit) ** 2
@@ -60,23 +60,38 @@ def fit_field(scales: Sequence[Scale], profile: Profile) -> Profile:
 
 
 def _solve(edges: Edges, field: np.ndarray, frame: np.ndarray) -> np.ndarray:
+    from scipy import sparse  # Few photographs need a field, and the rest need not wait for SciPy.
+    from scipy.sparse.linalg import spsolve
+
     places = edges.points * half_diagonal(frame) + (frame - 1) / 2
     (top, down), (left, right) = (field_cell(places[:, axis], frame[axis]) for axis in (0, 1))
-    count = FIELD_CELLS**2
     cells = (top * FIELD_CELLS + left)[:, None] + (0, 1, FIELD_CELLS, FIELD_CELLS + 1)
     shares = np.stack([(1 - down) * (1 - right), (1 - down) * right, down * (1 - right), down * right], 1)
-    # Each patch touches eight unknowns: four cells, down and right.
-    unknowns, shares = np.hstack([cells, cells + count]), np.tile(shares, 2)
-    pairs = (unknowns[:, :, None] * 2 * count + unknowns[:, None]).ravel()
-    bend, same = np.diff(np.eye(FIELD_CELLS), 2, axis=0), np.eye(FIELD_CELLS)
-    stiffness = np.kron(bend.T @ bend, same) + np.kron(same, bend.T @ bend)
-    prior = np.kron(np.eye(2), stiffness / _BENDING**2 + np.eye(count) / _SPREAD**2) / SAMPLES_PER_PATCH
-    solved = []
-    for own, curvature, pull in zip(
-        field.reshape(2, -1), edges.shift_curvature, edges.pull[..., :2], strict=True
-    ):
-        blocks = curvature.repeat(4, 1).repeat(4, 2) * shares[:, :, None] * shares[:, None]
-        hessian = np.bincount(pairs, blocks.ravel(), prior.size).reshape(prior.shape)
-        votes = np.bincount(unknowns.ravel(), (pull.repeat(4, 1) * shares).ravel(), 2 * count)
-        solved.append(own + np.linalg.solve(hessian + prior, votes - prior @ own))
-    return np.reshape(solved, field.shape)
+    count, starts = len(places), np.arange(len(places) + 1)
+    at_patches = sparse.csr_array((shares.ravel(), cells.ravel(), 4 * starts), (count, FIELD_CELLS**2))
+    bend, same = np.diff(np.eye(FIELD_CELLS), 2, axis=0), sparse.eye_array(FIELD_CELLS)
+    bends = sparse.vstack(
+        [sparse.kron(sparse.csr_array(bend), same), sparse.kron(same, sparse.csr_array(bend))]
+    )
+    # Where the field bends already it may bend more, so that it can turn at a seam.
+    variances = _BENDING**2 + ((bends @ field.reshape(4, -1).T) ** 2).sum(1)
+    prior = (
+        bends.T @ sparse.diags_array(1 / variances) @ bends + sparse.eye_array(FIELD_CELLS**2) / _SPREAD**2
+    )
+    # Both channels pass through the same glass, so where one has few edges it takes the other's pattern.
+    together = np.cov(field.reshape(2, -1)) + 1e-4 * np.eye(2)
+    together = together / np.trace(together) * 2 + 0.05 * np.eye(2)
+    # The unknowns run by channel, then cell, then axis.
+    prior = sparse.kron(sparse.kron(np.linalg.inv(together) / SAMPLES_PER_PATCH, prior), np.eye(2), "csr")
+    at_patches = sparse.kron(sparse.kron(np.eye(2), at_patches), np.eye(2), "csr")
+    blocks = np.arange(2 * count + 1)
+    hessian = (
+        at_patches.T
+        @ sparse.bsr_array((edges.shift_curvature.reshape(-1, 2, 2), blocks[:-1], blocks))
+        @ at_patches
+    )
+    known = field.transpose(0, 2, 3, 1)
+    step = spsolve(
+        (hessian + prior).tocsc(), at_patches.T @ edges.pull[..., :2].ravel() - prior @ known.ravel()
+    )
+    return (known + step.reshape(known.shape)).transpose(0, 3, 1, 2)

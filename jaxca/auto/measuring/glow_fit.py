@@ -5,8 +5,9 @@ from typing import NamedTuple
 import numpy as np
 
 from jaxca.auto.measuring.belief import Belief
-from jaxca.auto.measuring.patches import BRIGHT, MARGIN, Patches, blurred
+from jaxca.auto.measuring.patches import BRIGHT, MARGIN, SIDE, Patches, blurred, gaussian_matrix
 from jaxca.color import blown, to_linear
+from jaxca.optics.profile import Profile, shifts_at
 
 WIDTHS = (1.0, 1.5, 2.2, 3.3, 5.0, 7.5)  # Standard deviations that are tried, in the patches' pixels.
 _FLOOR = 0.03  # Of blue above green, with white at 1.
@@ -19,11 +20,11 @@ class GlowFit(NamedTuple):
     belief: Belief  # Of how much more violet it is beside a highlight than farther from it.
 
 
-def fit_glow(patches: Patches) -> GlowFit:
+def fit_glow(patches: Patches, geometry: Profile) -> GlowFit:
     """`patches` are those around the frame's highlights."""
     if not len(patches.pixels):
         return GlowFit(np.zeros(2), 0.0, Belief(np.float64(0), np.float64(1), _FLOOR))
-    encoded = patches.pixels.clip(0, 1)
+    encoded = _aligned(patches, geometry).clip(0, 1)
     light = to_linear(encoded, np)
     peaks = np.minimum(encoded[:, 1], encoded[:, 2])[:, MARGIN:-MARGIN, MARGIN:-MARGIN].max(axis=(1, 2))
     relative = light / to_linear(peaks, np)[:, None, None, None]
@@ -39,9 +40,19 @@ def fit_glow(patches: Patches) -> GlowFit:
 
     total, count = worth.sum(), worth.sum() ** 2 / (worth**2).sum()
     mean = worth @ excess / total
-    error = np.sqrt((worth @ (excess - mean) ** 2 / total + _PATCH_SCATTER**2) / count)
+    # Highlights also differ in how far they are blown, so only a part of their scatter is chance.
+    error = np.sqrt((0.3 * worth @ (excess - mean) ** 2 / total + _PATCH_SCATTER**2) / count)
     amount = np.median(amounts[excess >= min(mean, excess.max()), :, best], axis=0).clip(0)
     return GlowFit(amount, WIDTHS[best], Belief(max(mean, np.float64(0)), error, _FLOOR))
+
+
+def _aligned(patches: Patches, geometry: Profile) -> np.ndarray:
+    """A shift of blue is violet on one side of a light, and must not pass for a halo."""
+    shifts = np.insert(shifts_at(geometry, *patches.centers.T, patches.frame), 1, 0, axis=0)
+    rows, cols = gaussian_matrix(
+        (shifts.transpose(1, 2, 0)[..., None] + np.arange(SIDE)).clip(0, SIDE - 1), 0.5
+    )
+    return rows @ patches.pixels @ cols.mT
 
 
 def _regress(light: np.ndarray, halos: np.ndarray, weights: np.ndarray) -> tuple[np.ndarray, np.ndarray]:
@@ -67,9 +78,9 @@ def _violet_excess(
         np.einsum("ncij,nij->cn", chroma, weights) / (weights.sum(axis=(1, 2)) + 1e-9)
         for weights in (highlights**2, dark * halo**2, dark / (halo + 0.005) ** 2)
     )
+    # Bloom brightens a purple ground, and so makes it more vivid too.
+    violet = near[1] - np.maximum(1.5 * far[1], own[1]).clip(0)
     # A halo may lack red, but does not take any away, as a blue lamp's glare or the sky would.
-    return (
-        near[1]
-        - np.maximum(far[1], own[1]).clip(0)
-        + (near[0] - far[0].clip(max=0)).clip(-near[1].clip(0), 0)
-    )
+    violet += (near[0] - far[0].clip(max=0)).clip(max=0)
+    # Yellow counts against it: chance would give as much of that.
+    return violet.clip(0) - (np.minimum(far[1], own[1]).clip(max=0) - near[1]).clip(0)

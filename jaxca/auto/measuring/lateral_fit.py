@@ -110,7 +110,7 @@ def _step(edges: Edges, model: np.ndarray, spreads: np.ndarray) -> tuple[np.ndar
     hessian = hessians.sum(0) + np.diag(prior)
     votes = per_zone(edges.zones, np.einsum("cnik,cni->nk", slopes, edges.pull))
     step = np.linalg.solve(hessian, votes.sum(0) - prior * model)
-    # A jackknife: how far the model moves when one zone is left out. Neighbors still share some quirks.
+    # A jackknife: the move when one zone is left out. Zones still share some quirks.
     moves = np.linalg.solve(hessian - hessians, (votes - hessians @ step)[..., None])[..., 0]
     return step, 1.5 * moves.T @ moves + 0.03 * np.linalg.inv(hessian)
 

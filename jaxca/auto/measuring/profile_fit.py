@@ -38,7 +38,7 @@ def measure_lens(sample: Sample, shape: tuple[int, int]) -> Measurement:
         return Measurement(check_profile(Profile(frame=shape)), {})
     geometry, shift = _shifts([Scale(patches, unit) for patches in reversed(edges)], shape)
     blur, blur_beliefs = _blur(edges, geometry)
-    glow, glow_width, glow_belief = _glow(sample.highlights)
+    glow, glow_width, glow_belief = _glow(sample.highlights, geometry)
     significance = [
         shift.significance,
         [b.significance for b in blur_beliefs],
@@ -83,10 +83,10 @@ def _blur(edges: Sequence[Patches], geometry: Profile) -> tuple[np.ndarray, list
     return radii, beliefs
 
 
-def _glow(highlights: Sequence[Patches]) -> tuple[np.ndarray, float, Belief]:
+def _glow(highlights: Sequence[Patches], geometry: Profile) -> tuple[np.ndarray, float, Belief]:
     amount, width, belief = np.zeros(2), 0.0, Belief.none()
     for patches in highlights:
-        fit = fit_glow(patches)
+        fit = fit_glow(patches, geometry)
         if patches is highlights[0] or fit.belief.size > belief.size:
             amount, width, belief = fit.amount, fit.width / patches.unit, fit.belief
         # Among the widest halos, the patch may hold no ground beyond the halo to compare with.

@@ -82,5 +82,5 @@ def joined(parts: Sequence[Edges]) -> Edges:
 def clearest_share(edges: Edges, smoothing: float) -> float:
     """What a shift of one pixel measures in the scale at which it shows most."""
     sizes = np.unique(edges.sizes)
-    # Of a sharp edge, in the band that is compared. A fringe that was smoothed wide is still plain to the eye.
+    # Of a sharp edge, in the band that is compared. A fringe that was smoothed wide is still plain to see.
     return float(((1 + (smoothing / sizes) ** 2 / 4) ** -1.5 / sizes).max().clip(0.65))

@@ -1,14 +1,27 @@
 import io
+import re
 
 import numpy as np
 import pytest
-from helpers.drawing import SHAPE, defocused, glowing, leaves, magnified, psnr, recorded, shift_at
+from helpers.drawing import (
+    SHAPE,
+    defocused,
+    glowing,
+    leaves,
+    magnified,
+    psnr,
+    recorded,
+    shift_at,
+    smooth_color,
+)
 from numpy.testing import assert_allclose
 from PIL import Image
 from scipy import ndimage
 
 import jaxca
-from jaxca.auto.measuring.patches import strongest_cores
+from jaxca.auto.measuring.belief import Belief
+from jaxca.auto.measuring.patches import best_cores, edge_scores
+from jaxca.host.findings import doubts
 
 UNIT = np.hypot(*SHAPE) / 2
 
@@ -92,6 +105,38 @@ def test_a_blank_frame_gives_a_perfect_lens(level):
 def test_the_sample_of_a_large_frame_finds_its_few_edges():
     green = np.zeros((3000, 4000), np.uint8)
     green[1990:2010, 1290:1330] = np.random.default_rng(0).integers(0, 255, (20, 40))
-    cores = strongest_cores(green)
-    assert len(cores) <= 96
-    assert [1984, 1280] in cores.tolist()
+    cores = best_cores(edge_scores(green), 96)
+    assert [1984, 1296] in cores.tolist()
+    assert (abs(cores - (1992, 1302)) < 32).all()
+
+
+@pytest.mark.parametrize("smoothing", [2.5, 4.0])
+def test_shots_of_one_lens_agree_however_wide_the_color_smoothing(smoothing):
+    shifts = []
+    for seed in range(3):
+        image = smooth_color(
+            recorded(magnified(leaves(seed, (400, 600), 0.3), -2, 5), noise=0.004), smoothing
+        )
+        shifts.append(jaxca.measure(image).largest_shifts((400, 600)))
+    assert_allclose(shifts, [(2, 5)] * 3, rtol=0.25)
+
+
+def test_transparent_pixels_are_no_evidence():
+    image = np.dstack([recorded(leaves(2)), np.full(SHAPE, 255, np.uint8)])
+    image[:, :250] = np.dstack([recorded(magnified(leaves(3), 3, -3)), np.zeros(SHAPE, np.uint8)])[:, :250]
+    assert not jaxca.measure(image).largest_shifts(SHAPE).any()
+
+
+def test_belief_grows_smoothly_from_none_to_all():
+    shares = np.array([Belief(size, 0.01, 0.1).share for size in np.linspace(0, 0.3, 61)])
+    assert (shares[0], shares[-1]) == (0, 1)
+    assert 0 <= np.diff(shares).min() < np.diff(shares).max() < 0.15
+
+
+def test_a_doubt_gives_its_cause_and_what_to_try():
+    notes = doubts(
+        {"lateral": Belief(1.0, 0.27, 0.1), "blur": Belief(0.12, 0.001, 0.1), "glow": Belief(1, 0, 0.1)}
+    )
+    assert re.fullmatch(r"a shift was left, as too few edges.*--pool.*", notes["lateral"])
+    assert re.fullmatch(r"a blur was corrected by 2\d% only, as it is too faint.*try.*", notes["blur"])
+    assert "glow" not in notes
