@@ -1,10 +1,12 @@
 """Writes that leave either the whole new file or what stood there before."""
 
 import contextlib
+import ctypes
 import hashlib
 import os
 import secrets
 import shutil
+import sys
 from collections import defaultdict
 from collections.abc import Iterable
 from pathlib import Path
@@ -12,23 +14,28 @@ from pathlib import Path
 from jaxca.errors import FileError
 
 _PREFIX, _SUFFIX = ".jaxca-", ".partial"
+_COPYFILE_ACL, _COPYFILE_XATTR = 1, 4  # From macOS's copyfile.h.
 
 
-def write_atomically(path: str | os.PathLike[str], data: bytes | bytearray | memoryview) -> None:
-    """Write under a hidden name, flush to the disk, then rename. Missing folders are created."""
+def write_atomically(path: str | os.PathLike[str], data: bytes | bytearray | memoryview) -> tuple[str, ...]:
+    """Write under a hidden name, flush to the disk, then rename. Missing folders are created.
+
+    Returns a warning for each thing about a replaced file that the new one could not take over.
+    """
     path = Path(path)
     partial = partial_path(path)
     try:
         if path.exists() and not path.is_file():
             raise FileError(f"{path}: is a folder or a device. Give the name of a file.")
         path.parent.mkdir(parents=True, exist_ok=True)
-        with open(partial, "xb") as file:
+        mode = 0o600 if path.exists() else 0o666  # A private file's content must not show meanwhile.
+        with open(partial, "xb", opener=lambda name, flags: os.open(name, flags, mode)) as file:
             file.write(data)
             file.flush()
             os.fsync(file.fileno())
-        if path.exists():
-            _inherit_attributes(path, partial)
+        losses = _inherit(path, partial) if path.exists() else ()
         os.replace(partial, path)
+        return losses
     except OSError as error:
         raise FileError(
             f"{path}: cannot be written ({error.strerror or error}). "
@@ -61,11 +68,40 @@ def _fingerprint(path: Path) -> str:
     return hashlib.sha256(os.fsencode(path.name)).hexdigest()[:16]
 
 
-def _inherit_attributes(old: Path, new: Path) -> None:
-    """Keep owner, permissions and extended attributes, as far as the file system has them."""
-    status = old.stat()
-    with contextlib.suppress(OSError, AttributeError):
-        os.chown(new, status.st_uid, status.st_gid)
+def _inherit(old: Path, new: Path) -> tuple[str, ...]:
+    """Keep owner, group, permissions and extended attributes, as far as the system allows."""
+    before = old.stat()
+    for owner, group in ((-1, before.st_gid), (before.st_uid, -1)):  # A member may set the group alone.
+        with contextlib.suppress(OSError, AttributeError):
+            os.chown(new, owner, group)
+    has_attributes = _copy_attributes(old, new)
     with contextlib.suppress(OSError):
-        shutil.copystat(old, new)
+        shutil.copymode(old, new)
+    with contextlib.suppress(OSError):
+        shutil.copystat(old, new)  # For the flags of BSD and macOS.
         os.utime(new)  # Backup programs must see that the file changed.
+    after = new.stat()
+    losses = {
+        "could not keep its owner": after.st_uid != before.st_uid,
+        "could not keep its group": after.st_gid != before.st_gid,
+        "could not keep its permissions": after.st_mode != before.st_mode,
+        "could not keep its extended attributes": not has_attributes,
+        "replaced a symbolic link, whose target is as it was": old.is_symlink(),
+        "its other hard links keep the old content": before.st_nlink > 1 and not old.is_symlink(),
+    }
+    return tuple(loss for loss, happened in losses.items() if happened)
+
+
+def _copy_attributes(old: Path, new: Path) -> bool:
+    """Copy extended attributes, which hold access lists and Finder's tags, and say whether all arrived."""
+    if sys.platform == "darwin":  # Python offers them on Linux alone.
+        flags = _COPYFILE_ACL | _COPYFILE_XATTR
+        return ctypes.CDLL(None).copyfile(os.fsencode(old), os.fsencode(new), None, flags) == 0
+    try:
+        names = os.listxattr(old)
+    except (OSError, AttributeError):
+        return True
+    for name in names:
+        with contextlib.suppress(OSError):
+            os.setxattr(new, name, os.getxattr(old, name))
+    return set(names) <= set(os.listxattr(new)) if names else True

@@ -2,7 +2,6 @@
 
 import contextlib
 import ctypes
-import os
 import sys
 import threading
 from collections.abc import Callable, Iterator, Sequence
@@ -14,6 +13,7 @@ from jaxca.batch.one_file import Record, Rules, run_job
 from jaxca.batch.photo_task import Task
 from jaxca.batch.plan import Job
 from jaxca.runtime.cache import enable_disk_cache
+from jaxca.runtime.cores import usable_cores
 
 _M_ARENA_MAX = -8  # From malloc.h.
 
@@ -34,7 +34,7 @@ def pool_memory() -> None:
     """
     if sys.platform == "linux":
         with contextlib.suppress(AttributeError):  # Other C libraries have no such setting, and need none.
-            ctypes.CDLL(None).mallopt(_M_ARENA_MAX, max(1, (os.cpu_count() or 1) // 4))
+            ctypes.CDLL(None).mallopt(_M_ARENA_MAX, max(1, usable_cores() // 4))
 
 
 class LocalBatch:
@@ -47,7 +47,7 @@ class LocalBatch:
     def __init__(self, jobs: Sequence[Job], rules: Rules, make_task: Callable[[], Task]) -> None:
         self._waiting, self._rules, self._make_task = iter(jobs), rules, make_task
         # One reads, one computes and one writes. With more cores, the serial codecs need more hands.
-        self._width = min(max(3, (os.cpu_count() or 1) // 2), 8)
+        self._width = min(max(3, usable_cores() // 2), 8)
         self._pool = ThreadPoolExecutor(self._width, thread_name_prefix="jaxca-file")
         self._running: dict[Future[Record], Job] = {}
         self._processor = threading.Lock()

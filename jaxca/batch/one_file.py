@@ -11,7 +11,7 @@ from jaxca.atomic import write_atomically
 from jaxca.batch.photo_task import Outcome, Task
 from jaxca.batch.plan import Job
 from jaxca.errors import FileError
-from jaxca.io import formats, images
+from jaxca.io import formats, images, verification
 from jaxca.io.mark import marks, with_mark
 from jaxca.io.photo import Photo, is_gray
 
@@ -38,7 +38,7 @@ class Record:
     status: str  # "written", "unchanged", "skipped", "failed" or, in a dry run, "planned".
     message: str = ""
     notices: tuple[str, ...] = ()
-    warnings: tuple[str, ...] = ()  # What was left out of the output.
+    warnings: tuple[str, ...] = ()  # What the output lacks.
     figures: dict[str, Any] = field(default_factory=dict)
     seconds: float = 0.0
 
@@ -81,18 +81,32 @@ def _process(job: Job, rules: Rules, turn: Turn) -> Record:
     record = Record("written", outcome.summary, outcome.notices, figures=dict(outcome.figures))
 
     if not outcome.changed and not converting:
-        if not _is_in_place(job):
-            write_atomically(job.target, job.source.read_bytes())
-        return replace(record, status="unchanged")
+        losses = () if _is_in_place(job) else write_atomically(job.target, job.source.read_bytes())
+        return replace(record, status="unchanged", warnings=losses)
 
     photo = replace(outcome.photo, xmp=with_mark(outcome.photo.xmp, rules.command))
     data, left_out = images.encode(photo, format, quality)
     if left_out and _is_in_place(job):
         raise FileError(f"replacing it would lose {', '.join(left_out)}. Use -o instead of --in-place.")
-    write_atomically(job.target, data)
+    changed = _verify(job, rules, format, data) if format == source_format and not left_out else []
+    losses = write_atomically(job.target, data)
     notices = photo._origin.notices if photo._origin and format == source_format else ()
-    warnings = tuple(f"left out {part}" for part in left_out)
+    warnings = (*(f"left out {part}" for part in left_out), *(f"changed {part}" for part in changed), *losses)
     return replace(record, notices=record.notices + notices, warnings=warnings)
+
+
+def _verify(job: Job, rules: Rules, format: str, data: bytes | bytearray) -> list[str]:
+    """What the new bytes have changed beside the pixels. An original is replaced only if that is nothing.
+
+    The source is read again, so that metadata which another program has saved meanwhile is not lost either.
+    """
+    source = images.load(job.source, format, rules.max_megapixels)
+    changed = verification.differences(source, bytes(data), format, rules.command, rules.max_megapixels)
+    if changed and _is_in_place(job):
+        raise FileError(
+            f"replacing it would change {', '.join(changed)}, so it stays. Use -o instead of --in-place."
+        )
+    return changed
 
 
 def _read_and_process(job: Job, rules: Rules, turn: Turn, converting: bool) -> Outcome:
@@ -104,7 +118,7 @@ def _read_and_process(job: Job, rules: Rules, turn: Turn, converting: bool) -> O
         if reason := _reason_to_leave(photo, converting):
             return Outcome(photo, changed=False, summary=reason)
         outcome = task.process(replace(photo, encoding=rules.encoding or photo.encoding))
-    if not converting:  # --encoding is a way to read the file, and must not add a profile to it.
+    if job.format in (None, photo.format):  # --encoding is a way to read the file, and must not change it.
         outcome = outcome._replace(photo=replace(outcome.photo, encoding=photo.encoding))
     if repeated:
         return outcome._replace(notices=(*outcome.notices, f"had been through jaxca {rules.command} before"))

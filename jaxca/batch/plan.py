@@ -75,7 +75,9 @@ def _expand(given: str, excluded: str | None) -> Iterator[tuple[Path, Path]]:
     if os.path.lexists(path):
         yield path, Path(path.name)
         return
-    base = next(parent for parent in path.parents if os.path.isdir(parent))
+    base = next((parent for parent in path.parents if os.path.isdir(parent)), None)
+    if base is None:
+        raise _no_drive(given)
     pattern = str(path.relative_to(base))
     matches = glob.glob(pattern, root_dir=base, recursive=True)
     matches = matches or glob.glob(pattern.replace("[", "[[]"), root_dir=base, recursive=True)
@@ -139,6 +141,7 @@ def _in_place(image: Found) -> Job:
 def _into_file(images: list[Found], target: Path, format: str | None) -> Job:
     if len(images) > 1:
         raise ValueError(f"{target} names one file, but there are {len(images)} inputs. Give -o a folder.")
+    _check_folder(target.parent)
     (image,), named = images, formats.format_of_name(target)
     if format and format != named:
         raise ValueError(
@@ -151,9 +154,7 @@ def _into_file(images: list[Found], target: Path, format: str | None) -> Job:
 
 
 def _into_folder(images: list[Found], folder: Path, format: str | None) -> list[Job]:
-    nearest = next(path for path in (folder, *folder.parents) if os.path.lexists(path))
-    if not nearest.is_dir():
-        raise ValueError(f"{nearest} is a file, so it cannot hold the output. Give -o a folder.")
+    _check_folder(folder)
     jobs = []
     for image in images:
         # A pattern such as `*/../a.jpg` must not lead out of the folder.
@@ -169,6 +170,18 @@ def _into_folder(images: list[Found], folder: Path, format: str | None) -> list[
         else job
         for image, job in zip(images, jobs, strict=True)
     ]
+
+
+def _check_folder(folder: Path) -> None:
+    nearest = next((path for path in (folder, *folder.parents) if os.path.lexists(path)), None)
+    if nearest is None:
+        raise _no_drive(folder)
+    if not nearest.is_dir():
+        raise ValueError(f"{nearest} is a file, so it cannot hold the output. Give -o a folder.")
+
+
+def _no_drive(path: str | Path) -> ValueError:
+    return ValueError(f"{path}: there is no such drive or network share. Connect it, or check the spelling.")
 
 
 def _check_targets(jobs: list[Job], *, in_place: bool) -> None:

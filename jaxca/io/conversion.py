@@ -1,12 +1,16 @@
 """Fit pixels to what a format can hold."""
 
+import contextlib
 from collections.abc import Sequence
 from dataclasses import replace
 
 import numpy as np
 
 from jaxca.dtypes import white_level
-from jaxca.io.icc import srgb_profile
+from jaxca.errors import FileError
+from jaxca.io import alpha, formats
+from jaxca.io.color_tags import LINEAR, SRGB_CURVE, SRGB_PRIMARIES, ColorTags
+from jaxca.io.icc import matrix_profile, srgb_profile
 from jaxca.io.photo import Photo, has_alpha, is_gray
 
 
@@ -23,28 +27,66 @@ def fit_pixels(
     photo: Photo, format: str, dtypes: Sequence[str], holds_alpha: bool
 ) -> tuple[Photo, tuple[str, ...]]:
     """`photo` in one of `dtypes`, the last if its own is not among them, and what that costs."""
-    pixels, left_out = photo.pixels, []
-    origin = photo._origin
-    if origin and origin.premultiplied and origin.format != format and has_alpha(pixels):
-        pixels = _unmultiply(pixels)
+    pixels, origin, left_out = photo.pixels, photo._origin, []
+    is_own_format = bool(origin and origin.format == format)
+    if origin and origin.premultiplied and not origin.divided and has_alpha(pixels):
+        pixels, _ = alpha.divide(pixels)
     if has_alpha(pixels) and not holds_alpha:
         if (pixels[..., -1] != white_level(pixels.dtype)).any():
             left_out.append("the alpha channel")
         pixels = pixels[..., :-1]
-    if pixels.dtype.name not in dtypes:
-        dtype = np.dtype(dtypes[-1])
-        if pixels.dtype.kind == "f":
-            if np.isnan(pixels.min()):
-                raise ValueError("The pixels hold NaN. Replace it with numpy.nan_to_num, or write a TIFF.")
-            if pixels.max() > 1.001:
-                left_out.append("the values above white")
-        left_out.append(f"the precision beyond {8 * dtype.itemsize} bits")
-        # Without a profile, viewers take integers for sRGB.
-        pixels = _quantize(pixels, dtype, curve=photo.encoding == "linear" and not photo.icc)
-    elif pixels.dtype.kind == "f" and photo.encoding == "srgb" and not photo.icc and not is_gray(pixels):
-        photo = replace(photo, icc=srgb_profile())  # Without one, floats would be read as linear.
+    dtype = pixels.dtype if pixels.dtype.name in dtypes else np.dtype(dtypes[-1])
+    is_narrowed = dtype != pixels.dtype
+    if is_narrowed:
+        left_out += _beyond(pixels, dtype)
+    # Viewers take integers for sRGB unless the file says otherwise. Every conversion must look the same.
+    states_curve = photo.icc or (origin and origin.color and origin.color.curve != ())
+    is_converted = is_narrowed or bool(origin and not is_own_format)
+    curve = photo.encoding == "linear" and not states_curve and dtype.kind == "u" and is_converted
+    if is_narrowed or curve:
+        pixels = _quantize(pixels, dtype, curve=curve)
+    if origin and origin.premultiplied and has_alpha(pixels):
+        if is_own_format:
+            pixels = alpha.multiply(pixels, origin.emission)
+        elif origin.emission is not None:
+            left_out.append("the light that alpha does not cover")
     pixels = pixels[..., 0] if pixels.shape[2:] == (1,) else pixels
-    return replace(photo, pixels=np.ascontiguousarray(pixels, pixels.dtype.name)), tuple(left_out)
+    pixels = np.ascontiguousarray(pixels, pixels.dtype.name)
+    photo = replace(photo, pixels=pixels, encoding="srgb" if curve else photo.encoding)
+    photo, unsaid = _declare_color(photo, format)
+    return photo, (*left_out, *unsaid)
+
+
+def _beyond(pixels: np.ndarray, dtype: np.dtype) -> list[str]:
+    is_float = pixels.dtype.kind == "f"
+    if is_float and np.isnan(pixels.min()):
+        raise FileError("the pixels hold NaN. Replace it with numpy.nan_to_num, or write a TIFF.")
+    too_bright = ["the values above white"] * bool(is_float and pixels.max() > 1.001)
+    return [*too_bright, f"the precision beyond {8 * dtype.itemsize} bits"]
+
+
+def _declare_color(photo: Photo, format: str) -> tuple[Photo, tuple[str, ...]]:
+    """`photo` with a profile if `format` would otherwise show other colors, and what even that cannot say."""
+    origin, is_linear = photo._origin, photo.encoding == "linear"
+    tags = origin.color if origin else None
+    if origin and tags:
+        lost_exif = tags.in_exif and photo.exif != origin.metadata.get("exif")
+        if origin.format == format and not lost_exif:
+            return photo, ()
+    elif photo.icc or is_linear == (photo.pixels.dtype.kind == "f") or (origin and is_linear):
+        return photo, ()
+    elif not is_linear:  # Without a profile, floats would be read as linear.
+        return photo if is_gray(photo.pixels) else replace(photo, icc=srgb_profile()), ()
+    tags = tags or ColorTags("Linear sRGB", SRGB_PRIMARIES, LINEAR)
+    if tags.primaries and tags.curve is not None:
+        gray = is_gray(photo.pixels) and format not in formats.RGB_ONLY_FORMATS
+        curve = tags.curve or (LINEAR if is_linear else SRGB_CURVE)
+        with contextlib.suppress(ValueError):
+            return replace(
+                photo, icc=photo.icc or matrix_profile(tags.name, tags.primaries, curve, gray=gray)
+            ), ()
+    is_carried = tags.codes and format in formats.CODED_COLOR_FORMATS
+    return photo, () if is_carried else ("the wide-gamut or HDR color tags",)
 
 
 def change_depth(pixels: np.ndarray, bits: int, new_bits: int) -> np.ndarray:
@@ -69,11 +111,3 @@ def _quantize(pixels: np.ndarray, dtype: np.dtype, *, curve: bool) -> np.ndarray
             light[...] = np.where(light > 0.0031308, 1.055 * light ** (1 / 2.4) - 0.055, 12.92 * light)
         result[top : top + 256] = np.rint(band * white_level(dtype))
     return result
-
-
-def _unmultiply(pixels: np.ndarray) -> np.ndarray:
-    white = white_level(pixels.dtype)
-    opacity = pixels[..., -1:].astype(np.float32) / white
-    color = pixels[..., :-1] / np.where(opacity > 0, opacity, 1)
-    color = color if pixels.dtype.kind == "f" else np.rint(np.minimum(color, white))
-    return np.dstack([color.astype(pixels.dtype), pixels[..., -1]])

@@ -1,15 +1,27 @@
 """TIFF's tag directories, of which TIFF files, EXIF blocks and JPEG's index of frames are all made."""
 
+import contextlib
 import struct
 from collections.abc import Iterator, Mapping, Sequence
 from dataclasses import dataclass
 from typing import Any, Literal, NamedTuple
 
-BYTE, SHORT, LONG, RATIONAL, UNDEFINED, LONG8 = 1, 3, 4, 5, 7, 16
+from jaxca.io import budget
+
+# What reading a damaged directory can raise. A TypeError comes of a float where an offset should be.
+DAMAGE = (struct.error, ValueError, IndexError, OverflowError, TypeError)
+BYTE, SHORT, LONG, RATIONAL, UNDEFINED, IFD, LONG8, IFD8 = 1, 3, 4, 5, 7, 13, 16, 18
+SUB_IMAGES, EXIF, GPS, INTEROPERABILITY = 330, 34665, 34853, 40965
+STRIPS, TILES, WHOLE_JPEG = (
+    (273, 279),
+    (324, 325),
+    (513, 514),
+)  # The tags of their offsets and of their sizes.
 _CODES = {
     **{1: "B", 2: "B", 3: "H", 4: "I", 5: "II", 6: "b", 7: "B", 8: "h", 9: "i", 10: "ii"},
     **{11: "f", 12: "d", 13: "I", 16: "Q", 17: "q", 18: "Q", 129: "B"},
 }
+TYPE_SIZES = {type: struct.calcsize("<" + code) for type, code in _CODES.items()}
 
 
 class Entry(NamedTuple):
@@ -22,7 +34,7 @@ class Entry(NamedTuple):
 
     @property
     def size(self) -> int:
-        return self.length * struct.calcsize("<" + _CODES.get(self.type, "0x"))
+        return self.length * TYPE_SIZES.get(self.type, 0)
 
 
 class Value(NamedTuple):
@@ -31,6 +43,16 @@ class Value(NamedTuple):
     type: int
     length: int
     data: bytes
+
+
+class Directory(NamedTuple):
+    """A directory, and its place in the file."""
+
+    tags: dict[int, Entry]
+    offset: int
+    following: int
+    via: int  # The tag that leads to it, or 0 for a page.
+    link: slice  # The bytes that hold its offset.
 
 
 @dataclass(frozen=True)
@@ -67,28 +89,68 @@ class Dialect:
         """The directory at `offset`, by tag, and the offset of the next one."""
         counter, record = self._structs()
         position = offset + counter.size
-        entries = {}
-        for _ in range(counter.unpack_from(buffer, offset)[0]):
+        (count,) = counter.unpack_from(buffer, offset)
+        if offset < 0 or position + count * record.size > len(buffer):
+            raise ValueError("it ends before its directory does")
+        budget.spend(budget.DIRECTORIES)
+        budget.spend(budget.TAGS, count)
+        entries, width = dict[int, Entry](), self.width
+        for _ in range(count):
             tag, type, length, slot = record.unpack_from(buffer, position)
             position += record.size
-            entry = Entry(type, length, slot, position - self.width)
-            entries[tag] = entry._replace(start=self.offset_at(slot, 0)) if entry.size > self.width else entry
-        return entries, self.offset_at(buffer, position) if position + self.width <= len(buffer) else 0
+            is_outside = length * TYPE_SIZES.get(type, 0) > width
+            if tag not in entries:  # Of two, libtiff takes the first.
+                entries[tag] = Entry(
+                    type, length, slot, self.offset_at(slot, 0) if is_outside else position - width
+                )
+        return entries, self.offset_at(buffer, position) if position + width <= len(buffer) else 0
 
-    def chain(self, buffer: Any) -> Iterator[dict[int, Entry]]:
-        """Each page's directory."""
-        seen, offset = {0}, self.first(buffer)
-        while offset not in seen:
+    def walk(self, buffer: Any) -> Iterator[Directory]:
+        """Each page, followed by the directories below it. Only a damaged image's directory is an error."""
+        counter, _ = self._structs()
+        seen, waiting = {0}, [(self.first(buffer), 0, slice(self.width, 2 * self.width))]
+        while waiting:
+            offset, via, link = waiting.pop()
+            if offset in seen:
+                continue
             seen.add(offset)
-            entries, offset = self.read(buffer, offset)
-            yield entries
+            try:
+                tags, following = self.read(buffer, offset)
+            except DAMAGE:
+                if via in (0, SUB_IMAGES):
+                    raise
+                continue
+            yield Directory(tags, offset, following, via, link)
+            if via in (0, SUB_IMAGES):
+                end = offset + self.size_of_directory(counter.unpack_from(buffer, offset)[0])
+                waiting.append((following, via, slice(end - self.width, end)))
+            for tag, entry in sorted(tags.items(), reverse=True):
+                if leads_to_directories(tag, entry):
+                    with contextlib.suppress(*DAMAGE):
+                        size, children = TYPE_SIZES[entry.type], self.numbers(buffer, entry)
+                        budget.spend(budget.TAGS, len(children))
+                        for index, child in reversed(list(enumerate(children))):
+                            start = entry.start + index * size
+                            waiting.append((child, tag, slice(start, start + size)))
+
+    def number(self, buffer: Any, entry: Entry | None, default: int = 0) -> Any:
+        """An entry's first number."""
+        return self.numbers(buffer, entry._replace(length=1))[0] if entry and entry.size else default
 
     def numbers(self, buffer: Any, entry: Entry | None) -> tuple[Any, ...]:
         """An entry's numbers, none if it is absent. A rational is two numbers."""
         if entry is None or entry.type not in _CODES:
             return ()
+        if entry.start + entry.size > len(buffer):
+            raise ValueError("it ends before its tags do")
+        budget.spend(budget.EXTENTS, entry.length // 2)  # The long lists are of offsets and of sizes.
         code = _CODES[entry.type]
         return struct.unpack_from(f"{self.order}{entry.length * len(code)}{code[0]}", buffer, entry.start)
+
+    def extents(self, buffer: Any, tags: Mapping[int, Entry]) -> list[tuple[int, int]]:
+        """Offset and size of each strip or tile."""
+        offsets, sizes = (self.numbers(buffer, tags.get(tag)) for tag in extent_tags(tags))
+        return list(zip(offsets, sizes, strict=False))
 
     def pack(self, type: int, numbers: Sequence[int]) -> Value:
         code = _CODES[type]
@@ -97,19 +159,23 @@ class Dialect:
 
     def append(self, file: bytearray, tags: Mapping[int, Entry | Value], following: int = 0) -> int:
         """Add a directory and its new values to the end of `file`, and return its offset."""
-        counter, record = self._structs()
-        records = []
+        entries = {}
         for tag, item in sorted(tags.items()):
-            if isinstance(item, Entry):
-                slot = item.slot
-            elif len(item.data) <= self.width:
-                slot = item.data
-            else:
-                slot = self.pack_offset(append_aligned(file, item.data))
-            records.append(record.pack(tag, item.type, item.length, slot))
-        return append_aligned(
-            file, b"".join([counter.pack(len(tags)), *records, self.pack_offset(following)])
-        )
+            if isinstance(item, Value):
+                fits = len(item.data) <= self.width
+                slot = item.data if fits else self.pack_offset(append_aligned(file, item.data))
+                item = Entry(item.type, item.length, slot, 0)
+            entries[tag] = item
+        return append_aligned(file, self.directory(entries, following))
+
+    def directory(self, tags: Mapping[int, Entry], following: int = 0) -> bytes:
+        counter, record = self._structs()
+        records = (record.pack(tag, one.type, one.length, one.slot) for tag, one in sorted(tags.items()))
+        return b"".join([counter.pack(len(tags)), *records, self.pack_offset(following)])
+
+    def size_of_directory(self, count: int) -> int:
+        counter, record = self._structs()
+        return counter.size + count * record.size + self.width
 
     def append_first(self, file: bytearray, tags: Mapping[int, Entry | Value], following: int = 0) -> None:
         """Add a directory and make it the first. Nothing else moves, so every old offset stays right."""
@@ -120,7 +186,17 @@ class Dialect:
         return struct.Struct(self.order + counter), struct.Struct(self.order + record)
 
 
+def leads_to_directories(tag: int, entry: Entry) -> bool:
+    is_known = tag in (SUB_IMAGES, EXIF, GPS, INTEROPERABILITY) and entry.type in (LONG, LONG8)
+    return is_known or entry.type in (IFD, IFD8)
+
+
+def extent_tags(tags: Mapping[int, Entry]) -> tuple[int, int]:
+    return next((pair for pair in (TILES, STRIPS, WHOLE_JPEG) if pair[0] in tags), STRIPS)
+
+
 def value_of(buffer: Any, entry: Entry) -> Value:
+    budget.spend(budget.METADATA, min(entry.size, len(buffer)))  # Any number of tags may share their bytes.
     return Value(entry.type, entry.length, bytes(buffer[entry.start : entry.start + entry.size]))
 
 

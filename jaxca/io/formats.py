@@ -3,11 +3,12 @@
 import contextlib
 import mmap
 import os
+from itertools import islice, takewhile
 from pathlib import Path
 from typing import Any, BinaryIO
 
-from jaxca.io.directories import Dialect
-from jaxca.io.exif import DAMAGE
+from jaxca.io import budget
+from jaxca.io.directories import DAMAGE, SUB_IMAGES, Dialect
 
 # Each format has a module of its name in `jaxca.io.containers`. Its first suffix is the one we give.
 SUFFIXES = {
@@ -20,6 +21,8 @@ SUFFIXES = {
     "bmp": (".bmp", ".dib"),
 }
 LOSSY_FORMATS = ("jpeg", "webp", "avif", "heic")
+CODED_COLOR_FORMATS = ("png", "avif", "heic")  # They can name a color space by the code points of H.273.
+RGB_ONLY_FORMATS = ("webp", "bmp")
 RAW = "raw"
 RAW_SUFFIXES = frozenset(
     {".3fr", ".arw", ".cr2", ".cr3", ".crw", ".dcr", ".dng", ".erf", ".fff", ".iiq", ".k25", ".kdc", ".mef"}
@@ -31,7 +34,8 @@ FOREIGN_SUFFIXES = frozenset({".gif", ".jxl", ".jp2", ".exr", ".psd", ".ppm", ".
 
 _TIFF_SIGNATURES = (b"II*\0", b"MM\0*", b"II+\0", b"MM\0+")
 _RAW_SIGNATURES = (b"FUJIFILM", b"IIRO", b"IIRS", b"MMOR", b"IIU\0", b"\0MRM", b"FOVb", b"II\x1a\0\0\0HEAP")
-_COMPRESSION, _PHOTOMETRIC, _MAKE, _SUB_DIRECTORIES, _DNG_VERSION = 259, 262, 271, 330, 50706
+_COMPRESSION, _PHOTOMETRIC, _MAKE, _DNG_VERSION = 259, 262, 271, 50706
+_MOST_DIRECTORIES = 32  # Of the first page. Every file is looked at before a batch begins.
 _SENSOR_PHOTOMETRICS = {32803, 34892}
 _SENSOR_COMPRESSIONS = {32767, 32769, 32770, 32772, 32867, 34713, 65000, 65535}
 
@@ -90,19 +94,24 @@ def _by_signature(head: bytes) -> str | None:
 
 def _holds_raw(file: BinaryIO, named_raw: bool) -> bool:
     """Most raw files are TIFFs whose first page is a small preview, which would pass for the photograph."""
-    with contextlib.suppress(*DAMAGE), mmap.mmap(file.fileno(), 0, access=mmap.ACCESS_READ) as buffer:
+    with (
+        contextlib.suppress(*DAMAGE),  # Also a budget that runs out. Reading the file will name the cause.
+        mmap.mmap(file.fileno(), 0, access=mmap.ACCESS_READ) as buffer,
+        budget.for_one_file(0),
+    ):
         dialect = Dialect.of(buffer)
-        page, _ = dialect.read(buffer, dialect.first(buffer))
-        if (named_raw and _MAKE in page) or _is_sensor_data(dialect, buffer, page):
-            return True
-        children = dialect.numbers(buffer, page.get(_SUB_DIRECTORIES))
-        return any(_is_sensor_data(dialect, buffer, dialect.read(buffer, child)[0]) for child in children)
+        directories = islice(dialect.walk(buffer), _MOST_DIRECTORIES)
+        for page in islice(directories, 1):
+            if (named_raw and _MAKE in page.tags) or _is_sensor_data(dialect, buffer, page.tags):
+                return True
+        children = (one for one in takewhile(lambda one: one.via, directories) if one.via == SUB_IMAGES)
+        return any(_is_sensor_data(dialect, buffer, child.tags) for child in children)
     return named_raw
 
 
 def _is_sensor_data(dialect: Dialect, buffer: Any, page: dict) -> bool:
-    return bool(
+    return (
         _DNG_VERSION in page
-        or _SENSOR_PHOTOMETRICS.intersection(dialect.numbers(buffer, page.get(_PHOTOMETRIC)))
-        or _SENSOR_COMPRESSIONS.intersection(dialect.numbers(buffer, page.get(_COMPRESSION)))
+        or dialect.number(buffer, page.get(_PHOTOMETRIC)) in _SENSOR_PHOTOMETRICS
+        or dialect.number(buffer, page.get(_COMPRESSION)) in _SENSOR_COMPRESSIONS
     )

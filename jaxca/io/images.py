@@ -2,6 +2,7 @@
 
 import mmap
 import os
+import struct
 import warnings
 from collections.abc import Iterator
 from contextlib import contextmanager
@@ -14,13 +15,15 @@ import numpy as np
 
 from jaxca.atomic import write_atomically
 from jaxca.errors import FileError
-from jaxca.io import formats
+from jaxca.io import alpha, budget, formats
+from jaxca.io.blocks import xmp
+from jaxca.io.budget import MAX_MEGAPIXELS
 from jaxca.io.conversion import check_pixels, fit_pixels
 from jaxca.io.exif import resolution_of
-from jaxca.io.photo import METADATA_NAMES, Encoded, Photo
+from jaxca.io.photo import METADATA_NAMES, Encoded, Origin, Photo, has_alpha
 
-MAX_MEGAPIXELS = 1000.0
 _LARGE_FILE = 32 << 20
+_MEANINGLESS = (struct.error, LookupError, TypeError, AttributeError, ArithmeticError)  # To a user.
 
 PathLike = str | os.PathLike[str]
 
@@ -30,7 +33,8 @@ def read(path: PathLike, *, max_megapixels: float = MAX_MEGAPIXELS) -> Photo:
 
     Args:
         path: The file.
-        max_megapixels: A file that declares more is refused before it is decoded.
+        max_megapixels: A file that declares more is refused before it is decoded. Above 1000, it raises
+            the other limits on a file's cost in proportion.
 
     Returns:
         The pixels, at their stored depth and not rotated, with the metadata.
@@ -41,10 +45,18 @@ def read(path: PathLike, *, max_megapixels: float = MAX_MEGAPIXELS) -> Photo:
     format = identify(path)
     if format == formats.RAW:
         raise FileError(f"{path}: a camera raw file must be developed first.")
-    with _reading(path, format, max_megapixels) as data:
-        origin = _container(format).parse(data)
-        pixels, origin = _container(format).decode(data, origin)
-    return Photo(np.require(pixels, requirements=["C", "W"]), **origin.metadata, _origin=origin)
+    with naming(path):
+        return decode(load(path, format, max_megapixels), format, max_megapixels)
+
+
+def decode(data: bytes, format: str, max_megapixels: float) -> Photo:
+    with parsed(data, format, max_megapixels) as origin:
+        pixels, origin = container(format).decode(data, origin)
+        if origin.premultiplied and has_alpha(pixels):
+            pixels, emission = alpha.divide(pixels)
+            # In a lossy file, color beyond alpha is only the codec's error.
+            origin = replace(origin, divided=True, emission=emission if origin.lossless else None)
+        return Photo(np.require(pixels, requirements=["C", "W"]), **origin.metadata, _origin=origin)
 
 
 def write(
@@ -67,34 +79,33 @@ def write(
     if format is None:
         raise FileError(f"{path}: the name tells no format that jaxca writes. Use .jpg, .png or .tif.")
     formats.check_quality(quality, format)
-    try:
+    with naming(path):
         data, left_out = encode(photo, format, quality)
-    except FileError as error:
-        raise FileError(f"{path}: {error}") from error
     if left_out:  # Before writing, so that a caller who makes warnings errors loses nothing.
         warnings.warn(f"{path}: left out {', '.join(left_out)}.", stacklevel=2)
-    write_atomically(path, data)
+    for loss in write_atomically(path, data):
+        warnings.warn(f"{path}: {loss}.", stacklevel=2)
 
 
 def encode(photo: Photo, format: str, quality: int | None = None) -> Encoded:
     """The bytes of `photo` in `format`, and what they lack."""
     check_pixels(photo.pixels)
-    container, origin = _container(format), photo._origin
+    module, origin = container(format), photo._origin
     height, width = photo.pixels.shape[:2]
-    if max(height, width) > container.MAX_SIDE:
+    if max(height, width) > module.MAX_SIDE:
         raise FileError(
-            f"{format.upper()} holds at most {container.MAX_SIDE} pixels a side, not {width} × {height}. "
+            f"{format.upper()} holds at most {module.MAX_SIDE} pixels a side, not {width} × {height}. "
             "Write a TIFF instead."
         )
-    fitted, left_out = fit_pixels(photo, format, container.DTYPES, container.HOLDS_ALPHA)
+    fitted, left_out = fit_pixels(photo, format, module.DTYPES, module.HOLDS_ALPHA)
     if origin:
         left_out += origin.omitted + (origin.extras if origin.format != format else ())
-    unfit = [name for name in METADATA_NAMES if getattr(photo, name) and name not in container.METADATA]
+    unfit = [name for name in METADATA_NAMES if getattr(photo, name) and name not in module.METADATA]
     fitted = replace(fitted, **dict.fromkeys(unfit))  # type: ignore[arg-type]
     if "resolution" in unfit and photo.resolution == resolution_of(fitted.exif):
         unfit.remove("resolution")
     try:
-        data, more = container.encode(fitted, quality)
+        data, more = module.encode(fitted, quality)
     except (FileError, MemoryError):
         raise
     except Exception as error:  # Each library has errors of its own.
@@ -125,43 +136,60 @@ def identify(path: PathLike) -> str:
 def read_xmp(path: PathLike, max_megapixels: float) -> bytes | None:
     """A file's XMP packet, without the cost of decoding its pixels."""
     format = identify(path)
-    with _reading(path, format, max_megapixels) as data:
-        return _container(format).parse(data).metadata.get("xmp")
+    with naming(path), parsed(load(path, format, max_megapixels), format, max_megapixels) as origin:
+        return origin.metadata.get("xmp")
 
 
-def _container(format: str) -> Any:
+def container(format: str) -> Any:
     return import_module(f"jaxca.io.containers.{format}")
 
 
-@contextmanager
-def _reading(path: PathLike, format: str, max_megapixels: float) -> Iterator[bytes]:
-    """The file's bytes, if its declared size is allowed. Any failure inside becomes one clear error."""
+def load(path: PathLike, format: str, max_megapixels: float) -> bytes:
+    """The file's bytes, unless it is large and declares too many pixels."""
     try:
         with open(path, "rb") as file:
-            if os.fstat(file.fileno()).st_size > _LARGE_FILE:
+            if (size := os.fstat(file.fileno()).st_size) > _LARGE_FILE:
                 # Only the header is seen this way: a disk error under a mapping would kill the process.
-                with mmap.mmap(file.fileno(), 0, access=mmap.ACCESS_READ) as mapped:
-                    check_size(_container(format).declared_size(mapped), max_megapixels)
-            data = file.read()
-        check_size(_container(format).declared_size(data), max_megapixels)
-        yield data
+                with (
+                    mmap.mmap(file.fileno(), 0, access=mmap.ACCESS_READ) as mapped,
+                    _parsing(format, size, max_megapixels),
+                ):
+                    budget.check_size(*container(format).declared_size(mapped))
+            return file.read()
+    except OSError as error:
+        raise FileError(f"cannot be read ({error.strerror}). Check the path and permissions.") from None
+
+
+@contextmanager
+def parsed(data: bytes, format: str, max_megapixels: float) -> Iterator[Origin]:
+    """The file's structure. What is done inside draws on the same budget, and fails in the same way."""
+    with _parsing(format, len(data), max_megapixels):
+        budget.check_size(*container(format).declared_size(data))
+        origin = container(format).parse(data)
+        xmp.admit(origin.metadata.get("xmp"))
+        yield origin
+
+
+@contextmanager
+def naming(path: PathLike) -> Iterator[None]:
+    """Add the file to an error's message."""
+    try:
+        yield
     except FileError as error:
-        raise FileError(f"{path}: {error}") from None
-    except MemoryError:
+        raise FileError(f"{path}: {error}") from error.__cause__
+
+
+@contextmanager
+def _parsing(format: str, size: int, max_megapixels: float) -> Iterator[None]:
+    """Any failure inside becomes one clear error."""
+    try:
+        with budget.for_one_file(size, max_megapixels):
+            yield
+    except (FileError, MemoryError):
         raise
     except Exception as error:  # Each library has errors of its own.
-        cause = f" ({error})" if str(error) and type(error).__module__ != "struct" else ""
+        is_telling = str(error) and not isinstance(error, _MEANINGLESS)
         raise FileError(
-            f"{path}: the {format.upper()} is truncated or damaged{cause}. Copy it again from its source."
+            f"the {format.upper()} is truncated or damaged{f' ({error})' if is_telling else ''}. "
+            "Copy it again from its source."
         ) from error
-
-
-def check_size(size: tuple[int, int], max_megapixels: float) -> None:
-    width, height = size
-    if min(width, height) < 1:
-        raise ValueError("it declares no pixels")
-    if width * height > max_megapixels * 1e6:
-        raise FileError(
-            f"declares {width} × {height} pixels, more than the limit of {max_megapixels:g} megapixels. "
-            "If that size is real, raise --max-megapixels (max_megapixels in Python)."
-        )

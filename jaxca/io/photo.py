@@ -6,6 +6,7 @@ from typing import Any, NamedTuple
 
 import numpy as np
 
+from jaxca.io.color_tags import ColorTags
 from jaxca.io.exif import orientation_of
 from jaxca.io.icc import is_linear
 
@@ -31,6 +32,11 @@ class Origin:
     animated: bool = False
     lossless: bool = True
     premultiplied: bool = False  # Whether the stored colors are already multiplied by alpha.
+    # Older pickles lack the fields from here on, and get the class's defaults.
+    divided: bool = False  # Whether `read` divided that out.
+    emission: np.ndarray | None = field(default=None, compare=False)  # The light that alpha does not cover.
+    color: ColorTags | None = None  # What it declares by other means than a profile, unless that is sRGB.
+    trailer_start: int = 0
 
 
 @dataclass(frozen=True, eq=False)
@@ -40,8 +46,9 @@ class Photo:
     Attributes:
         pixels: (h, w, 3) or (h, w, 4); gray is (h, w), or (h, w, 2) with alpha. uint8, uint16 or float.
             They lie as the file stores them, in the sensor's frame: `orientation` is not applied.
-        encoding: "srgb" (any display curve) or "linear". Left out, it follows from `icc`; without a
-            profile, floats are linear and integers sRGB.
+            Color is never multiplied by alpha.
+        encoding: "srgb" (any display curve) or "linear". Left out, it follows from `icc` or the file's
+            color tags; without those, floats are linear and integers sRGB.
         icc: The ICC profile.
         exif: The EXIF block, from its TIFF header ("II" or "MM") on.
         xmp: The XMP packet.
@@ -63,7 +70,9 @@ class Photo:
         if self.exif:  # Pillow hands EXIF over with JPEG's label in front.
             object.__setattr__(self, "exif", self.exif.removeprefix(b"Exif\0\0"))
         if not self.encoding:
-            linear = is_linear(self.icc) if self.icc else self.pixels.dtype.kind == "f"
+            tags = self._origin and self._origin.color
+            linear = tags.is_linear if tags and tags.curve != () else self.pixels.dtype.kind == "f"
+            linear = is_linear(self.icc) if self.icc else linear
             object.__setattr__(self, "encoding", "linear" if linear else "srgb")
         if self.encoding not in ("srgb", "linear"):
             raise ValueError(f"encoding must be 'srgb' or 'linear', not {self.encoding!r}.")
@@ -97,6 +106,12 @@ def has_alpha(pixels: np.ndarray) -> bool:
 def layout_of(photo: Photo, format: str) -> Any:
     """The layout of the file that `photo` came from, if that file had `format`."""
     return photo._origin.layout if photo._origin and photo._origin.format == format else None
+
+
+def color_codes(photo: Photo) -> tuple[int, int] | None:
+    """The H.273 primaries and transfer curve of the file that `photo` came from, unless they mean sRGB."""
+    origin = photo._origin
+    return origin.color.codes if origin and origin.color else None
 
 
 def new_metadata(photo: Photo, format: str) -> dict[str, Any]:

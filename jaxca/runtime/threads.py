@@ -1,10 +1,10 @@
 """Spreads tiles over threads, for the filters, demosaicking and deconvolution alike."""
 
-import os
 from collections.abc import Callable, Sequence
 from concurrent.futures import ThreadPoolExecutor
 from typing import Any
 
+from jaxca.runtime.cores import usable_cores
 from jaxca.runtime.devices import local_devices
 
 
@@ -21,4 +21,4 @@ def thread_count(platform: str | None = None) -> int:
     """One thread per usable core and one to feed them; on an accelerator, enough to overlap transfers."""
     if (platform or local_devices()[0].platform) != "cpu":
         return 3
-    return 1 + (len(os.sched_getaffinity(0)) if hasattr(os, "sched_getaffinity") else os.cpu_count() or 1)
+    return 1 + usable_cores()

@@ -26,8 +26,11 @@ def test_reading_overlaps_setting_up_and_stays_a_few_files_ahead(tmp_path, monke
         return Invert(pause=0.005)
 
     monkeypatch.setattr(images, "read", counting_read)
-    monkeypatch.setattr(one_file, "write_atomically", lambda *arguments: writes.append(write(*arguments)))
-    monkeypatch.setattr("os.cpu_count", lambda: 2)
+    monkeypatch.setattr(
+        one_file, "write_atomically", lambda *arguments: writes.append(write(*arguments)) or ()
+    )
+    monkeypatch.setattr("os.cpu_count", lambda: 64)
+    monkeypatch.setattr("os.sched_getaffinity", lambda process: {0, 1}, raising=False)
     with LocalBatch(jobs, Rules("invert"), make_task) as batch:
         assert sorted(one for one, record in batch if record.status == "written") == sorted(jobs)
     assert 1 < max(in_memory) <= 3

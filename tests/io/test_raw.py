@@ -10,7 +10,7 @@ from PIL import Image
 
 from jaxca.errors import FileError
 from jaxca.io.raw import Mosaic, read_shot
-from jaxca.io.raw_exif import exif_of_raw
+from jaxca.io.raw.exif import exif_of_raw
 
 SCENE = waves((96, 144), finest=0.05) * 0.7
 

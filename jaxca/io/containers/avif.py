@@ -1,7 +1,6 @@
 """AVIF, coded by libavif."""
 
 import math
-import os
 from dataclasses import replace
 from functools import partial
 
@@ -10,15 +9,14 @@ import numpy as np
 
 from jaxca.errors import FileError
 from jaxca.io.containers import heif
-from jaxca.io.containers.heif_graft import find_property
 from jaxca.io.containers.heif_items import write_table
 from jaxca.io.photo import Encoded, Origin, Photo
+from jaxca.runtime.cores import usable_cores
 
 MAX_SIDE, DTYPES, HOLDS_ALPHA, METADATA = 32768, heif.DTYPES, heif.HOLDS_ALPHA, heif.METADATA
-declared_size = heif.declared_size
+declared_size, inventory = heif.declared_size, heif.inventory
 parse = partial(heif.parse, format="avif")
 
-_HIGH_DEPTH, _TWELVE_BITS = 0x40, 0x20
 _MAX_PIXELS = 16384**2
 _SPEED = 8  # Of 10. At the default of 6, a photograph takes several times as long.
 
@@ -26,11 +24,14 @@ _SPEED = 8  # Of 10. At the default of 6, a photograph takes several times as lo
 def decode(data: bytes, origin: Origin) -> tuple[np.ndarray, Origin]:
     if math.prod(declared_size(data)) > _MAX_PIXELS:
         raise FileError("libavif decodes at most 268 megapixels. Convert the file to TIFF first.")
-    flags = find_property(origin.layout.table, b"av1C")[2]
-    bits = 12 if flags & _TWELVE_BITS else 10 if flags & _HIGH_DEPTH else 8
-    if origin.animated:  # Its first frame is also a still image. imagecodecs crashes on picking one frame.
-        data = write_table(replace(origin.layout.table, brands=b"avif\0\0\0\0avifmif1miaf"))
-    return heif.decoded(imagecodecs.avif_decode(data, numthreads=os.cpu_count()), bits, origin)
+    table = origin.layout.table
+    bits = heif.admit(table)
+    # An animation's first frame is also a still image, and imagecodecs crashes on picking one frame.
+    # Alpha is divided out as for every format, which libavif would otherwise do.
+    if origin.animated or origin.premultiplied:
+        straight = [one for one in table.references if one.kind != b"prem"]
+        data = write_table(replace(table, brands=b"avif\0\0\0\0avifmif1miaf", references=straight))
+    return heif.decoded(imagecodecs.avif_decode(data, numthreads=usable_cores()), bits, origin)
 
 
 def encode(photo: Photo, quality: int | None) -> Encoded:
@@ -47,6 +48,6 @@ def _compress(samples: np.ndarray, coding: heif.Coding) -> bytes:
         primaries=coding.primaries,
         transfer=coding.transfer,
         matrix=coding.matrix,
-        numthreads=max(os.cpu_count() or 1, 2),  # The bytes are the same for any number above one.
+        numthreads=max(usable_cores(), 2),  # The bytes are the same for any number above one.
     )
     return bytes(coded)

@@ -14,7 +14,7 @@ from jaxca.io.containers.heif_items import write_table
 from jaxca.io.photo import Encoded, Origin, Photo, layout_of
 
 MAX_SIDE, DTYPES, HOLDS_ALPHA, METADATA = 32768, heif.DTYPES, heif.HOLDS_ALPHA, heif.METADATA
-declared_size = heif.declared_size
+declared_size, inventory = heif.declared_size, heif.inventory
 parse = partial(heif.parse, format="heic")
 
 _MODES = {1: "L", 2: "LA", 3: "RGB", 4: "RGBA"}
@@ -23,6 +23,7 @@ _CHROMA = {1: 420, 2: 422}
 
 
 def decode(data: bytes, origin: Origin) -> tuple[np.ndarray, Origin]:
+    heif.admit(origin.layout.table)
     # libheif turns the pixels upright, unless it sees no reason to.
     table = copy.deepcopy(origin.layout.table)
     for item in table.items.values():

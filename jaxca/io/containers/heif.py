@@ -7,17 +7,20 @@ import copy
 import math
 import struct
 import zlib
-from collections.abc import Callable
+from collections.abc import Callable, Iterable
 from dataclasses import replace
 from typing import Any, NamedTuple
 
 import numpy as np
 
+from jaxca.io import budget, color_tags
+from jaxca.io.blocks import codec_headers
 from jaxca.io.containers import heif_graft
-from jaxca.io.containers.heif_items import Item, Table, read_table, write_table
+from jaxca.io.containers.heif_items import Item, Property, Table, read_table, write_table
+from jaxca.io.containers.parts import by_name, checksum, pixel_format
 from jaxca.io.conversion import change_depth
 from jaxca.io.exif import with_orientation
-from jaxca.io.photo import Encoded, Origin, Photo, has_alpha, layout_of, new_metadata
+from jaxca.io.photo import Encoded, Origin, Photo, color_codes, has_alpha, layout_of, new_metadata
 
 DTYPES, HOLDS_ALPHA, METADATA = ("uint8", "uint16"), True, ("icc", "exif", "xmp")
 
@@ -26,6 +29,7 @@ _LOSSLESS_BITS = 5  # For each pixel. Cameras spend 1 to 3.
 # Code points of ITU-T H.273.
 _SRGB, _UNSPECIFIED = (1, 13), (2, 2)  # Primaries and transfer curve.
 _NO_MATRIX, _BT709, _BT601, _BT2020 = 0, 1, 6, 9
+_HIGH_DEPTH, _TWELVE_BITS = 0x40, 0x20
 
 
 class Layout(NamedTuple):
@@ -45,15 +49,13 @@ class Coding(NamedTuple):
 
 
 def declared_size(buffer: Any) -> tuple[int, int]:
-    table = read_table(buffer, with_data=False)
-    sizes = [one.payload for item in table.items.values() for one in item.properties if one.name == b"ispe"]
-    return max((struct.unpack_from(">4xII", size) for size in sizes), key=lambda size: size[0] * size[1])
+    return _largest_size(read_table(buffer, with_data=False))
 
 
 def parse(data: bytes, format: str) -> Origin:
     table = read_table(data)
     blocks = {
-        name: _content(table.items[number]) for name, number in heif_graft.metadata_items(table).items()
+        name: _content(table.items[first]) for name, (first, *_) in heif_graft.metadata_items(table).items()
     }
     metadata = {
         "icc": heif_graft.find_property(table, b"colr", (b"prof", b"rICC"))[4:] or None,
@@ -62,22 +64,41 @@ def parse(data: bytes, format: str) -> Origin:
         "xmp": blocks.get("xmp"),
     }
     carried = tuple(dict.fromkeys(_name_other_items(table)))
-    primaries, transfer, matrix = _color_codes(table) or (*_SRGB, _BT601)
+    primaries, transfer, matrix = _color_codes(table)
     coded_bytes = sum(len(table.items[number].data) for number in heif_graft.with_tiles(table, table.primary))
-    unusual_color = not metadata["icc"] and (primaries > 2 or transfer in (8, 16, 18))
-    extras = ("the wide-gamut or HDR color tags",) * unusual_color
-    extras += ("the crop",) * (format == "avif" and bool(heif_graft.find_property(table, b"clap")))
+    color = color_tags.of_codes(primaries, transfer)
+    if (primaries, transfer) == _UNSPECIFIED and not metadata["icc"]:
+        color = color_tags.of_exif(metadata["exif"])
+    extras = ("the crop",) * (format == "avif" and bool(heif_graft.find_property(table, b"clap")))
+    extras += ("the HDR light levels",) * any(
+        one.name in (b"clli", b"mdcv") for one in heif_graft.descriptions(table)
+    )
+    is_derived = table.items[table.primary].kind not in (b"av01", b"hvc1", b"grid")
     return Origin(
         format,
         metadata,
         Layout(table),
         extras=carried + extras,
-        omitted=("the further animation frames",) * table.has_tracks,
+        omitted=("the further animation frames",) * table.has_tracks
+        + ("the images that it is derived from",) * is_derived,
         notices=tuple(f"kept {name} unchanged" for name in carried),
         animated=table.has_tracks,
         # No tag says so. But nobody stores plain RGB, or spends this many bits, except to lose nothing.
-        lossless=matrix == _NO_MATRIX or 8 * coded_bytes > _LOSSLESS_BITS * math.prod(declared_size(data)),
+        lossless=matrix == _NO_MATRIX or 8 * coded_bytes > _LOSSLESS_BITS * math.prod(_largest_size(table)),
+        premultiplied=heif_graft.is_premultiplied(table),
+        color=color,
     )
+
+
+def admit(table: Table) -> int:
+    """Pay for the pixels, by the size that the container or the codec declares, and return their bits."""
+    items = [table.items[number] for number in heif_graft.coded_items(table)]
+    areas = [header.width * header.height for item in items if (header := _header(item))]
+    # Alpha is a channel more, not as many again.
+    is_alpha = len(items) > len(heif_graft.with_tiles(table, table.primary))
+    area, bits = max(math.prod(_largest_size(table)), sum(areas) // (1 + is_alpha)), _bits(table)
+    budget.spend(budget.DECODED, area * (3 + is_alpha) * math.ceil(bits / 8))
+    return bits
 
 
 def decoded(samples: np.ndarray, bits: int, origin: Origin) -> tuple[np.ndarray, Origin]:
@@ -97,8 +118,8 @@ def encode(
         samples = change_depth(samples, 16, bits)
         left_out = () if layout and layout.bits > 8 else ("the precision beyond 10 bits",)
     lossless = quality is None and (photo._origin is None or photo._origin.lossless)
-    default = (*(_UNSPECIFIED if photo.icc else _SRGB), _BT601)
-    primaries, transfer, matrix = (layout and _color_codes(layout.table)) or default
+    default = (*(color_codes(photo) or (_UNSPECIFIED if photo.icc else _SRGB)), _BT601)
+    primaries, transfer, matrix = _color_codes(layout.table) if layout else default
     matrix = _NO_MATRIX if lossless else matrix if matrix in (_BT709, _BT2020) else _BT601
     quality = None if lossless else quality or _DEFAULT_QUALITY[format]
     table = read_table(compress(samples, Coding(bits, quality, primaries, transfer, matrix)))
@@ -112,12 +133,66 @@ def encode(
     return Encoded(write_table(table), left_out)
 
 
+def inventory(data: bytes, origin: Origin) -> dict[str, Any]:
+    table: Table = origin.layout.table
+    image, coded = heif_graft.with_tiles(table, table.primary), set(heif_graft.coded_items(table))
+    renewed = coded | set(heif_graft.metadata_items(table).get("xmp", [])[:1])
+    size = struct.unpack_from(">4xII", heif_graft.find_property(table, b"ispe"))
+    described = heif_graft.descriptions(table)
+    if origin.format == "heic" and (crop := heif_graft.find_property(table, b"clap")):  # libheif applies it.
+        width, width_unit, height, height_unit = struct.unpack_from(">4I", crop)
+        size = round(width / width_unit), round(height / height_unit)
+        described = [one for one in described if one.name != b"clap"]
+
+    def digests(properties: Iterable[Property]) -> list[Any]:
+        return [(one.name, hash(one.payload), one.essential) for one in properties]  # Python keeps the hash.
+
+    others = {number: item for number, item in table.items.items() if number not in renewed}
+    links = [
+        (kind, source, [target for target in targets if target == table.primary or target not in renewed])
+        for kind, source, targets in table.references
+        if source not in renewed or (source == table.primary and kind not in (b"dimg", b"prem"))
+    ]
+    return {
+        **pixel_format(size, _bits(table), len(coded) > len(set(image))),
+        **by_name(
+            (f"the {one.name.decode('latin-1')} property", one.payload) for one in dict.fromkeys(described)
+        ),
+        "the color codes": _color_codes(table)[:2],
+        "the other items": {
+            number: (item.kind, item.label, item.hidden, checksum(item.data), digests(item.properties))
+            for number, item in others.items()
+        },
+        "the links between items": [link for link in links if link[2]],
+        "the groups of items": (table.inner_boxes, [(n, digests(own)) for n, own in table.group_properties]),
+        "the embedded video or vendor data": table.carried(0),
+    }
+
+
+def _largest_size(table: Table) -> tuple[int, int]:
+    sizes = [one.payload for item in table.items.values() for one in item.properties if one.name == b"ispe"]
+    return max((struct.unpack_from(">4xII", size) for size in sizes), key=math.prod, default=(0, 0))
+
+
+def _bits(table: Table) -> int:
+    if configuration := heif_graft.find_property(table, b"av1C"):
+        return 12 if configuration[2] & _TWELVE_BITS else 10 if configuration[2] & _HIGH_DEPTH else 8
+    configuration = heif_graft.find_property(table, b"hvcC")
+    return 8 + (configuration[17] & 7 if configuration else 0)
+
+
+def _header(item: Item) -> codec_headers.Header | None:
+    configuration = next((one.payload for one in item.properties if one.name == b"hvcC"), None)
+    if item.kind == b"hvc1" and configuration:
+        return codec_headers.of_hevc(configuration)
+    return codec_headers.of_av1(item.data) if item.kind == b"av01" else None
+
+
 def _content(item: Item) -> bytes:
     if item.kind == b"Exif":  # It starts with the distance to its TIFF header, which some writers leave at 0.
         return item.data[4 + int.from_bytes(item.data[:4]) :].removeprefix(b"Exif\0\0")
     if item.label.endswith((b"deflate\0", b"compress_zlib\0")):
-        has_header = item.data[:1] == b"\x78"
-        return zlib.decompressobj(15 if has_header else -15).decompress(item.data, 1 << 27)
+        return budget.inflate(item.data, headerless=item.data[:1] != b"\x78")
     return item.data
 
 
@@ -125,23 +200,28 @@ def _alpha_checksum(pixels: np.ndarray) -> int | None:
     return zlib.crc32(pixels[..., -1].tobytes()) if has_alpha(pixels) else None
 
 
-def _color_codes(table: Table) -> tuple[int, int, int] | None:
-    codes = heif_graft.find_property(table, b"colr", b"nclx")
-    return struct.unpack_from(">4x3H", codes) if codes else None
+def _color_codes(table: Table) -> tuple[int, ...]:
+    """The container's overrule the codec's."""
+    if codes := heif_graft.find_property(table, b"colr", b"nclx"):
+        return struct.unpack_from(">4x3H", codes)
+    headers = (_header(table.items[number]) for number in heif_graft.with_tiles(table, table.primary)[:2])
+    return next((header.codes for header in headers if header), codec_headers.UNSPECIFIED)
 
 
 def _name_other_items(table: Table) -> list[str]:
-    image = heif_graft.with_tiles(table, table.primary)
-    known = {*image, *(alpha for number in image for alpha in heif_graft.alpha_items(table, number))}
+    known, thumbnails = (
+        set(heif_graft.coded_items(table)),
+        set(heif_graft.linked(table, b"thmb", [table.primary])),
+    )
     known |= {target for one in table.references if one.kind == b"dimg" for target in one.targets}
     known |= {one.source for one in table.references if one.kind == b"cdsc"}
-    names = ["the embedded video or vendor data"] * bool(table.outer_boxes)
+    names = ["the embedded video or vendor data"] * bool(table.outer_boxes.strip(b"\0") or table.unclaimed)
     for number, item in table.items.items():
         if number in known or item.kind in (b"Exif", b"mime", b"uri "):
             continue
         if item.kind == b"tmap" or b"gainmap" in heif_graft.role(item):
             names.append("the gain map")
-        elif number in heif_graft.linked(table, b"thmb", table.primary):
+        elif number in thumbnails:
             names.append("the thumbnail")
         else:
             names.append("the depth or matte images" if heif_graft.role(item) else "the further images")

@@ -1,5 +1,6 @@
 """Find and replace the parts of a HEIF table's primary image: tiles, alpha, turns and metadata."""
 
+from collections.abc import Collection
 from typing import Any
 
 import numpy as np
@@ -10,7 +11,7 @@ TURNS = (b"irot", b"imir")
 _XMP_LABEL = b"application/rdf+xml"
 _ALPHA_NAMES = (b"auxiliary:alpha", b"hevc:2015:auxid:1")
 # The properties that describe one coding of an image, and go with it.
-_CODING = {b"ispe", b"pixi", b"av1C", b"hvcC", b"a1op", b"a1lx", b"lsel"}
+CODING = {b"ispe", b"pixi", b"av1C", b"hvcC", b"a1op", b"a1lx", b"lsel"}
 # For each EXIF orientation: quarter turns counterclockwise, then the array axis to flip.
 _ORIENTATIONS = {
     1: (0, None),
@@ -38,26 +39,56 @@ def with_tiles(table: Table, number: int) -> list[int]:
     return [number, *next(tiles, ())]
 
 
-def linked(table: Table, kind: bytes, number: int) -> list[int]:
-    return [one.source for one in table.references if one.kind == kind and number in one.targets]
+def linked(table: Table, kind: bytes, numbers: Collection[int]) -> list[int]:
+    """The items that refer to any of `numbers` in this way."""
+    targets = set(numbers)
+    links = (one for one in table.references if one.kind == kind and not targets.isdisjoint(one.targets))
+    return list(dict.fromkeys(one.source for one in links if one.source in table.items))
 
 
 def role(item: Item) -> bytes:
-    return b"".join(one.payload for one in item.properties if one.name == b"auxC")
+    return next((one.payload[:256] for one in item.properties if one.name == b"auxC"), b"")
 
 
-def alpha_items(table: Table, number: int) -> list[int]:
-    auxiliary = linked(table, b"auxl", number)
-    alphas = (one for one in auxiliary if any(name in role(table.items[one]) for name in _ALPHA_NAMES))
-    return [tile for alpha in alphas for tile in with_tiles(table, alpha)]
+def alpha_items(table: Table, numbers: Collection[int]) -> list[int]:
+    """The alpha planes of these images, and then their tiles."""
+    auxiliary = linked(table, b"auxl", numbers)
+    alphas = {one for one in auxiliary if any(name in role(table.items[one]) for name in _ALPHA_NAMES)}
+    tiles = (
+        to
+        for kind, source, targets in table.references
+        if kind == b"dimg" and source in alphas
+        for to in targets
+    )
+    return [*sorted(alphas), *tiles]
 
 
-def metadata_items(table: Table) -> dict[str, int]:
-    found: dict[str, int] = {}
-    for number in linked(table, b"cdsc", table.primary):
+def coded_items(table: Table) -> list[int]:
+    """All that makes up the primary image."""
+    image = with_tiles(table, table.primary)
+    return image + alpha_items(table, image)
+
+
+def descriptions(table: Table) -> list[Property]:
+    """The primary image's properties that outlast a new coding. Some writers give them only to its tiles."""
+    own, *tiles = (table.items[number].properties for number in with_tiles(table, table.primary)[:2])
+    names = {b"clap", *TURNS, *(one.name for one in own)}
+    inherited = [one for tile in tiles for one in tile if one.name not in names]
+    return [one for one in own + inherited if one.name not in {*CODING, b"colr"}]
+
+
+def is_premultiplied(table: Table) -> bool:
+    image = set(with_tiles(table, table.primary))
+    return any(one.kind == b"prem" and one.source in image for one in table.references)
+
+
+def metadata_items(table: Table) -> dict[str, list[int]]:
+    """Of several blocks of a kind, programs read the first."""
+    found: dict[str, list[int]] = {}
+    for number in linked(table, b"cdsc", [table.primary]):
         item = table.items[number]
         if item.kind == b"Exif" or (item.kind == b"mime" and _XMP_LABEL in item.label):
-            found.setdefault("exif" if item.kind == b"Exif" else "xmp", number)
+            found.setdefault("exif" if item.kind == b"Exif" else "xmp", []).append(number)
     return found
 
 
@@ -73,7 +104,8 @@ def orientation_of(image: Item) -> int:
                 )
         return picture.tolist()
 
-    return next(number for number in _ORIENTATIONS if turned(_turns(number)) == turned(image.properties))
+    picture = turned(image.properties)
+    return next(number for number in _ORIENTATIONS if turned(_turns(number)) == picture)
 
 
 def _turns(orientation: int) -> list[Property]:
@@ -84,22 +116,23 @@ def _turns(orientation: int) -> list[Property]:
 
 def graft(table: Table, new: Table, *, keep_alpha: bool, keep_crop: bool) -> Table:
     """Make `new`'s image the primary image of `table`, under the same number, so that links to it hold."""
-    old_image, tiles = table.items[table.primary], with_tiles(table, table.primary)[1:]
-    old_alpha, new_alpha = alpha_items(table, table.primary), alpha_items(new, new.primary)
+    tiles, was_premultiplied = with_tiles(table, table.primary)[1:], is_premultiplied(table)
+    old_alpha = alpha_items(table, [table.primary])
+    new_alpha = set(alpha_items(new, with_tiles(new, new.primary)))
     keep_alpha = keep_alpha and bool(old_alpha)
     profile = find_property(table, b"colr", (b"prof", b"rICC"))
-    coding = {*_CODING, b"colr", *([] if keep_crop else [b"clap"])}
-    kept = [one for one in old_image.properties if one.name not in coding]
+    kept = [one for one in descriptions(table) if keep_crop or one.name != b"clap"]
     kept += [Property(b"colr", profile)] if profile else []
 
-    numbers = {old: table.free_number() + old for old in new.items if not (keep_alpha and old in new_alpha)}
+    free = table.free_number()
+    numbers = {old: free + old for old in new.items if not (keep_alpha and old in new_alpha)}
     numbers[new.primary] = table.primary
     # What described only the old coding goes: its tiles, unless another image is made of them too.
     table.references = [
         one for one in table.references if one.source != table.primary or one.kind not in (b"dimg", b"prem")
     ]
     used = {target for one in table.references if one.kind == b"dimg" for target in one.targets}
-    gone = {number for tile in set(tiles) - used for number in (tile, *alpha_items(table, tile))}
+    gone = {*(unused := set(tiles) - used), *alpha_items(table, unused)}
     _remove(table, gone | set(() if keep_alpha else old_alpha))
     table.items |= {numbers[old]: item for old, item in new.items.items() if old in numbers}
     table.references += [
@@ -111,8 +144,9 @@ def graft(table: Table, new: Table, *, keep_alpha: bool, keep_crop: bool) -> Tab
     order = {b"clap": 1, b"irot": 2, b"imir": 2}
     image = table.items[table.primary]
     image.properties = sorted(image.properties + kept, key=lambda one: order.get(one.name, 0))
-    for alpha in [] if keep_alpha else alpha_items(table, table.primary)[:1]:
-        table.items[alpha].properties += [one for one in kept if one.name in order]
+    for alpha in alpha_items(table, [table.primary])[:1]:
+        table.items[alpha].properties += [one for one in kept if one.name in order and not keep_alpha]
+        table.references += [Reference(b"prem", table.primary, (alpha,))] * was_premultiplied
     table.brands = _merge_brands(table.brands, new.brands)
     return table
 
@@ -140,11 +174,11 @@ def set_metadata(table: Table, metadata: dict[str, Any], orientation: int) -> No
             one for one in image.properties if one.payload[:4] not in (b"prof", b"rICC")
         ]
     if "exif" in metadata:
-        for item in (image, *(table.items[alpha] for alpha in alpha_items(table, table.primary)[:1])):
+        for item in (image, *(table.items[alpha] for alpha in alpha_items(table, [table.primary])[:1])):
             item.properties = [one for one in item.properties if one.name not in TURNS] + _turns(orientation)
     for name in ("exif", "xmp"):
         if value := metadata.get(name):
-            number = existing.get(name) or table.free_number()
+            number = existing[name][0] if name in existing else table.free_number()
             table.items[number] = (
                 Item(b"Exif", b"\0\0\0\6Exif\0\0" + value)
                 if name == "exif"
@@ -152,4 +186,4 @@ def set_metadata(table: Table, metadata: dict[str, Any], orientation: int) -> No
             )
             table.references += [] if name in existing else [Reference(b"cdsc", number, (table.primary,))]
         elif name in metadata and name in existing:
-            _remove(table, {existing[name]})
+            _remove(table, set(existing[name]))

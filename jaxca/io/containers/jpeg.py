@@ -2,10 +2,12 @@
 
 import contextlib
 import io
+import math
 import re
 import struct
 import tempfile
-from collections.abc import Iterator
+from collections.abc import Collection, Iterator
+from itertools import accumulate
 from typing import Any, NamedTuple
 
 import imagecodecs
@@ -14,8 +16,12 @@ from PIL import Image
 from PIL.JpegImagePlugin import JpegImageFile
 
 from jaxca.errors import FileError
+from jaxca.io import budget, color_tags
+from jaxca.io.blocks import trailers
+from jaxca.io.blocks.trailers import Move, Piece
 from jaxca.io.containers import jpeg_metadata, jpeg_trailer
-from jaxca.io.containers.parts import Part, unsupported_colors
+from jaxca.io.containers.jpeg_trailer import EXIF_HEADER
+from jaxca.io.containers.parts import Part, by_name, pixel_format, unsupported_colors
 from jaxca.io.photo import METADATA_NAMES, Encoded, Origin, Photo, layout_of, new_metadata
 
 MAX_SIDE, DTYPES, HOLDS_ALPHA, METADATA = 65500, ("uint8",), False, tuple(METADATA_NAMES)
@@ -38,6 +44,7 @@ class Layout(NamedTuple):
     tables: list[list[int]]  # Quantization, per channel.
     progressive: bool
     rgb: bool  # Stored as RGB, not as YCbCr.
+    vendor_starts: tuple[int, ...] = ()  # Of each part of the kind "other", which may hold a preview.
 
 
 def declared_size(buffer: Any) -> tuple[int, int]:
@@ -50,11 +57,11 @@ def declared_size(buffer: Any) -> tuple[int, int]:
 
 def parse(data: bytes) -> Origin:
     segments = list(_segments(data))
-    parts, positions = [], dict[str, int]()
-    for marker, start, end in segments:
-        if _is_metadata(marker):
-            parts.append(jpeg_metadata.classify(data[start:end], positions.keys()))
-            positions.setdefault(parts[-1].kind, start)
+    budget.spend(budget.SCANS, sum(marker == _SCAN for marker, _, _ in segments))  # Each visits every block.
+    spans = [(start, end) for marker, start, end in segments if _is_metadata(marker)]
+    parts = jpeg_metadata.classify(data[start:end] for start, end in spans)
+    starts = by_name((part.kind, start) for part, (start, _) in zip(parts, spans, strict=True))
+    positions = {kind: first for kind, (first, *_) in starts.items()}
     frame_marker, frame = next((marker, data[a + 4 : b]) for marker, a, b in segments if marker in _FRAMES)
     if frame[5] == 4:
         raise unsupported_colors("CMYK")
@@ -65,6 +72,7 @@ def parse(data: bytes) -> Origin:
     # Without the metadata, about which Pillow would have opinions.
     first_scan = next(index for index, (marker, _, _) in enumerate(segments) if marker == _SCAN)
     coding = [data[a:b] for marker, a, b in segments[: first_scan + 1] if not _is_metadata(marker)]
+    budget.spend(budget.SEGMENTS, sum(map(len, coding)) // 64)  # Pillow unpacks each table.
     header = JpegImageFile(io.BytesIO(b"".join([_START, *coding])))
     end = segments[-1][2]
     # Huffman coding spends at least a bit on each block. Knowing that spares decoding a vast gray area.
@@ -78,16 +86,19 @@ def parse(data: bytes) -> Origin:
         tables=[[min(step, 255) for step in header.quantization[channel[3]]] for channel in header.layer],
         progressive=frame_marker & 3 == 2,
         rgb=_is_rgb(parts, frame[6::3]),
+        vendor_starts=tuple(starts.get("other", ())),
     )
-    trailing = jpeg_trailer.describe(parts, positions, end, layout.trailer)
+    trailing = jpeg_trailer.describe(parts, positions, Piece(end, layout.trailer))
     notices = tuple(f"kept {name} unchanged" for name in trailing)
     if "credentials" in positions:
         notices += ("its content credentials no longer match the pixels",)
     metadata, extras = jpeg_metadata.read(parts)
-    return Origin("jpeg", metadata, layout, extras=extras + trailing, notices=notices, lossless=False)
+    color = None if metadata["icc"] else color_tags.of_exif(metadata["exif"])
+    return Origin("jpeg", metadata, layout, extras + trailing, notices=notices, lossless=False, color=color)
 
 
 def decode(data: bytes, origin: Origin) -> tuple[np.ndarray, Origin]:
+    budget.spend(budget.DECODED, math.prod(declared_size(data)) * len(origin.layout.tables))
     pixels = imagecodecs.jpeg8_decode(data)
     # When a scan stops early, libjpeg paints the rest mid-gray. If it was short of data, more data shows.
     if (pixels[-1, -1] == 128).all():
@@ -99,22 +110,91 @@ def decode(data: bytes, origin: Origin) -> tuple[np.ndarray, Origin]:
 
 def encode(photo: Photo, quality: int | None) -> Encoded:
     layout: Layout | None = layout_of(photo, "jpeg")
-    parts, left_out = jpeg_metadata.update(layout.parts if layout else [], new_metadata(photo, "jpeg"))
+    metadata = new_metadata(photo, "jpeg")
+    # Named afresh, because an older pickle's parts have coarser kinds.
+    parts = jpeg_metadata.update(
+        jpeg_metadata.classify(part.data for part in layout.parts) if layout else [], metadata
+    )
     coded = _compress(
         photo.pixels, layout, quality, rgb=bool(layout and layout.rgb and _is_rgb(parts, b"RGB"))
     )
     # The library writes its own labels first, then the tables and scans.
     tables = next(start for marker, start, _ in _segments(coded) if not _is_metadata(marker))
     scans = memoryview(coded)[tables:]
-    if layout and layout.trailer:
-        parts = jpeg_trailer.repoint(parts, len(scans), layout.positions, layout.end, layout.trailer)
-    pieces: list[bytes | memoryview] = [
-        _START,
-        *(part.data for part in parts),
-        scans,
-        layout.trailer if layout else b"",
-    ]
-    return Encoded(b"".join(pieces), left_out)
+    trailer, left_out = b"", tuple[str, ...]()
+    if layout:
+        # A new part may be several segments, and EXIF is patched in each.
+        header = b"".join([_START, *(part.data for part in parts), b"\xff\xd9"])
+        parts = jpeg_metadata.classify(header[a:b] for marker, a, b in _segments(header) if marker != _END)
+        starts = list(accumulate((len(part.data) for part in parts), initial=len(_START)))
+        removed = [name for name in ("exif", "xmp", "iptc") if name in metadata and not metadata[name]]
+        layout = layout._replace(trailer=_frames_without(layout, removed))
+        parts, trailer, left_out = _repointed(layout, parts, [*starts[:-1], starts[-1] + len(scans)])
+    return Encoded(b"".join([_START, *(part.data for part in parts), scans, trailer]), left_out)
+
+
+def inventory(data: bytes, origin: Origin) -> dict[str, Any]:
+    layout: Layout = origin.layout
+    # Laid out in a way that neither the image nor the XMP affects, equal files have equal offsets.
+    parts = [part for part in layout.parts if part.kind not in ("xmp", "extended xmp")]
+    starts = list(accumulate((len(part.data) for part in parts), initial=1 << 30))
+    parts, trailer, _ = _repointed(layout, parts, starts)
+    names = {
+        "exif": "EXIF",
+        "icc": "the ICC profile",
+        "frames": "the index of frames",
+        "comment": "the JPEG comment",
+    }
+    segments = by_name((names.get(kind, f"the APP{one[1] & 15} segments"), one) for kind, one in parts)
+    unmerged = "the extended XMP" in origin.extras
+    return {
+        **pixel_format(declared_size(data), len(layout.tables), False),
+        **segments,
+        "the extended XMP": [one for kind, one in layout.parts if kind == "extended xmp" and unmerged],
+        "the data after the image": trailer,
+    }
+
+
+def _repointed(
+    layout: Layout, parts: list[Part], starts: list[int]
+) -> tuple[list[Part], bytes, tuple[str, ...]]:
+    """`parts` and the trailer with their offsets right for these starts, and a warning if that is in doubt."""
+    old, trailer = layout.positions, Piece(layout.end, layout.trailer)
+    new = by_name((part.kind, start) for part, start in zip(parts, starts, strict=False))
+    vendor = list(map(Piece, layout.vendor_starts, (one for kind, one in layout.parts if kind == "other")))
+    move = Move([*vendor, trailer], [*new.get("other", [])[: len(vendor)], starts[-1]])
+    left_out = trailers.left_behind(trailer, starts[-1])
+    if "exif" in old and "exif" in new:
+        old_start, new_start = old["exif"] + EXIF_HEADER, new["exif"][0] + EXIF_HEADER
+        exif, doubts = jpeg_trailer.repoint_exif(jpeg_metadata.exif_of(parts), old_start, new_start, move)
+        parts, left_out = jpeg_metadata.with_patched_exif(parts, exif), left_out or doubts
+    if "frames" in old:
+        shift = (starts[-1] - new["frames"][0]) - (layout.end - old["frames"]) if trailer.data else 0
+        parts = [
+            Part(kind, jpeg_trailer.repoint_frames(one, starts[-1], shift) if kind == "frames" else one)
+            for kind, one in parts
+        ]
+    return parts, move.repointed(trailer), left_out
+
+
+def _frames_without(layout: Layout, removed: Collection[str]) -> bytes:
+    """The trailer, with the removed kinds of metadata blanked in the further frames. They repeat the first's."""
+    if not removed:
+        return layout.trailer
+    trailer, own = bytearray(layout.trailer), {part.data for part in layout.parts}
+    for start, size in jpeg_trailer.frame_extents(
+        layout.parts, layout.positions, Piece(layout.end, layout.trailer)
+    ):
+        frame = layout.trailer[start : start + size]
+        with contextlib.suppress(ValueError):
+            spans = [(a, b) for marker, a, b in _segments(frame) if _is_metadata(marker)]
+            for (a, b), (kind, one) in zip(
+                spans, jpeg_metadata.classify(frame[a:b] for a, b in spans), strict=True
+            ):
+                # A gain map's own XMP says how to apply it.
+                if kind.rpartition(" ")[2] in removed and (kind != "xmp" or one in own):
+                    trailer[start + a + 4 : start + b] = bytes(len(one[4:]))
+    return bytes(trailer)
 
 
 def _compress(pixels: np.ndarray, layout: Layout | None, quality: int | None, *, rgb: bool) -> bytes:
@@ -149,8 +229,11 @@ def _segments(buffer: Any) -> Iterator[tuple[int, int, int]]:
     """Marker, start and end of each segment, up to the end of the first image."""
     position = len(_START)
     while match := _MARKER.search(buffer, position):
+        budget.spend(budget.SEGMENTS)
         marker, start = match[0][1], match.start()
         position = start + 2 + (0 if marker == _END else int.from_bytes(buffer[start + 2 : start + 4]))
+        if position < start + 4 and marker != _END:
+            raise ValueError("a segment has no length")
         yield marker, start, position
         if marker == _END:
             return

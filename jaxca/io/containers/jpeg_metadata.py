@@ -2,13 +2,13 @@
 
 import hashlib
 import struct
-from collections.abc import Collection, Iterator, Mapping
+from collections.abc import Iterable, Iterator, Mapping
 from typing import Any
 
-from jaxca.errors import FileError
+from jaxca.io.blocks import photoshop, xmp
 from jaxca.io.containers.parts import Part, splice
 from jaxca.io.exif import resolution_of
-from jaxca.io.mark import EMPTY_PACKET, marks, with_mark, with_property
+from jaxca.io.mark import MARK, marks, with_mark
 
 _ROOM = 65533  # In one segment, behind its length.
 _LABELS = {
@@ -23,86 +23,154 @@ _LABELS = {
     "adobe": (0xEE, b"Adobe"),
     "comment": (0xFE, b""),
 }
+_SINGLE = (
+    "exif",
+    "xmp",
+    "resolution",
+    "frames",
+)  # A second one is not what programs read, and is only carried.
 _EXTRAS = {
-    "extended xmp": "the extended XMP",
     "credentials": "the content credentials",
     "comment": "the JPEG comment",
     "other": "vendor segments",
+    "second exif": "a second EXIF block",
+    "second xmp": "a second XMP packet",
 }
-_IPTC, _IPTC_DIGEST = b"8BIM\x04\x04", b"8BIM\x04\x25"
+_XMP_ROOM = _ROOM - len(_LABELS["xmp"][1])
+_EXTENSION = xmp.Name("http://ns.adobe.com/xmp/note/", "HasExtendedXMP")  # Its value is the digest below.
+_DIGEST_SIZE, _NOTE_SIZE = 32, 128
 
 
-def classify(segment: bytes, seen: Collection[str]) -> Part:
-    """Name a segment. A second EXIF or XMP block is not the one that programs read, and is only carried."""
-    for kind, (marker, label) in _LABELS.items():
-        if segment[1] == marker and segment.startswith(label, 4):
-            return Part("other" if kind in ("exif", "xmp", "resolution") and kind in seen else kind, segment)
-    return Part("other", segment)
+def classify(segments: Iterable[bytes]) -> list[Part]:
+    parts, seen = list[Part](), set[str]()
+    for segment in segments:
+        kinds = (
+            kind
+            for kind, (marker, label) in _LABELS.items()
+            if segment[1] == marker and segment.startswith(label, 4)
+        )
+        kind = next(kinds, "other")
+        # EXIF beyond 64 KB goes on in the next segments, which have no TIFF header.
+        if (
+            kind == "exif"
+            and parts
+            and parts[-1].kind.endswith("exif")
+            and segment[10:14] not in (b"II*\0", b"MM\0*")
+        ):
+            kind = parts[-1].kind
+        elif kind in _SINGLE and kind in seen:
+            kind = f"second {kind}"
+        parts.append(Part(kind, segment))
+        seen.add(kind)
+    return parts
 
 
 def read(parts: list[Part]) -> tuple[dict[str, Any], tuple[str, ...]]:
     """The `Photo` fields in `parts`, and the names of what else they hold."""
-    resources = list(_resources(parts))
-    exif = b"".join(_payloads(parts, "exif"))[1:] or None
+    resources, exif = _resources(parts), exif_of(parts) or None
+    packet = b"".join(_payloads(parts, "xmp"))
+    _, extension = _extension(parts)
+    whole = xmp.merged(packet, extension, dropping=_EXTENSION) if extension else None
     metadata = {
         "icc": b"".join(piece[2:] for piece in sorted(_payloads(parts, "icc"))) or None,
         "exif": exif,
-        "xmp": b"".join(_payloads(parts, "xmp")) or None,
-        "iptc": next((value for key, value, _ in resources if key == _IPTC), None),
+        "xmp": whole or packet or None,
+        "iptc": photoshop.iptc_of(resources),
         "resolution": _density(b"".join(_payloads(parts, "resolution"))) or resolution_of(exif),
     }
     extras = [name for kind, name in _EXTRAS.items() if any(part.kind == kind for part in parts)]
-    if any(key not in (_IPTC, _IPTC_DIGEST) for key, _, _ in resources):
-        extras.append("the Photoshop resources")
+    extras += ["the extended XMP"] * bool(not whole and _payloads(parts, "extended xmp"))
+    extras += ["the Photoshop resources"] * bool(photoshop.without(resources, ["iptc"]))
     return metadata, tuple(extras)
 
 
-def update(parts: list[Part], metadata: Mapping[str, Any]) -> tuple[list[Part], tuple[str, ...]]:
-    """`parts` with the new `metadata`, and the names of what does not fit a JPEG."""
-    new = dict.fromkeys([kind for kind in _LABELS if kind in metadata], b"")
-    left_out: tuple[str, ...] = ()
+def exif_of(parts: list[Part]) -> bytes:
+    return b"".join(payload[1:] for payload in _payloads(parts, "exif"))
+
+
+def _resources(parts: list[Part]) -> bytes:
+    return b"".join(_payloads(parts, "iptc"))
+
+
+def with_patched_exif(parts: list[Part], exif: bytes) -> list[Part]:
+    """`parts` with an EXIF block of the same size, cut at the same places."""
+    patched, position = [], 0
+    for kind, data in parts:
+        if kind == "exif":
+            size = max(len(data) - 10, 0)
+            data, position = data[:10] + exif[position : position + size], position + size
+        patched.append(Part(kind, data))
+    return patched
+
+
+def update(parts: list[Part], metadata: Mapping[str, Any]) -> list[Part]:
+    """`parts` with the new `metadata`. What is removed goes with all its copies."""
+    removed = [name for name, value in metadata.items() if not value]
+    parts = [part for part in parts if part.kind.rpartition(" ")[2] not in removed or part.kind == "iptc"]
+    new = {}
     if resolution := metadata.get("resolution"):
         density = [min(max(round(value), 1), 65535) for value in resolution]
-        new["resolution"] = _segment("resolution", struct.pack(">3B2H2x", 1, 2, 1, *density))
+        jfif = _segment("resolution", struct.pack(">3B2H2x", 1, 2, 1, *density))
+        parts = splice(parts, {"resolution": jfif}, at=0)
     if exif := metadata.get("exif"):
-        if len(exif) + 6 <= _ROOM:
-            new["exif"] = _segment("exif", b"\0" + exif)
-        else:
-            left_out = ("EXIF, which exceeds JPEG's 64 KB",)
-    if xmp := metadata.get("xmp"):
-        new["xmp"] = _xmp_segments(xmp, parts)
+        segments = b"".join(_segment("exif", b"\0" + piece) for _, piece in _cut(exif, _ROOM - 6))
+        behind_jfif = next((index for index, part in enumerate(parts) if part.data[1] != 0xE0), len(parts))
+        parts = splice(parts, {"exif": segments}, at=behind_jfif)
+    if packet := metadata.get("xmp"):
+        new |= _xmp_segments(packet, parts)
     if icc := metadata.get("icc"):
         pieces = [piece for _, piece in _cut(icc)]
         numbered = (bytes([index, len(pieces)]) + piece for index, piece in enumerate(pieces, 1))
         new["icc"] = b"".join(_segment("icc", piece) for piece in numbered)
-    if "iptc" in metadata:
-        resources = [whole for key, _, whole in _resources(parts) if key not in (_IPTC, _IPTC_DIGEST)]
-        if iptc := metadata["iptc"]:
-            resources.append(_IPTC + struct.pack(">2xI", len(iptc)) + iptc + bytes(len(iptc) % 2))
-        new["iptc"] = b"".join(_segment("iptc", piece) for _, piece in _cut(b"".join(resources)))
-    if "resolution" in new:  # JFIF must come first.
-        parts = splice(parts, {"resolution": new.pop("resolution")})
-    return splice(parts, new, after=("resolution", "exif")), left_out
+    if removed or "iptc" in metadata:
+        resources = photoshop.without(_resources(parts), removed)
+        resources = photoshop.with_iptc(resources, metadata["iptc"]) if metadata.get("iptc") else resources
+        new["iptc"] = b"".join(_segment("iptc", piece) for _, piece in _cut(resources))
+    # New segments go last. So none comes between two that belong together, or that point at each other.
+    return splice(parts, new, at=len(parts))
 
 
-def _xmp_segments(xmp: bytes, parts: list[Part]) -> bytes:
-    room = _ROOM - len(_LABELS["xmp"][1])
-    body, closing, rest = xmp.rpartition(b"<?xpacket end")
-    if len(xmp) > room:
-        xmp = body.rstrip() + closing + rest  # Writers pad the packet to leave room for additions.
-    if len(xmp) <= room:
-        return _segment("xmp", xmp)
-    if any(part.kind == "extended xmp" for part in parts):
-        raise FileError("its XMP segment is full. Remove some XMP with a metadata editor, or write a TIFF.")
-    # XMP specification, part 3: the standard packet names the digest of one that is cut into segments.
-    digest = hashlib.md5(xmp, usedforsecurity=False).hexdigest().upper().encode()
-    stub = with_property(
-        EMPTY_PACKET, b"xmpNote", b"http://ns.adobe.com/xmp/note/", b"HasExtendedXMP", digest
-    )
-    for command in marks(xmp):
+def _xmp_segments(packet: bytes, parts: list[Part]) -> dict[str, bytes]:
+    """XMP specification, part 3: the standard packet names the digest of a second, which is cut into segments."""
+    packet = xmp.as_utf8(packet) if len(packet) > _XMP_ROOM else packet
+    digest, extension = _extension(parts)
+    if (added := xmp.descriptions(extension)) and added in packet:  # That stays as it is, if the rest fits.
+        standard = _unpadded(xmp.with_value(packet.replace(added, b"", 1), _EXTENSION, "xmpNote", digest))
+        if len(standard) <= _XMP_ROOM:
+            return {"xmp": _segment("xmp", standard)}
+    if len(packet := _unpadded(packet)) <= _XMP_ROOM:
+        is_stale = extension and digest.encode() not in packet
+        return {"xmp": _segment("xmp", packet)} | ({"extended xmp": b""} if is_stale else {})
+    stub = xmp.EMPTY_PACKET
+    for command in marks(packet):
         stub = with_mark(stub, command)
-    pieces = (digest + struct.pack(">II", len(xmp), offset) + piece for offset, piece in _cut(xmp))
-    return _segment("xmp", stub) + b"".join(_segment("extended xmp", piece) for piece in pieces)
+    standard, extension = xmp.split(packet, _XMP_ROOM - _NOTE_SIZE, keeping=MARK) or (stub, packet)
+    digest = hashlib.md5(extension, usedforsecurity=False).hexdigest().upper()
+    pieces = (
+        digest.encode() + struct.pack(">II", len(extension), at) + piece for at, piece in _cut(extension)
+    )
+    return {
+        "xmp": _segment("xmp", xmp.with_value(standard, _EXTENSION, "xmpNote", digest)),
+        "extended xmp": b"".join(_segment("extended xmp", piece) for piece in pieces),
+    }
+
+
+def _extension(parts: list[Part]) -> tuple[str, bytes]:
+    """The digest that the standard packet names, and the packet that has it."""
+    if not (pieces := _payloads(parts, "extended xmp")):
+        return "", b""
+    digest = xmp.value_of(b"".join(_payloads(parts, "xmp")), _EXTENSION)
+    # Behind the digest stand the whole size and the piece's offset, big-endian, so the pieces sort by those.
+    named = sorted({piece for piece in pieces if piece[:_DIGEST_SIZE] == digest.encode()})
+    extension = b"".join(piece[_DIGEST_SIZE + 8 :] for piece in named)
+    xmp.admit(extension)
+    return digest, extension
+
+
+def _unpadded(packet: bytes) -> bytes:
+    """Writers pad a packet to leave room for additions."""
+    body, closing, rest = packet.rstrip(b"\0 \r\n").rpartition(b"<?xpacket end")
+    return packet if len(packet) <= _XMP_ROOM else body.rstrip() + closing + rest
 
 
 def _segment(kind: str, payload: bytes) -> bytes:
@@ -122,14 +190,3 @@ def _density(jfif: bytes) -> tuple[float, float] | None:
     unit, horizontal, vertical = struct.unpack_from(">2xBHH", jfif.ljust(7, b"\0"))
     scale = {1: 1.0, 2: 2.54}.get(unit, 0)
     return (horizontal * scale, vertical * scale) if scale * horizontal * vertical else None
-
-
-def _resources(parts: list[Part]) -> Iterator[tuple[bytes, bytes, bytes]]:
-    """Key, value and whole bytes of each Photoshop resource."""
-    block, position = b"".join(_payloads(parts, "iptc")), 0
-    while position + 12 <= len(block):
-        start = position + 6 + (block[position + 6] + 2) // 2 * 2 + 4  # Behind a name padded to even length.
-        size = int.from_bytes(block[start - 4 : start])
-        end = start + size + size % 2
-        yield block[position : position + 6], block[start : start + size], block[position:end]
-        position = end

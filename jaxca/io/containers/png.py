@@ -2,6 +2,7 @@
 
 import contextlib
 import logging
+import math
 import struct
 import zlib
 from collections.abc import Iterator
@@ -10,8 +11,11 @@ from typing import Any, NamedTuple
 import imagecodecs
 import numpy as np
 
-from jaxca.io.containers.parts import Part, splice
-from jaxca.io.photo import METADATA_NAMES, Encoded, Origin, Photo, layout_of, new_metadata
+from jaxca.io import budget, color_tags
+from jaxca.io.blocks import photoshop, trailers
+from jaxca.io.blocks.trailers import Piece
+from jaxca.io.containers.parts import Part, by_name, pixel_format, splice
+from jaxca.io.photo import METADATA_NAMES, Encoded, Origin, Photo, color_codes, layout_of, new_metadata
 
 MAX_SIDE, DTYPES, HOLDS_ALPHA, METADATA = 1_000_000, ("uint8", "uint16"), True, tuple(METADATA_NAMES)
 
@@ -20,18 +24,19 @@ _LEVEL = 4  # At zlib's usual 6, photographs take much longer and are hardly sma
 _INCHES_PER_METER = 1 / 0.0254
 _PALETTE = 3
 _PIXEL_CHUNKS = {b"IHDR", b"PLTE", b"tRNS", b"IDAT", b"IEND"}
-# These describe the old coding of the pixels, or belong to frames that are reported as left out.
-_STALE_CHUNKS = {b"hIST", b"iDOT", b"acTL", b"fcTL", b"fdAT"}
+_FRAME_CHUNKS = {b"acTL", b"fcTL", b"fdAT"}
+_CHANNELS = {0: 1, 2: 3, _PALETTE: 3, 4: 2, 6: 4}
 _TEXT_CHUNKS = (b"tEXt", b"zTXt", b"iTXt")
 _XMP_KEYWORD = b"XML:com.adobe.xmp"
 # ImageMagick and GIMP store metadata as hexadecimal text.
 _HEX_KINDS = {b"exif": "exif", b"APP1": "exif", b"iptc": "iptc", b"xmp": "xmp"}
-_HEX_STARTS = {"exif": (b"II", b"MM"), "iptc": (b"\x1c",), "xmp": (b"<",)}
+_HEX_KINDS |= {b"8bim": "iptc", b"icc": "icc", b"icm": "icc"}
+_HEX_STARTS = {"exif": (b"II", b"MM"), "iptc": (b"\x1c",), "xmp": (b"<",), "icc": (b"\0",)}
 _HEX_KEYWORD = b"Raw profile type "
 _EXTRAS = {
     **dict.fromkeys(["tEXt", "zTXt", "iTXt"], "the PNG text"),
-    **dict.fromkeys(["gAMA", "cHRM", "cICP"], "the PNG color tags"),
-    **dict.fromkeys(["sRGB", "sBIT", "bKGD", "tIME", "IDAT", *METADATA_NAMES]),
+    **dict.fromkeys(["gAMA", "cHRM", "cICP", "sRGB", "sBIT", "bKGD", "tIME", "IDAT", "acTL", "fcTL"]),
+    **dict.fromkeys(METADATA_NAMES),
 }
 
 
@@ -53,19 +58,24 @@ def declared_size(buffer: Any) -> tuple[int, int]:
 
 
 def parse(data: bytes) -> Origin:
-    parts, metadata, palette, names, end = [], dict[str, Any](), b"", set(), 0
-    for name, start, end in _chunks(data):
-        if name == b"PLTE":
-            palette = data[start + 8 : end - 4]
-        elif name == b"IDAT" and name not in names:
-            parts.append(Part("IDAT", b""))
-        elif name not in _PIXEL_CHUNKS | _STALE_CHUNKS:
-            kind, value = _interpret(name, data[start + 8 : end - 4])
-            if kind in METADATA_NAMES and metadata.setdefault(kind, value) is not value:
+    chunks = list(_chunks(data))
+    names, end = {name for name, _, _ in chunks}, chunks[-1][2]
+    parts, metadata, palette, recoded = [], dict[str, Any](), b"", _recoded(data, names)
+    for name, start, stop in chunks:
+        if name not in recoded:
+            kind, value = _interpret(name, data[start + 8 : stop - 4])
+            if kind in metadata:
                 kind = name.decode()  # A second copy is only carried.
-            parts.append(Part(kind, data[start:end]))
-        names.add(name)
+            elif kind in METADATA_NAMES:
+                metadata[kind] = value
+            parts.append(Part("IDAT", b"") if name == b"IDAT" else Part(kind, data[start:stop]))
+            recoded |= {name} & {b"IDAT"}
+        elif name == b"PLTE":
+            palette = data[start + 8 : stop - 4]
     extras = [_EXTRAS.get(part.kind, f"the {part.kind} chunk") for part in parts]
+    extras += ["the Photoshop resources"] * any(
+        one[8:].startswith(_HEX_KEYWORD + b"8bim") for _, one in parts
+    )
     extras += ["the data after the image"] * bool(data[end:].strip(b"\0\r\n"))
     return Origin(
         "png",
@@ -75,29 +85,55 @@ def parse(data: bytes) -> Origin:
         omitted=("the further animation frames",) * (b"fdAT" in names),
         notices=("the palette became full color",) * (data[25] == _PALETTE),
         animated=b"fdAT" in names,
+        color=_color({kind: one[8:-4] for kind, one in reversed(parts)}, metadata),
+        trailer_start=end,
     )
 
 
 def decode(data: bytes, origin: Origin) -> tuple[np.ndarray, Origin]:
     # Only the pixels' chunks, so that libpng has no complaints about the others.
-    chunks = (memoryview(data)[start:end] for name, start, end in _chunks(data) if name in _PIXEL_CHUNKS)
-    return imagecodecs.png_decode(b"".join([_SIGNATURE, *chunks])), origin
+    chunks = [(name, memoryview(data)[a:b]) for name, a, b in _chunks(data) if name in _PIXEL_CHUNKS]
+    channels = _CHANNELS[data[25]] + any(name == b"tRNS" for name, _ in chunks)
+    budget.spend(budget.DECODED, math.prod(declared_size(data)) * channels * max(data[24] // 8, 1))
+    return imagecodecs.png_decode(b"".join([_SIGNATURE, *(chunk for _, chunk in chunks)])), origin
 
 
 def encode(photo: Photo, quality: None) -> Encoded:
     coded = bytes(imagecodecs.png_encode(photo.pixels, level=_LEVEL))
     image = [memoryview(coded)[start:end] for name, start, end in _chunks(coded) if name == b"IDAT"]
-    layout = layout_of(photo, "png") or Layout([Part("IDAT", b"")], coded[16:29], b"", b"")
-    parts = layout.parts
-    if layout.header[8:10] != coded[24:26]:
-        parts = [_adapt(part, layout, coded[16:29]) for part in parts]
-    new = {kind: _part(kind, value) if value else b"" for kind, value in new_metadata(photo, "png").items()}
-    if new.get("icc"):
-        new["sRGB"] = b""  # A file may not have both.
+    source = layout_of(photo, "png")
+    layout = source or Layout([Part("IDAT", b"")], coded[16:29], b"", b"")
+    metadata = new_metadata(photo, "png")
+    parts = [part for part in layout.parts if metadata.get(_field_of(part), True)]  # Copies are removed too.
+    if layout.header[:10] != coded[16:26]:  # A lone frame's size could be wrong then.
+        parts = [_adapt(part, layout, coded[16:29]) for part in parts if part.kind not in ("acTL", "fcTL")]
+    new = {kind: _part(kind, value) for kind, value in metadata.items() if value}
+    if "icc" in new:  # It would be overruled.
+        new |= {"sRGB": b"", "cICP": b""}
+    if not source and (codes := color_codes(photo)):
+        new["cICP"] = _chunk(b"cICP", bytes([*codes, 0, 1]))
     pieces: list[bytes | memoryview] = [coded[:33]]
-    for part in splice(parts, new):
+    for part in splice(parts, new, at=0):
         pieces += image if part.kind == "IDAT" else [part.data]
-    return Encoded(b"".join([*pieces, _chunk(b"IEND", b""), layout.trailer]))
+    pieces.append(_chunk(b"IEND", b""))
+    trailer, end = (
+        Piece(photo._origin.trailer_start if photo._origin else 0, layout.trailer),
+        sum(map(len, pieces)),
+    )
+    return Encoded(b"".join([*pieces, trailers.moved(trailer, end)]), trailers.left_behind(trailer, end))
+
+
+def inventory(data: bytes, origin: Origin) -> dict[str, Any]:
+    layout: Layout = origin.layout
+    has_alpha = data[25] >= 4 or any(name == b"tRNS" for name, _, _ in _chunks(data))
+    depth = max(data[24], 8)
+    header = data[16:24] + bytes([depth, 2])
+    parts = (_adapt(part, layout, header) for part in layout.parts if part.kind not in ("IDAT", "xmp"))
+    return {
+        **pixel_format(declared_size(data), (depth, data[25] & 2), has_alpha),
+        **by_name((f"the {one[4:8].decode()} chunk", one) for _, one in parts),
+        "the data after the image": trailers.moved(Piece(origin.trailer_start, layout.trailer)),
+    }
 
 
 def _chunks(data: bytes) -> Iterator[tuple[bytes, int, int]]:
@@ -106,10 +142,44 @@ def _chunks(data: bytes) -> Iterator[tuple[bytes, int, int]]:
     while name != b"IEND":
         start = end
         size, name = struct.unpack_from(">I4s", data, start)
+        budget.spend(budget.EXTENTS if name in (b"IDAT", b"fdAT") else budget.SEGMENTS)
         end = start + 12 + size
         if end > len(data) or not name.isalpha():
             raise ValueError("it ends before its image does")
         yield name, start, end
+
+
+def _recoded(data: bytes, names: set[bytes]) -> set[bytes]:
+    """The chunks that describe the old coding of the pixels, or frames that are reported as left out."""
+    palette = set() if data[25] in (2, 6) else {b"PLTE", b"hIST"}  # In full color it is only a suggestion.
+    return {b"IHDR", b"tRNS", b"IEND", b"iDOT"} | palette | (_FRAME_CHUNKS if b"fdAT" in names else set())
+
+
+def _color(payloads: dict[str, bytes], metadata: dict[str, Any]) -> color_tags.ColorTags | None:
+    """In the order of precedence that the PNG specification gives."""
+    if len(codes := payloads.get("cICP", b"")) == 4:
+        is_full_range = codes[3]
+        return color_tags.of_codes(*codes[:2]) if is_full_range else color_tags.ColorTags("", None, None)
+    if metadata.get("icc") or "sRGB" in payloads:
+        return None
+    inverse_gamma = int.from_bytes(payloads.get("gAMA", b"")[:4]) / 100_000
+    primaries = (
+        np.frombuffer(payloads["cHRM"], ">u4") / 100_000
+        if len(payloads.get("cHRM", b"")) == 32
+        else np.zeros(0)
+    )
+    tags = color_tags.of_numbers(primaries.tolist(), [1 / inverse_gamma] if inverse_gamma else [])
+    return tags or color_tags.of_exif(metadata.get("exif"))
+
+
+def _field_of(part: Part) -> str:
+    """The `Photo` field that a chunk holds in any way. ImageMagick also spells EXIF out as text."""
+    name, keyword = part.data[4:8], part.data[8:88].partition(b"\0")[0]
+    if name not in _TEXT_CHUNKS:
+        return {b"iCCP": "icc", b"eXIf": "exif", b"pHYs": "resolution"}.get(name, "")
+    if keyword == _XMP_KEYWORD or keyword.startswith((b"xmp:", b"exif:")):
+        return "exif" if keyword.startswith(b"exif:") else "xmp"
+    return _HEX_KINDS.get(keyword.partition(_HEX_KEYWORD)[2], "")
 
 
 def _chunk(name: bytes, payload: bytes) -> bytes:
@@ -121,7 +191,7 @@ def _interpret(name: bytes, payload: bytes) -> tuple[str, Any]:
     keyword, _, rest = payload.partition(b"\0")
     with contextlib.suppress(ValueError, IndexError, struct.error, zlib.error):
         if name == b"iCCP":
-            return "icc", _inflate(rest[1:])
+            return "icc", budget.inflate(rest[1:])
         if name == b"eXIf":
             return "exif", payload.removeprefix(b"Exif\0\0")
         if name == b"pHYs" and payload[8] == 1:
@@ -131,6 +201,7 @@ def _interpret(name: bytes, payload: bytes) -> tuple[str, Any]:
             return "xmp", _text(name, rest)
         if name in _TEXT_CHUNKS and (kind := _HEX_KINDS.get(keyword.partition(_HEX_KEYWORD)[2])):
             value = bytes.fromhex(_text(name, rest).split(maxsplit=2)[2].decode()).removeprefix(b"Exif\0\0")
+            value = photoshop.iptc_of(value) or b"" if kind == "iptc" and value.startswith(b"8BIM") else value
             if value.startswith(_HEX_STARTS[kind]):
                 return kind, value
     return ("resolution" if name == b"pHYs" else name.decode()), None
@@ -139,16 +210,8 @@ def _interpret(name: bytes, payload: bytes) -> tuple[str, Any]:
 def _text(name: bytes, content: bytes) -> bytes:
     if name == b"iTXt":
         text = content[2:].split(b"\0", 2)[2]
-        return _inflate(text) if content[0] else text
-    return _inflate(content[1:]) if name == b"zTXt" else content
-
-
-def _inflate(data: bytes) -> bytes:
-    inflater = zlib.decompressobj()
-    inflated = inflater.decompress(data, 1 << 27)
-    if not inflater.eof:
-        raise ValueError("incomplete, or too large to be metadata")
-    return inflated
+        return budget.inflate(text) if content[0] else text
+    return budget.inflate(content[1:]) if name == b"zTXt" else content
 
 
 def _part(kind: str, value: Any) -> bytes:

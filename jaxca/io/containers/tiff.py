@@ -1,21 +1,36 @@
-"""TIFF: tifffile codes the first page's pixels, and `tiff_graft` sets them into the rest of the source."""
+"""TIFF: tifffile codes the photograph's pixels, and `tiff_graft` sets them into the rest of the source."""
 
 import io
+import math
 from dataclasses import replace
 from typing import Any, NamedTuple
 
 import imagecodecs
 import numpy as np
 import tifffile
-from tifffile import COMPRESSION, EXTRASAMPLE, PHOTOMETRIC
+from tifffile import COMPRESSION, EXTRASAMPLE, PHOTOMETRIC, SAMPLEFORMAT
 
 from jaxca.dtypes import white_level
 from jaxca.errors import FileError
-from jaxca.io.containers import tiff_graft
-from jaxca.io.containers.parts import unsupported_colors
+from jaxca.io import budget, color_tags
+from jaxca.io.blocks import trailers
+from jaxca.io.containers import jpeg, png, tiff_graft, tiff_pages, webp
+from jaxca.io.containers.parts import pixel_format, unsupported_colors
+from jaxca.io.containers.tiff_pages import HEIGHT, PIXEL_TAGS, WIDTH
 from jaxca.io.conversion import change_depth
-from jaxca.io.directories import BYTE, LONG, RATIONAL, SHORT, UNDEFINED, Dialect, Entry, Value, value_of
-from jaxca.io.exif import DESCRIPTIVE_TAGS, ORIENTATION, exif_of_tiff, resolution_of
+from jaxca.io.directories import (
+    BYTE,
+    LONG,
+    RATIONAL,
+    SHORT,
+    SUB_IMAGES,
+    UNDEFINED,
+    Dialect,
+    Directory,
+    Value,
+    value_of,
+)
+from jaxca.io.exif import DESCRIPTIVE_TAGS, exif_of_tiff, resolution_of
 from jaxca.io.photo import METADATA_NAMES, Encoded, Origin, Photo, has_alpha, is_gray, layout_of, new_metadata
 
 MAX_SIDE, HOLDS_ALPHA, METADATA = 2**32 - 1, True, tuple(METADATA_NAMES)
@@ -23,7 +38,18 @@ DTYPES = ("uint8", "uint16", "float16", "float64", "float32")
 
 _FIELD_TAGS = {"icc": 34675, "xmp": 700, "iptc": 33723}
 _RESOLUTION_TAGS = (282, 283, 296)
-_CARRIED = {330: "the sub-images", 37724: "the Photoshop layers"}
+_BITS, _PHOTOMETRIC, _SAMPLES, _EXTRA_SAMPLES, _SAMPLE_FORMAT, _DEPTH, _LAYERS = (
+    258,
+    262,
+    277,
+    338,
+    339,
+    32997,
+    37724,
+)
+_KNOWN_TAGS = {*DESCRIPTIVE_TAGS, *PIXEL_TAGS, *_FIELD_TAGS.values(), SUB_IMAGES, _LAYERS, 254, 255, 297}
+# Each strip of these is an image, and states a size of its own.
+_STRIP_FORMATS = {COMPRESSION.JPEG: jpeg, COMPRESSION.PNG: png, COMPRESSION.WEBP: webp}
 _LOSSLESS = {
     COMPRESSION[name] for name in ("NONE", "LZW", "ADOBE_DEFLATE", "DEFLATE", "PACKBITS", "ZSTD", "LZMA")
 }
@@ -40,38 +66,59 @@ class Layout(NamedTuple):
     channel_kinds: tuple[int, ...]
 
 
+class _Structure(NamedTuple):
+    """The layout until the pixels are decoded."""
+
+    directories: list[Directory]
+    main: Directory
+
+
 def declared_size(buffer: Any) -> tuple[int, int]:
     dialect = Dialect.of(buffer)
-    page = next(dialect.chain(buffer))
-    return dialect.numbers(buffer, page[256])[0], dialect.numbers(buffer, page[257])[0]
+    tags = tiff_pages.photograph(buffer, dialect.walk(buffer)).tags
+    return dialect.number(buffer, tags.get(WIDTH)), dialect.number(buffer, tags.get(HEIGHT))
 
 
 def parse(data: bytes) -> Origin:
     dialect = Dialect.of(data)
-    page, *further = dialect.chain(data)
-    extents = [extent for one in (page, *further) for extent in tiff_graft.extents(data, dialect, one)]
-    extents += [(page[tag].start, page[tag].size) for tag in page.keys() & {*_FIELD_TAGS.values(), *_CARRIED}]
-    if any(start + size > len(data) for start, size in extents):
+    directories = list(dialect.walk(data))
+    main = tiff_pages.photograph(data, directories)
+    page = tiff_pages.describing_tags(directories, main)
+    extents = [
+        extent
+        for one in filter(tiff_pages.is_image, directories)
+        for extent in dialect.extents(data, one.tags)
+    ]
+    extents += [(page[tag].start, page[tag].size) for tag in page.keys() & {*_FIELD_TAGS.values(), _LAYERS}]
+    if any(not 0 <= start <= start + size <= len(data) for start, size in extents):
         raise ValueError("it ends before its image does")
     metadata: dict[str, Any] = {
         name: value_of(data, page[tag]).data or None for name, tag in _FIELD_TAGS.items() if tag in page
     }
-    metadata |= {"exif": exif_of_tiff(data), "resolution": resolution_of(data)}
-    carried = [name for tag, name in _CARRIED.items() if tag in page]
-    carried += [f"the further pages ({len(further)})"] * bool(further)
-    others = (
-        page.keys() - DESCRIPTIVE_TAGS - tiff_graft.PIXEL_TAGS - {*_FIELD_TAGS.values(), *_CARRIED, 254, 297}
-    )
+    exif = exif_of_tiff(data, page)
+    metadata |= {"exif": exif, "resolution": resolution_of(exif)}
+    carried = tiff_pages.name_others(directories, main) + ["the Photoshop layers"] * (_LAYERS in page)
+    others = page.keys() - _KNOWN_TAGS
     tags = [f"the TIFF tags {' '.join(map(str, sorted(others)))}"] * bool(others)
-    notices = tuple(f"kept {name} unchanged" for name in carried)
-    return Origin("tiff", metadata, extras=(*carried, *tags), notices=notices)
+    return Origin(
+        "tiff",
+        metadata,
+        _Structure(directories, main),
+        extras=(*carried, *tags, *["the data after the image"] * trailers.has_footer(data)),
+        notices=tuple(f"kept {name} unchanged" for name in carried),
+        premultiplied=dialect.number(data, page.get(_EXTRA_SAMPLES)) == EXTRASAMPLE.ASSOCALPHA,
+        color=None if metadata.get("icc") else color_tags.of_exif(exif),
+    )
 
 
 def decode(data: bytes, origin: Origin) -> tuple[np.ndarray, Origin]:
-    with tifffile.TiffFile(io.BytesIO(data), is_ome=False, is_scanimage=False) as file:
+    directories, main = origin.layout
+    bare = _with_bare_page(data, main)
+    with tifffile.TiffFile(io.BytesIO(bare)) as file:
         page = file.pages.first
         _check_supported(page)
-        samples = _samples(page, data)
+        _admit(page, data)
+        samples = _samples(page, bare)
     colors = 1 if page.photometric in _GRAY and samples.shape[2] < 3 else 3
     kinds = (*page.extrasamples, *[EXTRASAMPLE.UNASSALPHA] * samples.shape[2])[: samples.shape[2] - colors]
     if page.photometric in _GRAY and colors == 3:
@@ -85,9 +132,8 @@ def decode(data: bytes, origin: Origin) -> tuple[np.ndarray, Origin]:
         "planarconfig": "separate" if page.planarconfig == 2 else "contig",
         "tile": page.tile if page.is_tiled and not (page.tilelength % 16 or page.tilewidth % 16) else None,
     }
-    layout = Layout(
-        tiff_graft.hollow(data), options, channels.copy() if channels.size else None, kinds[alpha:]
-    )
+    host = tiff_graft.hollow(data, directories, main)
+    layout = Layout(host, options, channels.copy() if channels.size else None, kinds[alpha:])
     notices = ("compressed without loss now",) * (not lossless)
     notices += ("the palette became full color",) * (page.photometric == PHOTOMETRIC.PALETTE)
     return pixels[..., 0] if pixels.shape[2] == 1 else pixels, replace(
@@ -95,7 +141,6 @@ def decode(data: bytes, origin: Origin) -> tuple[np.ndarray, Origin]:
         layout=layout,
         extras=origin.extras + ("the extra channels",) * bool(channels.size),
         notices=origin.notices + notices,
-        premultiplied=kinds[:1] == (EXTRASAMPLE.ASSOCALPHA,),
     )
 
 
@@ -116,7 +161,56 @@ def encode(photo: Photo, quality: None) -> Encoded:
     tifffile.imwrite(
         coded, samples, byteorder=host.dialect.order, bigtiff=host.dialect.big, metadata=None, **options
     )
-    return Encoded(tiff_graft.graft(host, coded.getbuffer(), _tags(host.dialect, metadata)), tuple(left_out))
+    removed = [name for name in _FIELD_TAGS if name in metadata and not metadata[name]]
+    file = tiff_graft.graft(host, coded.getbuffer(), _tags(host.dialect, metadata), removed)
+    return Encoded(file, tuple(left_out))
+
+
+def inventory(data: bytes, origin: Origin) -> dict[str, Any]:
+    (directories, main), dialect = origin.layout, Dialect.of(data)
+    width, height, bits, photometric, samples, kind = (
+        dialect.number(data, main.tags.get(tag), 1)
+        for tag in (WIDTH, HEIGHT, _BITS, _PHOTOMETRIC, _SAMPLES, _SAMPLE_FORMAT)
+    )
+    is_palette = photometric == PHOTOMETRIC.PALETTE
+    depth = 8 if is_palette else max(8, 2 ** math.ceil(math.log2(bits))), kind == SAMPLEFORMAT.IEEEFP
+    channels = samples + 2 * is_palette
+    extra = dialect.number(data, main.tags.get(_EXTRA_SAMPLES), EXTRASAMPLE.UNASSALPHA)
+    trailer = tiff_graft.trailer_of(data, directories)
+    return {
+        **pixel_format((width, height), depth, channels not in (1, 3) and extra in _ALPHA),
+        "the number of channels": channels,
+        **tiff_pages.inventory(data, directories, main, ignoring=_FIELD_TAGS["xmp"]),
+        "the data after the image": trailer and trailers.moved(trailer).lstrip(b"\0"),
+    }
+
+
+def _with_bare_page(data: bytes, main: Directory) -> bytes:
+    """The file with one page, which has only the pixels' tags.
+
+    So the libraries read nothing that the budget has not seen, and libtiff does not turn the image.
+    """
+    dialect = Dialect.of(data)
+    tags = {tag: main.tags[tag] for tag in main.tags.keys() & {*PIXEL_TAGS, _DEPTH}}
+    budget.spend(budget.METADATA, sum(entry.size for entry in tags.values()))
+    budget.spend(budget.EXTENTS, max((entry.length for entry in tags.values()), default=0) // 8)
+    header = dialect.header(len(data))
+    return b"".join([header, memoryview(data)[len(header) :], dialect.directory(tags)])
+
+
+def _admit(page: tifffile.TiffPage, data: bytes) -> None:
+    """Pay for whole tiles, because a tile may be far larger than the image."""
+    count, size = math.prod(page.chunked), math.prod(page.chunks)
+    sample_size = 3 if page.photometric == PHOTOMETRIC.PALETTE else np.dtype(page.dtype).itemsize
+    budget.spend(budget.DECODED, sample_size * (count * size if page.is_tiled else page.size))
+    if min(len(page.dataoffsets), len(page.databytecounts)) < count and page.compression != COMPRESSION.OJPEG:
+        raise ValueError("it lists too few strips for its image")
+    if format := _STRIP_FORMATS.get(page.compression):
+        for start, length in zip(page.dataoffsets, page.databytecounts, strict=False):
+            if length:
+                budget.spend(
+                    budget.DECODED, 4 * (math.prod(format.declared_size(data[start : start + length])) - size)
+                )
 
 
 def _check_supported(page: tifffile.TiffPage) -> None:
@@ -140,11 +234,7 @@ def _samples(page: tifffile.TiffPage, data: bytes) -> np.ndarray:
     """The page as (h, w, samples), in RGB or gray, with white at the top of its dtype."""
     old_jpeg = page.compression == COMPRESSION.OJPEG
     if old_jpeg or (page.photometric == PHOTOMETRIC.YCBCR and page.compression != COMPRESSION.JPEG):
-        # Only libtiff converts these to RGB. It would also flip the image, if it saw the orientation.
-        dialect, unrotated = Dialect.of(data), bytearray(data)
-        tags: dict[int, Entry | Value] = dict(next(dialect.chain(data)))
-        dialect.append_first(unrotated, {**tags, ORIENTATION: dialect.pack(SHORT, [1])})
-        return imagecodecs.tiff_decode(unrotated, index=0, asrgb=True)[..., :3]
+        return imagecodecs.tiff_decode(data, index=0, asrgb=True)[..., :3]  # Only libtiff converts these.
     planes, _, height, width, interleaved = page.shaped
     samples = page.asarray().reshape(planes, height, width, interleaved)
     samples = samples[0] if planes == 1 else np.moveaxis(samples[..., 0], 0, -1)
@@ -196,7 +286,7 @@ def _tags(dialect: Dialect, metadata: dict[str, Any]) -> dict[int, Value | None]
         padded = iptc + bytes(-len(iptc) % 4)
         tags[_FIELD_TAGS["iptc"]] = Value(LONG, len(padded) // 4, padded)
     if resolution := metadata.get("resolution"):
-        values = [dialect.pack(RATIONAL, [round(dpi * 1000), 1000]) for dpi in resolution]
+        values = [dialect.pack(RATIONAL, [min(round(dpi * 1000), 2**32 - 1), 1000]) for dpi in resolution]
         tags.update(zip(_RESOLUTION_TAGS, [*values, dialect.pack(SHORT, [2])], strict=True))
     elif "resolution" in metadata:
         tags.update(dict.fromkeys(_RESOLUTION_TAGS))

@@ -1,5 +1,6 @@
 """WebP: a lossless file stays lossless, and the metadata chunks are carried over."""
 
+import math
 import struct
 from collections.abc import Iterator
 from typing import Any
@@ -7,6 +8,10 @@ from typing import Any
 import imagecodecs
 import numpy as np
 
+from jaxca.io import budget, color_tags
+from jaxca.io.blocks import trailers
+from jaxca.io.blocks.trailers import Piece
+from jaxca.io.containers.parts import pixel_format
 from jaxca.io.conversion import as_color
 from jaxca.io.photo import Encoded, Origin, Photo, layout_of
 
@@ -28,11 +33,14 @@ def declared_size(buffer: Any) -> tuple[int, int]:
 
 
 def parse(data: bytes) -> Origin:
-    chunks = list(_chunks(data))
-    names = [name for name, _ in chunks]
-    metadata = {_FIELDS[name]: bytes(payload) for name, payload in chunks if name in _FIELDS}
-    others = [_chunk(name, payload) for name, payload in chunks if name not in {*_IMAGE_CHUNKS, *_FIELDS}]
-    trailer = data[8 + int.from_bytes(data[4:8], "little") :]
+    chunks = list(_chunks(data, 12, end := 8 + int.from_bytes(data[4:8], "little")))
+    names, metadata, others = [name for name, _ in chunks], dict[str, Any](), []
+    for name, payload in chunks:
+        if name in _FIELDS and _FIELDS[name] not in metadata and payload:
+            metadata[_FIELDS[name]] = bytes(payload).removeprefix(b"Exif\0\0")
+        elif name not in _IMAGE_CHUNKS and (payload or name not in _FIELDS):  # A second copy is only carried.
+            others.append(_chunk(name, payload))
+    trailer = data[end:]
     animated = names.count(b"ANMF") > 1
     return Origin(
         "webp",
@@ -42,10 +50,13 @@ def parse(data: bytes) -> Origin:
         omitted=("the further animation frames",) * animated,
         animated=animated,
         lossless=b"VP8 " not in names,
+        color=None if "icc" in metadata else color_tags.of_exif(metadata.get("exif")),
+        trailer_start=end,
     )
 
 
 def decode(data: bytes, origin: Origin) -> tuple[np.ndarray, Origin]:
+    budget.spend(budget.DECODED, 4 * math.prod(declared_size(data)))
     return imagecodecs.webp_decode(data, index=0), origin
 
 
@@ -67,16 +78,33 @@ def encode(photo: Photo, quality: int | None) -> Encoded:
         xmp=photo.xmp or b"",
     )
     others, trailer = layout_of(photo, "webp") or (b"", b"")
-    size = (len(coded) - 8 + len(others)).to_bytes(4, "little")
-    return Encoded(b"".join([b"RIFF", size, coded[8:], others, trailer]))
+    chunks = _chunks(others, 0, len(others))
+    others = b"".join(
+        _chunk(name, one) for name, one in chunks if name not in _FIELDS or getattr(photo, _FIELDS[name])
+    )
+    piece, end = Piece(photo._origin.trailer_start if photo._origin else 0, trailer), len(coded) + len(others)
+    pieces = [b"RIFF", (end - 8).to_bytes(4, "little"), coded[8:], others, trailers.moved(piece, end)]
+    return Encoded(b"".join(pieces), trailers.left_behind(piece, end))
 
 
-def _chunks(data: bytes) -> Iterator[tuple[bytes, memoryview]]:
-    position, end = 12, 8 + int.from_bytes(data[4:8], "little")
+def inventory(data: bytes, origin: Origin) -> dict[str, Any]:
+    others, trailer = origin.layout
+    has_alpha = {b"VP8X": data[20] & 0x10, b"VP8L": data[24] & 0x10}.get(data[12:16], 0)
+    return {
+        **pixel_format(declared_size(data), 8, bool(has_alpha)),
+        "vendor chunks": others,
+        "the data after the image": trailers.moved(Piece(origin.trailer_start, trailer)),
+    }
+
+
+def _chunks(data: bytes, position: int, end: int) -> Iterator[tuple[bytes, memoryview]]:
     if end > len(data) + 1:  # Some writers count a last padding byte that they do not write.
         raise ValueError("it ends before its image does")
     while position + 8 <= end:
+        budget.spend(budget.SEGMENTS)
         name, size = struct.unpack_from("<4sI", data, position)
+        if position + 8 + size > min(end, len(data)):
+            raise ValueError("it ends before its last chunk does")
         yield name, memoryview(data)[position + 8 : position + 8 + size]
         position += 8 + size + size % 2
 

@@ -10,13 +10,15 @@ from typing import Any
 import numpy as np
 
 from jaxca.errors import FileError
-from jaxca.io.images import check_size
-from jaxca.io.raw_exif import exif_of_raw, is_dng
+from jaxca.io import budget
+from jaxca.io.raw.exif import exif_of_raw, is_dng
+from jaxca.io.raw.extents import is_whole
 
 _SRGB_TO_XYZ = np.array(
     [[0.412453, 0.357580, 0.180423], [0.212671, 0.715160, 0.072169], [0.019334, 0.119193, 0.950227]]
 )
 _ORIENTATION_OF_FLIP = 1, 2, 4, 3, 5, 8, 6, 7  # LibRaw's code to EXIF's.
+_BYTES_PER_PIXEL = 8  # LibRaw develops four channels of 16 bits.
 _PERIOD = 24  # Every filter array that we take from LibRaw repeats within this many pixels.
 # Exposure is the camera's. Pixels stay in the sensor's frame, where profiles are measured.
 _AS_SHOT = {"use_camera_wb": True, "no_auto_bright": True, "output_bps": 16, "user_flip": 0}
@@ -49,9 +51,14 @@ def read_shot(path: str | os.PathLike[str], max_megapixels: float, *, developed:
     rawpy = _import_rawpy(path)
     try:
         data = Path(path).read_bytes()
-        with rawpy.RawPy() as raw:
+        with budget.for_one_file(len(data), max_megapixels), rawpy.RawPy() as raw:
+            if not is_whole(data):
+                raise FileError(
+                    "the raw file is truncated: it ends before its data does. Copy it again from the card."
+                )
             raw.open_buffer(io.BytesIO(data))
-            check_size((raw.sizes.raw_width, raw.sizes.raw_height), max_megapixels)
+            budget.check_size(raw.sizes.raw_width, raw.sizes.raw_height)
+            budget.spend(budget.DECODED, _BYTES_PER_PIXEL * raw.sizes.raw_width * raw.sizes.raw_height)
             raw.unpack()
             orientation, exif = _ORIENTATION_OF_FLIP[raw.sizes.flip % 8], exif_of_raw(data, raw)
             try:
