@@ -4,6 +4,7 @@ VENV ?= .venv
 BIN := $(VENV)/bin
 
 .PHONY: demo test lint docs clean
+.PHONY: lowest fuzz
 
 demo: $(VENV)/.core
 	$(BIN)/jaxca demo
@@ -19,6 +20,21 @@ lint: $(VENV)/.dev
 
 docs: $(VENV)/.dev
 	$(BIN)/mkdocs build --strict
+
+# The tests, with every direct dependency at its lower bound. TESTS=tests/io narrows them.
+LOWEST ?= build/lowest
+lowest: $(BIN)/python
+	$(BIN)/python -m pip install --quiet uv
+	$(BIN)/uv venv --quiet --clear --python $(BIN)/python $(LOWEST)
+	$(BIN)/uv pip install --quiet --python $(LOWEST) --resolution lowest-direct --requirements pyproject.toml --extra dev
+	$(BIN)/uv pip install --quiet --python $(LOWEST) --no-deps --editable .
+	$(LOWEST)/bin/python -m pytest -q $(or $(TESTS),-n auto --maxprocesses 4 --dist loadfile)
+
+# Each of our parsers in turn, under atheris.
+FUZZ_SECONDS ?= 180
+fuzz: $(VENV)/.dev
+	$(BIN)/python -m pip install --quiet atheris
+	set -e; for parser in jpeg png tiff heif webp bmp xmp; do $(BIN)/python fuzzing/fuzz.py $$parser $(FUZZ_SECONDS); done
 
 clean:
 	rm -rf $(VENV) site jaxca-demo.png

@@ -39,7 +39,9 @@ def main(parser: str, seconds: str, *options: str) -> None:
         path.write_bytes(data)
         outcome = check_packet(data) if parser == "xmp" else check_file(path)
         outcomes[outcome] += 1
-        if outcomes[outcome] == 1:  # A file that the net keeps may show something that the writer should carry.
+        if (
+            outcomes[outcome] == 1
+        ):  # A file that the net keeps may show something that the writer should carry.
             print(f"First time: {outcome}", file=sys.stderr)
             (corpus.parent / f"{parser}-{''.join(filter(str.isalnum, outcome))}").write_bytes(data)
 
@@ -47,7 +49,9 @@ def main(parser: str, seconds: str, *options: str) -> None:
         path = Path(folder) / "input"
         # The limits are those of the budget, with room for the instrumentation and for a busy machine.
         limits = [f"-max_total_time={seconds}", "-timeout=10", "-rss_limit_mb=500", "-max_len=16384"]
-        atheris.Setup([sys.argv[0], *limits, f"-artifact_prefix={corpus}-", *(options or [str(corpus)])], try_one)
+        atheris.Setup(
+            [sys.argv[0], *limits, f"-artifact_prefix={corpus}-", *(options or [str(corpus)])], try_one
+        )
         atheris.Fuzz()
 
 

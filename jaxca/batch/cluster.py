@@ -14,10 +14,11 @@ from typing import Any
 
 import jaxca
 from jaxca.atomic import partial_path, write_atomically
-from jaxca.batch import cluster_worker
+from jaxca.batch import accelerators, cluster_worker
 from jaxca.batch.one_file import Record, Rules
 from jaxca.batch.photo_task import Task
 from jaxca.batch.plan import Job
+from jaxca.runtime.cores import usable_cores
 
 _CONNECT_SECONDS = 5
 _FIRST_WORKER_SECONDS = 10
@@ -43,8 +44,11 @@ class ClusterBatch:
     def __enter__(self) -> "ClusterBatch":
         with contextlib.ExitStack() as stack:
             self._dask = _import_dask()
+            environments = accelerators.worker_environments(self._device) if self._address == "local" else []
+            if environments:
+                _leave_accelerators_alone()
             orders = pickle.dumps((self._make_task(), self._rules))
-            self._client = self._connect(stack)
+            self._client = self._connect(stack, environments)
             self._briefing = self._leave_orders(orders, stack)
             self._check_workers()
             self._cleanup = stack.pop_all()
@@ -66,11 +70,10 @@ class ClusterBatch:
         for suspect in suspects:
             yield from ((job, record or killer) for job, record in self._run(iter([suspect])))
 
-    def _connect(self, stack: contextlib.ExitStack) -> Any:
+    def _connect(self, stack: contextlib.ExitStack, environments: list[dict[str, str]]) -> Any:
         address = self._address
         if address == "local":
-            cores = 1 if self._device in ("gpu", "tpu") else os.cpu_count() or 1
-            address = stack.enter_context(_local_cluster(self._dask, workers=min(cores, max(2, cores // 4))))
+            address = stack.enter_context(_local_cluster(self._dask, environments))
         try:
             client = self._dask.Client(address, timeout=_CONNECT_SECONDS, set_as_default=False)
         except Exception as error:  # A malformed address can raise nearly anything.
@@ -190,9 +193,33 @@ def _import_dask() -> Any:
     return distributed
 
 
-def _local_cluster(dask: Any, workers: int) -> Any:
+def _leave_accelerators_alone() -> None:
+    """Making the task may start JAX here, which would take most of a worker's GPU, or its whole TPU."""
+    import jax
+
+    jax.config.update("jax_platforms", "cpu")
+
+
+@contextlib.contextmanager
+def _local_cluster(dask: Any, environments: list[dict[str, str]]) -> Iterator[Any]:
+    """One worker for each environment. Without any, a few that share the cores."""
+    cores = usable_cores()
+    with _empty_cluster(dask) as cluster:
+        for number, variables in enumerate(environments or [{}] * min(cores, max(2, cores // 4))):
+            options = cluster.new_spec["options"] | {"env": variables}
+            cluster.worker_spec[number] = cluster.new_spec | {"options": options}
+        cluster.scale(len(cluster.worker_spec))
+        cluster.sync(_started, cluster)
+        yield cluster
+
+
+async def _started(cluster: Any) -> None:
+    await cluster
+
+
+def _empty_cluster(dask: Any) -> Any:
     return dask.LocalCluster(
-        n_workers=workers,
+        n_workers=0,
         threads_per_worker=2,  # One reads or writes while the other computes.
         host="127.0.0.1",
         dashboard_address="127.0.0.1:0",

@@ -1,8 +1,10 @@
 """The work of `jaxca simulate` on one file."""
 
-import os
+import math
 import zlib
+from collections.abc import Iterator
 from dataclasses import dataclass, replace
+from itertools import product
 
 import jax
 import numpy as np
@@ -12,10 +14,11 @@ from jaxca.color import to_linear
 from jaxca.dtypes import white_level
 from jaxca.host.display_rgb import as_float, as_image
 from jaxca.io.photo import Photo
-from jaxca.optics.camera import simulate
+from jaxca.optics.camera import reach, simulate, simulate_window
 from jaxca.optics.lens import Lens, as_arrays
 
-_BYTES_PER_PIXEL = 270  # The measured peak: the simulation transforms the whole frame at once.
+_WINDOW = 1152  # The longest side that is simulated at once, at 270 bytes a pixel.
+_WINDOW_STEP = 128  # Few sizes mean few compilations.
 
 
 @dataclass(frozen=True)
@@ -25,31 +28,47 @@ class SimulateTask(Task):
     truth: bool = False
 
     def process(self, photo: Photo) -> Outcome:
-        _check_memory(photo.pixels.shape[0] * photo.pixels.shape[1])
         # Keyed by content, a photograph gets the same lens whatever its name or place in the batch.
-        key = jax.random.fold_in(jax.random.key(self.seed), zlib.crc32(photo.pixels.tobytes()))
+        key = jax.random.fold_in(
+            jax.random.key(self.seed), zlib.crc32(np.ascontiguousarray(photo.pixels).data)
+        )
         lens_key, shot_key = jax.random.split(key)
         lens = as_arrays(self.lens or Lens.random(lens_key))
         lens = replace(lens.achromatic(), noise=0.0) if self.truth else lens
-        recorded = simulate(as_float(as_image(photo)), lens, shot_key)
-        values = np.asarray(to_linear(recorded) if photo.encoding == "linear" else recorded)
-        pixels = photo.pixels.copy()
-        pixels[..., :3] = values if pixels.dtype.kind == "f" else np.rint(values * white_level(pixels.dtype))
+        pixels = _photograph(photo, lens, shot_key)
         figures = {name: np.round(np.asarray(value, float), 4).tolist() for name, value in vars(lens).items()}
         summary = "truth" if self.truth else _describe(lens)
         return Outcome(replace(photo, pixels=pixels), summary=summary, figures={"lens": figures})
 
 
-def _check_memory(pixels: int) -> None:
-    """Fail one file, where the system would kill the whole batch."""
-    if not hasattr(os, "sysconf"):
-        return
-    needed, installed = _BYTES_PER_PIXEL * pixels, os.sysconf("SC_PHYS_PAGES") * os.sysconf("SC_PAGE_SIZE")
-    if needed > installed:
-        raise ValueError(
-            f"simulating {pixels / 1e6:.0f} megapixels needs {needed / 1e9:.0f} GB, and this machine has "
-            f"{installed / 1e9:.0f} GB. Crop or shrink the photograph first."
-        )
+def _photograph(photo: Photo, lens: Lens, key: jax.Array) -> np.ndarray:
+    pixels, frame = photo.pixels.copy(), (photo.pixels.shape[0], photo.pixels.shape[1])
+    margin = 2 * math.ceil(reach(lens, frame) / 2)
+    for (rows, kept_rows), (cols, kept_cols) in product(*(_windows(side, margin) for side in frame)):
+        scene = as_float(as_image(replace(photo, pixels=photo.pixels[rows, cols])))
+        if scene.shape[:2] == frame:
+            recorded = simulate(scene, lens, key)
+        else:
+            recorded = simulate_window(scene, lens, key, np.array([rows.start, cols.start]), np.array(frame))
+        values = np.asarray(to_linear(recorded) if photo.encoding == "linear" else recorded)[
+            kept_rows, kept_cols
+        ]
+        values = values if pixels.dtype.kind == "f" else np.rint(values * white_level(pixels.dtype))
+        pixels[rows, cols][kept_rows, kept_cols, :3] = values
+    return pixels
+
+
+def _windows(side: int, margin: int) -> Iterator[tuple[slice, slice]]:
+    """Overlapping windows of one size that start at even places, and the part of each that is kept."""
+    count = math.ceil((side - 2 * margin) / (_WINDOW - 2 * margin))
+    size = _WINDOW_STEP * math.ceil(((side - 2 * margin) / max(count, 1) + 2 * margin + 2) / _WINDOW_STEP)
+    size = side if side <= _WINDOW else min(size - side % 2, side)
+    done = 0
+    while done < side:
+        start = min(max(done - margin, 0) // 2 * 2, side - size)
+        end = size if start + size == side else size - margin
+        yield slice(start, start + size), slice(done - start, end)
+        done = start + end
 
 
 def _describe(lens: Lens) -> str:

@@ -4,8 +4,11 @@ Lensfun also gives the position to sample for each output position, but its radi
 side of the calibration frame, where a profile's is 1 at half the diagonal.
 """
 
+import contextlib
 import math
+import re
 from pathlib import Path
+from typing import NamedTuple
 from xml.etree import ElementTree
 from xml.etree.ElementTree import Element, SubElement
 
@@ -17,22 +20,42 @@ from jaxca.errors import FileError
 
 _DEFAULT_ASPECT = 1.5
 _TERMS = {"poly3": "vcb", "linear": "k"}  # The attributes' first letters, by power of the radius.
+_LEAST_COVERAGE = 0.96  # Lensfun uses a calibration for a sensor up to 4% larger than its own.
+_NOT_XML = re.compile("[^\t\n -\ud7ff\ue000-\ufffd\U00010000-\U0010ffff]")
 
 
-def load_tca(path: PathLike, lens: str | None, focal: float | None) -> dict[str, np.ndarray]:
-    """Read one lens at one focal length, from a database file or from a bare element."""
+class _Calibration(NamedTuple):
+    lens: Element
+    elements: list[Element]
+    crop_factor: float
+    aspect: float
+
+
+def load_tca(
+    path: PathLike, lens: str | None, focal: float | None, crop_factor: float | None = None
+) -> dict[str, np.ndarray]:
+    """Read one lens at one focal length, from a database file or from a bare element.
+
+    `crop_factor` is the camera's. Without it, the camera is taken to be like the calibration's.
+    """
+    if crop_factor is not None and not 0 < crop_factor < math.inf:
+        raise ValueError(f"The crop factor is {crop_factor}; give the camera's, such as 1.5.")
     try:
         root = ElementTree.fromstring(Path(path).read_bytes())
     except OSError as error:
         raise FileError(f"{path}: cannot be read ({error.strerror}). Check the path.") from None
     except (ElementTree.ParseError, ValueError, LookupError) as error:
         raise FileError(f"{path}: not valid XML ({error}). Repair it, or give a lensfun file.") from None
-    entry = _choose_lens(path, root, lens)
-    diagonal = math.hypot(1, _aspect(path, entry.findtext("aspect-ratio")))
-    center = entry.find("center")
+    entries = _choose_lens(path, root, lens)
+    chosen = _choose_sensor(
+        path, [one for entry in entries for one in _calibrations(path, entry)], crop_factor
+    )
+    diagonal = math.hypot(1, chosen.aspect)
+    corner = diagonal * chosen.crop_factor / (crop_factor or chosen.crop_factor)  # In lensfun's radius.
+    center = chosen.lens.find("center")
     offset = [0.0, 0.0] if center is None else [_number(path, center, axis, 0) for axis in "yx"]
     return {
-        "lateral": _at_focal(path, entry, focal) * diagonal ** np.arange(3),
+        "lateral": _at_focal(path, chosen.elements, focal) * corner ** np.arange(3),
         "center": np.divide(offset, diagonal),
     }
 
@@ -55,7 +78,8 @@ def save_tca(
     entry.append(
         ElementTree.Comment(" Set the maker, mount and crop factor, so that lensfun finds this lens. ")
     )
-    texts = {"maker": "Generic", "model": lens or "Measured lens", "mount": "Generic", "cropfactor": "1"}
+    name = _NOT_XML.sub("", lens or "")  # EXIF pads a name with zeros, which XML has no way to write.
+    texts = {"maker": "Generic", "model": name or "Measured lens", "mount": "Generic", "cropfactor": "1"}
     for tag, text in (texts | {"aspect-ratio": f"{aspect:.6f}"}).items():
         SubElement(entry, tag).text = text
     if center.any():
@@ -77,9 +101,12 @@ def save_tca(
     write_atomically(path, ElementTree.tostring(root, encoding="utf-8") + b"\n")
 
 
-def _choose_lens(path: PathLike, root: Element, wanted: str | None) -> Element:
+def _choose_lens(path: PathLike, root: Element, wanted: str | None) -> list[Element]:
+    """The entries of one lens. It has one for each sensor that it was calibrated on."""
+
     def names(entry: Element) -> list[str]:
-        return [(model.text or "").strip() for model in entry.findall("model")] or ["(unnamed)"]
+        models = sorted(entry.findall("model"), key=lambda model: "lang" in model.attrib)
+        return [_plain(model.text or "") for model in models] or ["(unnamed)"]
 
     entries = [entry for entry in list(root.iter("lens")) or [root] if list(entry.iter("tca"))]
     if not entries:
@@ -88,24 +115,65 @@ def _choose_lens(path: PathLike, root: Element, wanted: str | None) -> Element:
         )
     matches = entries
     if wanted is not None:
-        matches = [entry for entry in entries if wanted.lower() in map(str.lower, names(entry))]
-        matches = matches or [entry for entry in entries if wanted.lower() in " ".join(names(entry)).lower()]
-    if len(matches) == 1:
-        return matches[0]
-    listed = [
-        f"{names(entry)[0]} (crop factor {entry.findtext('cropfactor')})"
-        for entry in (matches or entries)[:6]
-    ]
+        name, folded = (
+            _plain(wanted).lower(),
+            [(entry, [one.lower() for one in names(entry)]) for entry in entries],
+        )
+        matches = (
+            [entry for entry, known in folded if name == known[0]]
+            or [entry for entry, known in folded if name in known]
+            or [entry for entry, known in folded if name in " ".join(known)]
+        )
+    lenses = list({names(entry)[0].lower(): names(entry)[0] for entry in matches or entries}.values())
+    if matches and len(lenses) == 1:
+        return matches
     raise FileError(
-        f"{path}: {len(matches)} lenses match. Name one with `jaxca measure --lens`, "
-        "or copy its entry to a file "
-        f"of its own. Among them are: {'; '.join(listed)}."
+        f"{path}: {len(lenses) if matches else 0} lenses match. Name one with `jaxca measure --lens`. "
+        f"Among them are: {'; '.join(lenses[:6])}."
     )
 
 
-def _at_focal(path: PathLike, entry: Element, focal: float | None) -> np.ndarray:
+def _plain(name: str) -> str:
+    return " ".join(_NOT_XML.sub("", name).split())
+
+
+def _calibrations(path: PathLike, entry: Element) -> list[_Calibration]:
+    """A calibration's own sensor overrules that of its lens."""
+
+    def stated(calibration: Element, name: str) -> str | None:
+        return calibration.get(name) or calibration.findtext(name) or entry.findtext(name)
+
+    by_sensor: dict[tuple[float, float], list[Element]] = {}
+    for one in [one for one in entry.findall("calibration") if one.find("tca") is not None] or [entry]:
+        sensor = _crop_factor(path, stated(one, "cropfactor")), _aspect(path, stated(one, "aspect-ratio"))
+        by_sensor.setdefault(sensor, []).extend(one.iter("tca"))
+    return [_Calibration(entry, elements, *sensor) for sensor, elements in by_sensor.items()]
+
+
+def _choose_sensor(
+    path: PathLike, calibrations: list[_Calibration], crop_factor: float | None
+) -> _Calibration:
+    """Of the sensors that cover the camera's, the nearest in size."""
+    known = sorted({one.crop_factor for one in calibrations})
+    listed = ", ".join(f"{factor:g}" for factor in known)
+    if crop_factor is None:
+        if len(known) > 1:
+            raise FileError(
+                f"{path}: the lens is calibrated at the crop factors {listed}. "
+                "Give your camera's, with `jaxca measure --crop-factor`."
+            )
+        return calibrations[0]
+    if covering := [one for one in calibrations if crop_factor / one.crop_factor >= _LEAST_COVERAGE]:
+        return min(covering, key=lambda one: abs(math.log(crop_factor / one.crop_factor)))
+    raise FileError(
+        f"{path}: the lens is calibrated only on smaller sensors, with the crop factor {listed}, "
+        f"which do not reach the corners at {crop_factor:g}. Measure it from your photographs instead."
+    )
+
+
+def _at_focal(path: PathLike, elements: list[Element], focal: float | None) -> np.ndarray:
     """The terms, interpolated linearly between the calibrated focal lengths."""
-    elements = sorted(entry.iter("tca"), key=lambda element: _number(path, element, "focal", 0))
+    elements = sorted(elements, key=lambda element: _number(path, element, "focal", 0))
     focals = [_number(path, element, "focal", 0) for element in elements]
     terms = np.array([_terms(path, element) for element in elements])
     if focal is None and focals[0] == focals[-1]:
@@ -130,6 +198,13 @@ def _terms(path: PathLike, element: Element) -> np.ndarray:
             neutral = float(power == 0)
             terms[channel, power] = _number(path, element, letter + suffix, neutral) - neutral
     return terms
+
+
+def _crop_factor(path: PathLike, text: str | None) -> float:
+    with contextlib.suppress(ValueError):
+        if 0 < (factor := float(text or 1)) < math.inf:
+            return factor
+    raise FileError(f"{path}: the cropfactor {text!r} is not a number above 0. Write it as 1.5.")
 
 
 def _aspect(path: PathLike, text: str | None) -> float:

@@ -11,8 +11,8 @@ from jaxca.io.photo import METADATA_NAMES
 
 def differences(source: bytes, output: bytes, format: str, command: str, max_megapixels: float) -> list[str]:
     """Name what `output` does not have as `source` has it. No pixels are decoded."""
-    before, commands = _inventory(source, format, max_megapixels)
     try:
+        before, commands = _inventory(source, format, max_megapixels)
         after, new_commands = _inventory(output, format, max_megapixels)
     except FileError:
         return ["the structure of the file"]

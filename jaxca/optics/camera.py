@@ -19,6 +19,7 @@ from jaxca.runtime.kernels import is_traced
 
 MARGIN = MAX_BLUR_RADIUS  # Padding against the FFT's wrap-around. Halos end at twice this radius.
 _DEPTHS = np.linspace(-1, 1, 5, dtype=np.float32)  # Blur is computed at these and interpolated between.
+_SENSOR_REACH = 12  # Pixels, for resampling, demosaicking, sharpening and subsampling together.
 _NEARLY_BLOWN = 0.9  # Linear luma at which a pixel starts to count as a highlight.
 
 
@@ -53,28 +54,56 @@ def lateral_profile(lens: Lens, shape: tuple[int, int]) -> Profile:
     return Profile(lateral=terms, center=lens.center)
 
 
+def reach(lens: Lens, frame: tuple[int, int]) -> int:
+    """How far the light that a pixel records may have come, in pixels."""
+    lens = as_arrays(lens)
+    blur = abs(lens.defocus).max() + abs(lens.depth_blur) + 6 * lens.blur.max()
+    shift = (
+        1.1 * lateral_profile(lens, frame).largest_shifts(frame).max()
+    )  # It is a little more at its source.
+    return int(max(blur, 2 * MARGIN * lens.glow.any()) + shift) + _SENSOR_REACH
+
+
+@jax.jit
+def simulate_window(window: Array, lens: Lens, key: Array, corner: Array, frame: Array) -> Array:
+    """`simulate` for the part of a frame that starts at the even row and column `corner`.
+
+    Beyond `reach` of a cut, only the noise differs from the whole frame's.
+    """
+    waves = jax.random.normal(key, (9,), jnp.float32)  # The first of the whole frame's draws.
+    noise_key = jax.random.fold_in(jax.random.fold_in(key, corner[0]), corner[1])
+    noise = jax.lax.optimization_barrier(jax.random.normal(noise_key, (window.size,), jnp.float32))
+    corner, frame = corner.astype(jnp.float32), frame.astype(jnp.float32)
+    return _record(window, lens, _smooth_depth(waves, window.shape, corner, frame), noise, corner, frame)
+
+
 @jax.jit
 def _simulate(image: Array, lens: Lens, key: Array, depth: Array, has_depth: Array) -> Array:
     # One draw for noise and depth: each call of the generator costs compilation time.
     draws = jax.lax.optimization_barrier(jax.random.normal(key, (9 + image.size,), jnp.float32))
-    depth = jnp.where(has_depth, depth, _smooth_depth(draws[:9].reshape(3, 3), image.shape[:2]))
+    depth = jnp.where(has_depth, depth, _smooth_depth(draws[:9], image.shape, (0, 0), image.shape[:2]))
+    return _record(image, lens, depth, draws[9:], (0, 0), image.shape[:2])
+
+
+def _record(image: Array, lens: Lens, depth: Array, noise: Array, corner: Any, frame: Any) -> Array:
     light = to_linear(image.astype(jnp.float32).transpose(2, 0, 1))
     blown = jnp.clip((luma_of_planes(*light) - _NEARLY_BLOWN) / (1 - _NEARLY_BLOWN), 0, 1)[None]
     light = light * (1 + (lens.headroom - 1) * blown**2)
     light = _defocus(light, lens, depth) + _halo(light * blown, lens)
-    light = _magnify(light, lateral_profile(lens, (image.shape[0], image.shape[1])))
+    light = _magnify(light, lateral_profile(lens, frame), corner, frame)
 
-    light = jnp.clip(sensor.add_noise(light, lens.noise, draws[9:].reshape(light.shape)), 0, 1)
+    light = jnp.clip(sensor.add_noise(light, lens.noise, noise.reshape(light.shape)), 0, 1)
     encoded = to_srgb(light + lens.bayer * (sensor.through_bayer(light) - light))
     encoded = jnp.clip(sensor.sharpen(encoded, lens.sharpening), 0, 1)
     encoded = encoded + lens.subsampling * (sensor.subsample_chroma(encoded) - encoded)
     return jnp.clip(encoded, 0, 1).transpose(1, 2, 0).astype(image.dtype)
 
 
-def _smooth_depth(draws: Float[Array, "3 3"], shape: tuple[int, ...]) -> Array:
+def _smooth_depth(draws: Float[Array, "9"], shape: tuple[int, ...], corner: Any, frame: Any) -> Array:
     """Three waves, each about a frame long, flattened into near and far regions."""
-    rows, cols = (index / max(shape) for index in jnp.indices(shape, sparse=True))
-    waves = [jnp.sin(5 * (a * rows + b * cols + phase)) for a, b, phase in draws]
+    indices, length = jnp.indices(shape[:2], jnp.float32, sparse=True), jnp.maximum(frame[0], frame[1])
+    rows, cols = ((index + corner[axis]) / length for axis, index in enumerate(indices))
+    waves = [jnp.sin(5 * (a * rows + b * cols + phase)) for a, b, phase in draws.reshape(3, 3)]
     return jnp.tanh(waves[0] + waves[1] + waves[2])
 
 
@@ -125,16 +154,15 @@ def _convolve(spectrum: Array, kernels: Array, shape: tuple[int, ...]) -> Planes
     return padded[:, MARGIN : MARGIN + shape[1], MARGIN : MARGIN + shape[2]].astype(jnp.float32)
 
 
-def _magnify(light: Planes, profile: Profile) -> Planes:
+def _magnify(light: Planes, profile: Profile, corner: Any, frame: Any) -> Planes:
     """Move red and blue to where the profile says that they are recorded."""
-    shape = light.shape[1], light.shape[2]
-    grid = jnp.indices(shape, jnp.float32)
+    grid = jnp.indices(light.shape[1:], jnp.float32)
     moved = []
     for index, plane in enumerate((light[0], light[2])):
         # Solve source + displacement(source) = grid. The error shrinks by the magnification each round.
         source = grid
         for _ in range(2):
-            source = grid - profile.displacement(source[0], source[1], shape)[index]
+            source = grid - profile.displacement(source[0] + corner[0], source[1] + corner[1], frame)[index]
         moved.append(_sample(plane, source))
     return jnp.stack([moved[0], light[1], moved[1]])
 

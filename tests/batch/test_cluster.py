@@ -10,6 +10,7 @@ import sys
 import pytest
 from helpers.commands import FATAL_WIDTH, contents, environment, make_photos, run, start
 
+from jaxca.batch import accelerators
 from jaxca.batch import cluster as cluster_module
 
 distributed = pytest.importorskip("distributed")
@@ -164,3 +165,44 @@ def test_a_local_cluster_stays_on_loopback_and_stops_quietly_on_ctrl_c(capsys, t
 def test_without_the_extra_the_message_says_what_to_install(capsys, tmp_path, monkeypatch, photos):
     monkeypatch.setitem(sys.modules, "distributed", None)
     assert "jaxca[cluster]" in run(capsys, "invert", photos, "-o", tmp_path / "out", "--cluster", "local").err
+
+
+@pytest.mark.parametrize(
+    ("found", "given", "expected"),
+    [
+        (("gpu", 2), {}, [{"CUDA_VISIBLE_DEVICES": "0"}, {"CUDA_VISIBLE_DEVICES": "1"}]),
+        (("gpu", 1), {"CUDA_VISIBLE_DEVICES": "GPU-a, -1"}, [{"CUDA_VISIBLE_DEVICES": "GPU-a"}]),
+        (
+            ("tpu", 1),
+            {},
+            [
+                {
+                    "TPU_VISIBLE_CHIPS": "0",
+                    "TPU_CHIPS_PER_PROCESS_BOUNDS": "1,1,1",
+                    "TPU_PROCESS_BOUNDS": "1,1,1",
+                }
+            ],
+        ),
+        (("cpu", 8), {}, []),
+    ],
+)
+def test_each_accelerator_gets_an_environment(monkeypatch, found, given, expected):
+    monkeypatch.setattr(os, "environ", given)
+    monkeypatch.setattr(accelerators, "_has_plugin", lambda: True)
+    monkeypatch.setattr(accelerators, "_count", lambda device: found)
+    assert accelerators.worker_environments(None) == expected
+
+
+def test_devices_are_counted_as_jax_sees_them(monkeypatch):
+    monkeypatch.setenv("JAX_PLATFORMS", "cpu")
+    monkeypatch.setenv("JAX_NUM_CPU_DEVICES", "3")
+    assert accelerators._count(None) == ("cpu", 3)
+
+
+def test_a_local_cluster_starts_one_worker_in_each_environment():
+    environments = [{"CUDA_VISIBLE_DEVICES": name} for name in "357"]
+    with (
+        cluster_module._local_cluster(distributed, environments) as local,
+        distributed.Client(local, set_as_default=False) as client,
+    ):
+        assert sorted(client.run(os.getenv, "CUDA_VISIBLE_DEVICES").values()) == ["3", "5", "7"]

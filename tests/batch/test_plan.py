@@ -99,3 +99,13 @@ def test_a_plan_that_cannot_be_right_is_refused(here, inputs, output, format, me
     (here / "link").symlink_to("one")
     with pytest.raises(ValueError, match=message):
         plan(inputs, output, format)
+
+
+@pytest.mark.parametrize("output", ["/gone/out", "/gone/b.jpg", None])
+def test_a_missing_drive_is_named(tmp_path, monkeypatch, output):
+    source = make_photos(tmp_path, "a.jpg") / "a.jpg"
+    for name in ("lexists", "isdir"):  # On Windows, not even the root of a path need exist.
+        exists = getattr(os.path, name)
+        monkeypatch.setattr(os.path, name, lambda path, exists=exists: str(path) != "/" and exists(path))
+    with pytest.raises(ValueError, match="no such drive or network share"):
+        plan([str(source) if output else "/gone/*.jpg"], output)

@@ -1,5 +1,7 @@
 import json
+from dataclasses import replace
 
+import jax
 import numpy as np
 import pytest
 from helpers.commands import run
@@ -8,6 +10,8 @@ from helpers.surface import assert_keeps_released_keys
 from numpy.testing import assert_allclose, assert_array_equal
 
 import jaxca
+from jaxca.batch import simulate_task
+from jaxca.io.photo import Photo
 
 GRAY = fringed((96, 96))[..., [1, 1, 1]]
 
@@ -54,11 +58,35 @@ def test_pairs_share_a_lens_that_differs_from_file_to_file(capsys, tmp_path):
     assert colors[0] > colors[1]
 
 
-def test_a_frame_too_large_for_the_memory_fails_with_the_remedy(capsys, monkeypatch):
-    monkeypatch.setattr("jaxca.batch.simulate_task._BYTES_PER_PIXEL", 10**12)
-    jaxca.write("a.png", quantized(GRAY))
-    done = run(capsys, "simulate", "a.png", "-o", "b.png")
-    assert (done.status, "Crop or shrink" in done.err) == (1, True)
+def test_a_frame_in_windows_is_the_whole_frame(monkeypatch):
+    monkeypatch.setattr("jaxca.batch.simulate_task._WINDOW", 256)
+    scene = np.tile(fringed((96, 96)), (4, 4, 1))[:301, :330].astype(np.float32)
+    optics = {
+        "lateral": (3, -2),
+        "cubic": (0.5, 0),
+        "center": (0.1, -0.1),
+        "defocus": (1, 0, -2),
+        "depth_blur": 3,
+    }
+    lens = jaxca.Lens(
+        **optics, glow=(0.2, 0, 0.3), glow_radius=12, headroom=2, bayer=1, sharpening=0.5, subsampling=1
+    )
+    tiled = simulate_task._photograph(Photo(scene, "srgb"), lens, jax.random.key(1))
+    assert_allclose(tiled, jaxca.simulate(scene, lens, 1), atol=2e-3)
+    flat = Photo(np.full_like(scene, 0.5), "srgb")
+    noisy = simulate_task._photograph(flat, replace(lens, noise=0.02), jax.random.key(1))
+    assert abs(np.corrcoef(noisy[:100, :100].ravel(), noisy[46:146, :100].ravel())[0, 1]) < 0.05
+
+
+@pytest.mark.parametrize("margin", [12, 78, 170])
+def test_windows_cover_each_side_once_and_keep_their_distance_from_a_cut(margin):
+    for side in (1, 1152, 1153, 1154, 2047, 4000, 6001):
+        windows = list(simulate_task._windows(side, margin))
+        assert [index for window, kept in windows for index in range(side)[window][kept]] == list(range(side))
+        for window, kept in windows:
+            assert (window.start % 2, window.stop - window.start <= 1280) == (0, True)
+            assert kept.start >= margin or window.start == 0
+            assert window.stop - window.start - kept.stop >= margin or window.stop == side
 
 
 @pytest.mark.parametrize(

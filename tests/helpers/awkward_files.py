@@ -103,7 +103,9 @@ def with_group(data, number):
 
 def samsung_trailer(name, content, more=b""):
     field = b"\0\0\x30\x0a" + struct.pack("<I", len(name)) + name + content
-    index = b"SEFH" + struct.pack("<II", 107, 1) + b"\0\0\x30\x0a" + struct.pack("<II", len(field), len(field))
+    index = (
+        b"SEFH" + struct.pack("<II", 107, 1) + b"\0\0\x30\x0a" + struct.pack("<II", len(field), len(field))
+    )
     return field + index + struct.pack("<I", len(index)) + b"SEFT" + more
 
 
@@ -114,7 +116,12 @@ def motion_photo(still, holder=b"mpvd"):
 
 def with_afcp(data, order=">"):
     sign, text, start = b"AXS!" if order == ">" else b"AXS*", b"A caption", len(data)
-    header = sign + struct.pack(order + "HHI", 1, 1, 0) + b"TEXT" + struct.pack(order + "II", len(text), start + 24)
+    header = (
+        sign
+        + struct.pack(order + "HHI", 1, 1, 0)
+        + b"TEXT"
+        + struct.pack(order + "II", len(text), start + 24)
+    )
     return data + header + text + sign + struct.pack(order + "II", start, 0)
 
 
@@ -131,19 +138,25 @@ def exif_with_note(make, note):
 PREVIEW_NOTES = {
     b"Minolta": (lambda at: directory((0x88, 4, 1, at), (0x89, 4, 1, len(PREVIEW))), 0),
     b"OLYMPUS": (
-        lambda at: b"OLYMPUS\0II\3\0"
-        + directory((0x2020, 13, 1, 30))
-        + directory((0x100, 4, 1, 1), (0x101, 4, 1, at), (0x102, 4, 1, len(PREVIEW))),
+        lambda at: (
+            b"OLYMPUS\0II\3\0"
+            + directory((0x2020, 13, 1, 30))
+            + directory((0x100, 4, 1, 1), (0x101, 4, 1, at), (0x102, 4, 1, len(PREVIEW)))
+        ),
         NOTE_START,
     ),
     b"NIKON": (
-        lambda at: b"Nikon\0\2\x10\0\0II*\0\x08\0\0\0"
-        + directory((0x11, 4, 1, 26))
-        + directory((0x201, 4, 1, at), (0x202, 4, 1, len(PREVIEW))),
+        lambda at: (
+            b"Nikon\0\2\x10\0\0II*\0\x08\0\0\0"
+            + directory((0x11, 4, 1, 26))
+            + directory((0x201, 4, 1, at), (0x202, 4, 1, len(PREVIEW)))
+        ),
         NOTE_START + 10,
     ),
     b"Canon": (
-        lambda at: directory((0xB6, 4, 6, NOTE_START + 18)) + struct.pack("<6I", 24, 2, len(PREVIEW), 8, 8, at),
+        lambda at: (
+            directory((0xB6, 4, 6, NOTE_START + 18)) + struct.pack("<6I", 24, 2, len(PREVIEW), 8, 8, at)
+        ),
         0,
     ),
     b"SAMSUNG": (lambda at: b"STMN010\0" + struct.pack("<II", at, len(PREVIEW)) + bytes(16), 0),
@@ -189,7 +202,13 @@ def jpeg_with_extension(value):
         'xmlns:xmp="http://ns.adobe.com/xap/1.0/"><xmp:Rating>4</xmp:Rating></rdf:Description>'
     )
     pieces = [
-        segment(0xE1, EXTENSION_LABEL + digest.encode() + struct.pack(">II", len(extension), at) + extension[at:][:60000])
+        segment(
+            0xE1,
+            EXTENSION_LABEL
+            + digest.encode()
+            + struct.pack(">II", len(extension), at)
+            + extension[at:][:60000],
+        )
         for at in range(0, len(extension), 60000)
     ]
     return jpeg(segment(0xE1, XMP_LABEL + standard), *pieces)
@@ -218,7 +237,11 @@ def bmp_v5(color_space, profile=b"", intent=4):
 
 
 def calibrated_bmp(points, gamma):
-    return bmp_v5(bytes(4) + np.rint(np.multiply(points, 2**30)).astype("<i4").tobytes() + struct.pack("<3I", *[round(gamma * 65536)] * 3))
+    return bmp_v5(
+        bytes(4)
+        + np.rint(np.multiply(points, 2**30)).astype("<i4").tobytes()
+        + struct.pack("<3I", *[round(gamma * 65536)] * 3)
+    )
 
 
 def xmp_tag(value):
@@ -245,9 +268,18 @@ def seeds():
             *(jpeg_with_preview(make)[0] for make in PREVIEW_NOTES),
         ],
         "png": [
-            png(chunk(b"eXIf", exif), chunk(b"iTXt", b"XML:com.adobe.xmp\0\0\0\0\0" + XMP), raw_profile("iptc", iptc)),
-            png(chunk(b"gAMA", (100000).to_bytes(4)), chunk(b"cHRM", struct.pack(">8I", *range(20000, 60000, 5000)))),
-            with_afcp(png(chunk(b"cICP", bytes([9, 16, 0, 1])), chunk(b"sBIT", bytes([10] * 3)), pixels=deep)),
+            png(
+                chunk(b"eXIf", exif),
+                chunk(b"iTXt", b"XML:com.adobe.xmp\0\0\0\0\0" + XMP),
+                raw_profile("iptc", iptc),
+            ),
+            png(
+                chunk(b"gAMA", (100000).to_bytes(4)),
+                chunk(b"cHRM", struct.pack(">8I", *range(20000, 60000, 5000))),
+            ),
+            with_afcp(
+                png(chunk(b"cICP", bytes([9, 16, 0, 1])), chunk(b"sBIT", bytes([10] * 3)), pixels=deep)
+            ),
             coded(rgba, "PNG", icc_profile=ICC, dpi=(72, 72), **frames),
             _saved(Image.fromarray(pixels).quantize(16), "PNG", transparency=0),
         ],
@@ -264,7 +296,9 @@ def seeds():
             coded(pixels, "AVIF", **tagged),
             with_group(coded(rgba, "AVIF", alpha_premultiplied=True), 70000),
             coded(pixels, "AVIF", **frames),
-            bytes(imagecodecs.avif_encode(deep >> 6, 60, bitspersample=10, primaries=9, transfer=16)).replace(b"colr", b"free"),
+            bytes(imagecodecs.avif_encode(deep >> 6, 60, bitspersample=10, primaries=9, transfer=16)).replace(
+                b"colr", b"free"
+            ),
             motion_photo(heic(exif=exif, xmp=XMP)),
             motion_photo(heic(picture((64, 128)), tile_size=64), b"mdat"),
         ],

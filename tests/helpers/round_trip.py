@@ -19,7 +19,9 @@ def check_file(path):
     try:
         photo = images.read(path, max_megapixels=MAX_MEGAPIXELS)
     except FileError as error:
-        assert re.match(rf"{re.escape(str(path))}: .*(\. [A-Z]|developed first)", str(error), re.DOTALL), error
+        assert re.match(rf"{re.escape(str(path))}: .*(\. [A-Z]|developed first)", str(error), re.DOTALL), (
+            error
+        )
         return "refused"
     source, marked = path.read_bytes(), replace(photo, xmp=with_mark(photo.xmp, "correct"))
     try:
@@ -29,7 +31,9 @@ def check_file(path):
     except FileError:
         return "not encoded"
     assert images.decode(bytes(converted), other, MAX_MEGAPIXELS).pixels.shape[:2] == photo.pixels.shape[:2]
-    losses = left_out or verification.differences(source, bytes(data), photo.format, "correct", MAX_MEGAPIXELS)
+    losses = left_out or verification.differences(
+        source, bytes(data), photo.format, "correct", MAX_MEGAPIXELS
+    )
     if losses:
         return f"kept for {losses[0]}"
     again = images.decode(bytes(data), photo.format, MAX_MEGAPIXELS)

@@ -117,6 +117,12 @@ def test_bare_pixels_are_written_without_loss_and_stay_so(tmp_path, rng, suffix,
     np.testing.assert_array_equal(result, swap_red_and_blue(pixels))
 
 
+def test_a_lossless_webp_keeps_an_alpha_channel_that_is_all_opaque(tmp_path):
+    pixels = np.dstack([picture(), np.full((40, 56), 255, np.uint8)])
+    jaxca.write(tmp_path / "a.webp", pixels)
+    np.testing.assert_array_equal(shown(rewritten(tmp_path / "a.webp")), pixels)
+
+
 @pytest.mark.parametrize("suffix", [".webp", ".avif", ".heic"])
 def test_lossy_color_leaves_alpha_exact(tmp_path, suffix):
     source = save(tmp_path / f"a{suffix}", picture(channels=4), quality=60)
@@ -196,23 +202,6 @@ def test_every_truncation_is_one_clear_error(tmp_path, capfd, suffix):
         with pytest.raises(FileError, match=r"cut\.\w+: .*(empty|truncated|not an image).*\. [A-Z]"):
             jaxca.read(tmp_path / f"cut{suffix}")
     assert capfd.readouterr() == ("", "")
-
-
-@pytest.mark.filterwarnings("ignore")
-@pytest.mark.parametrize("suffix", SUFFIXES)
-def test_random_damage_gives_a_photo_that_can_be_written_or_a_clear_error(camera_jpeg, rng, suffix):
-    source = rewritten(camera_jpeg, suffix=suffix)
-    data, failures = source.read_bytes(), 0
-    for _ in range(25):
-        damaged = np.frombuffer(data, np.uint8).copy()
-        damaged[rng.integers(0, len(data), 6)] = rng.integers(0, 256, 6)
-        damaged[rng.integers(0, 40)] = rng.integers(0, 256)
-        source.write_bytes(damaged.tobytes())
-        try:
-            jaxca.write(source, jaxca.read(source, max_megapixels=1))
-        except FileError:
-            failures += 1
-    assert failures > 0
 
 
 def declaring_too_much(suffix, data):

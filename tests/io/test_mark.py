@@ -2,6 +2,7 @@ from pathlib import Path
 from xml.etree import ElementTree
 
 import pytest
+from helpers.awkward_files import packet
 from helpers.files import XMP, coded, exiftool, picture, rewritten
 
 import jaxca
@@ -38,3 +39,61 @@ def test_the_mark_outlives_another_programs_edit(tmp_path):
 
 def test_the_stored_mark_of_version_1_is_read():
     assert marks((Path(__file__).parents[1] / "data/mark-1.xmp").read_bytes()) == ["correct"]
+
+
+OURS = '"urn:jaxca:mark:1:"'
+
+
+@pytest.mark.parametrize(
+    ("description", "found"),
+    [
+        (f'<rdf:Description xmlns:ns2={OURS} ns2:Applied="simulate"/>', True),
+        (f"<rdf:Description xmlns:j={OURS}><j:Applied>\n simulate\n</j:Applied></rdf:Description>", True),
+        (
+            f"<rdf:Description/><rdf:Description><Applied xmlns={OURS}>&#115;imulate</Applied></rdf:Description>",
+            True,
+        ),
+        (
+            f"<rdf:Description xmlns:j={OURS}><j:Applied><rdf:Bag><rdf:li>simulate</rdf:li></rdf:Bag></j:Applied></rdf:Description>",
+            True,
+        ),
+        (f"<rdf:Description xmlns:jaxca={OURS}/>", False),
+        ('<rdf:Description xmlns:jaxca="urn:other" jaxca:Applied="simulate"/>', False),
+        ('<!-- <rdf:Description jaxca:Applied="simulate"/> --><rdf:Description/>', False),
+        ("""<rdf:Description xmlns:d="urn:d" d:note='a > jaxca:Applied="simulate"'/>""", False),
+        (
+            f'<rdf:Description xmlns:j={OURS} xmlns:d="urn:d"><d:ingredient j:Applied="simulate"/></rdf:Description>',
+            False,
+        ),
+    ],
+)
+@pytest.mark.parametrize("codec", ["utf-8", "utf-16", "utf-32-be"])
+def test_the_mark_is_known_by_its_namespace(description, found, codec):
+    xmp = packet(description).decode().encode(codec)
+    assert marks(xmp) == ["simulate"] * found
+    descriptions = ElementTree.fromstring(with_mark(xmp, "correct")).findall(".//{*}Description")
+    name = "{urn:jaxca:mark:1:}Applied"
+    assert [one.get(name) for one in descriptions if one.get(name)] == ["simulate " * found + "correct"]
+    assert all(one.find(name) is None for one in descriptions)
+
+
+@pytest.mark.parametrize("title", [b"Caf\xe9", b"R & D", b"a\0\x01b"])
+def test_a_packet_that_is_not_quite_xml_keeps_its_bytes_and_takes_the_mark(title):
+    xmp = XMP.replace(b'"4"', b'"%b"' % title) + b"\0\0junk"
+    marked = with_mark(xmp, "correct")
+    assert marks(marked) == ["correct"]
+    assert marked.replace(b' xmlns:jaxca="urn:jaxca:mark:1:" jaxca:Applied="correct"', b"") == xmp
+
+
+@pytest.mark.parametrize(
+    "junk",
+    [
+        b"no XML",
+        b"<a><b></a>",
+        b'<!DOCTYPE a [<!ENTITY b "c">]><a>&b;</a>',
+        b"?" + "<a/>".encode("utf-16-le") + b"!",
+    ],
+)
+def test_what_is_not_xmp_stays_before_the_mark(junk):
+    marked = with_mark(with_mark(junk, "simulate"), "correct")
+    assert (marked.startswith(junk), marks(marked)) == (True, ["simulate", "correct"])

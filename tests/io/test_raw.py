@@ -1,9 +1,11 @@
 import struct
 import sys
+from datetime import datetime
 from types import SimpleNamespace
 
 import numpy as np
 import pytest
+from helpers import awkward_files as files
 from helpers.raw_files import X_TRANS, mosaic_of, waves, write_dng
 from numpy.testing import assert_allclose
 from PIL import Image
@@ -11,6 +13,7 @@ from PIL import Image
 from jaxca.errors import FileError
 from jaxca.io.raw import Mosaic, read_shot
 from jaxca.io.raw.exif import exif_of_raw
+from jaxca.io.raw.extents import is_whole
 
 SCENE = waves((96, 144), finest=0.05) * 0.7
 
@@ -101,3 +104,53 @@ def test_the_camera_and_exposure_are_found_in_each_container(tmp_path, container
         400,
     )
     assert 274 not in tags
+
+
+NOTHING = SimpleNamespace(
+    other=SimpleNamespace(
+        iso_speed=0, shutter_speed=0, aperture=0, focal_length=0, timestamp=datetime(1999, 1, 1)
+    ),
+    lens=SimpleNamespace(model=""),
+)
+
+
+def test_a_crws_time_is_the_cameras_whatever_libraw_makes_of_it():
+    seconds = struct.pack("<3I", 86400 * 365 + 3600, 0, 0)
+    data = b"II\x1a\0\0\0HEAPCCDR" + bytes(12) + heap(0x300A, heap(0x180E, seconds))
+    assert tags_of(exif_of_raw(data, NOTHING))[36867] == "1971:01:01 01:00:00"
+
+
+def test_a_cr3_gives_its_exif_and_gps_boxes():
+    def tiff(*entries, values=b""):
+        return b"II*\0" + struct.pack("<I", 8 + len(values)) + values + files.directory(*entries)
+
+    boxes = {
+        b"CMT1": tiff((271, 2, 6, 8), values=b"Canon\0"),
+        b"CMT2": tiff((36867, 2, 20, 8), (36881, 2, 7, 28), values=b"2020:02:03 04:05:06\0+09:00\0\0"),
+        b"CMT3": tiff((6, 2, 2, 65)),
+        b"CMT4": tiff((2, 5, 3, 8), values=struct.pack("<6I", 48, 1, 30, 1, 0, 1)),
+    }
+    data = files.box(b"ftyp", b"crx \0\0\0\1") + b"".join(files.box(*one) for one in boxes.items())
+    exif = Image.Exif()
+    exif.load(exif_of_raw(data, NOTHING))
+    assert (exif[271], exif.get_ifd(34853)) == ("Canon", {2: (48, 30, 0)})
+    assert exif.get_ifd(34665) == {36867: "2020:02:03 04:05:06", 36881: "+09:00"}
+
+
+@pytest.mark.parametrize(
+    "data",
+    [
+        files.tiff(
+            (np.zeros((4, 4, 3), "u1"), {"subifds": 1}), (np.ones((32, 32, 3), "u1"), {"tile": (16, 16)})
+        ),
+        b"IIRO" + files.tiff((np.ones((32, 32, 3), "u1"), {}))[4:],
+        b"FUJIFILMCCD-RAW ".ljust(84) + struct.pack(">6I", 108, 10, 118, 10, 128, 1000) + bytes(1020),
+        files.box(b"ftyp", b"crx \0\0\0\1") + struct.pack(">I4sQ", 1, b"mdat", 1016) + bytes(1000),
+    ],
+    ids=["tiles", "orf", "raf", "cr3"],
+)
+def test_a_cut_is_seen_in_each_container_before_libraw_decodes(tmp_path, data):
+    assert is_whole(data)
+    (tmp_path / "a.raw").write_bytes(data[:-100])
+    with pytest.raises(FileError, match="ends before its data does"):
+        read_shot(tmp_path / "a.raw", 1)

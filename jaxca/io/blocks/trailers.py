@@ -95,6 +95,6 @@ def _afcp_offsets(piece: Piece, footer: int, order: str) -> Iterator[tuple[int, 
     header = struct.unpack_from(order + "I", piece.data, footer + 4)[0] - piece.start
     if 0 <= header < footer and piece.data.startswith(piece.data[footer : footer + 4], header):
         (count,) = struct.unpack_from(order + "H", piece.data, header + 6)
-        budget.spend(budget.SEGMENTS, count)
-        yield footer + 4, order
-        yield from ((at, order) for at in range(header + 20, min(header + 12 + 12 * count, footer), 12))
+        records = range(header + 20, min(header + 12 + 12 * count, footer), 12)
+        budget.spend(budget.SEGMENTS, len(records))
+        yield from ((at, order) for at in (footer + 4, *records))

@@ -81,7 +81,8 @@ class _Outline:
         parser.CharacterDataHandler = self._text.append
         parser.EntityDeclHandler = parser.AttlistDeclHandler = self._refuse  # A few bytes can expand vastly.
         with contextlib.suppress(_Stop, expat.ExpatError):
-            parser.Parse(packet[start:], True)
+            if b"\0" not in packet[start : start + 2]:  # Expat would take it for UTF-16, whatever it is told.
+                parser.Parse(packet[start:], True)
         del self._parser  # It refers back to us, and would keep the packet until the next collection.
 
     def _refuse(self, *declaration: object) -> None:

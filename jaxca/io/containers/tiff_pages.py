@@ -56,7 +56,8 @@ def inventory(data: bytes, directories: list[Directory], main: Directory, ignori
 
     def content(tags: Mapping[int, Entry], tag: int) -> tuple[Any, ...]:
         entry = tags[tag]
-        return entry.type, entry.length, leads_to_directories(tag, entry) or digest(entry.start, entry.size)
+        has_value = entry.start + entry.size <= len(data) and not leads_to_directories(tag, entry)
+        return entry.type, entry.length, has_value and digest(entry.start, entry.size)
 
     for one in directories:
         is_described = one is main or one is directories[0]

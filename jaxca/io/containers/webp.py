@@ -13,11 +13,12 @@ from jaxca.io.blocks import trailers
 from jaxca.io.blocks.trailers import Piece
 from jaxca.io.containers.parts import pixel_format
 from jaxca.io.conversion import as_color
-from jaxca.io.photo import Encoded, Origin, Photo, layout_of
+from jaxca.io.photo import Encoded, Origin, Photo, has_alpha, layout_of
 
 MAX_SIDE, DTYPES, HOLDS_ALPHA, METADATA = 16383, ("uint8",), True, ("icc", "exif", "xmp")
 
 _DEFAULT_QUALITY = 95
+_ALPHA_BIT = 0x10  # In the first byte of a VP8X chunk, and in the fifth of a VP8L chunk.
 _FIELDS = {b"ICCP": "icc", b"EXIF": "exif", b"XMP ": "xmp"}
 _IMAGE_CHUNKS = {b"VP8X", b"VP8 ", b"VP8L", b"ALPH", b"ANIM", b"ANMF"}
 
@@ -77,6 +78,11 @@ def encode(photo: Photo, quality: int | None) -> Encoded:
         exif=photo.exif or b"",
         xmp=photo.xmp or b"",
     )
+    if lossless and has_alpha(photo.pixels):  # libwebp drops a channel that is all opaque.
+        coded = bytearray(coded)
+        for name, payload in _chunks(coded, 12, len(coded)):
+            if name in (b"VP8X", b"VP8L"):
+                payload[4 if name == b"VP8L" else 0] |= _ALPHA_BIT
     others, trailer = layout_of(photo, "webp") or (b"", b"")
     chunks = _chunks(others, 0, len(others))
     others = b"".join(
@@ -89,15 +95,16 @@ def encode(photo: Photo, quality: int | None) -> Encoded:
 
 def inventory(data: bytes, origin: Origin) -> dict[str, Any]:
     others, trailer = origin.layout
-    has_alpha = {b"VP8X": data[20] & 0x10, b"VP8L": data[24] & 0x10}.get(data[12:16], 0)
+    chunks = _chunks(data, 12, origin.trailer_start)
+    holds_alpha = any(name == b"ALPH" or (name == b"VP8L" and one[4] & _ALPHA_BIT) for name, one in chunks)
     return {
-        **pixel_format(declared_size(data), 8, bool(has_alpha)),
+        **pixel_format(declared_size(data), 8, holds_alpha),
         "vendor chunks": others,
         "the data after the image": trailers.moved(Piece(origin.trailer_start, trailer)),
     }
 
 
-def _chunks(data: bytes, position: int, end: int) -> Iterator[tuple[bytes, memoryview]]:
+def _chunks(data: bytes | bytearray, position: int, end: int) -> Iterator[tuple[bytes, memoryview]]:
     if end > len(data) + 1:  # Some writers count a last padding byte that they do not write.
         raise ValueError("it ends before its image does")
     while position + 8 <= end:

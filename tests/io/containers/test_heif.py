@@ -1,14 +1,17 @@
+import struct
 import sys
 
 import imagecodecs
 import numpy as np
 import pillow_heif
 import pytest
-from helpers.files import ICC, XMP, camera_exif, error, picture, rewritten, swap_red_and_blue, tags_of
+from helpers import awkward_files as files
+from helpers.files import ICC, XMP, camera_exif, coded, error, picture, rewritten, swap_red_and_blue, tags_of
 from PIL import Image
 
 import jaxca
 from jaxca.errors import FileError
+from jaxca.io.containers.heif_items import read_table
 
 
 @pytest.mark.parametrize("bits", [10, 12])
@@ -25,7 +28,7 @@ def test_deep_avif_keeps_its_depth_and_color_tags(tmp_path, bits):
     names = ("ColorPrimaries", "TransferCharacteristics", "MatrixCoefficients", "ImagePixelDepth")
     assert [tags[f"QuickTime:{name}"] for name in names] == [9, 16, 9, f"{bits} {bits} {bits}"]
     with pytest.warns(UserWarning, match="HDR color tags"):
-        rewritten(tmp_path / "a.avif", suffix=".png")
+        rewritten(tmp_path / "a.avif", suffix=".tif")
 
 
 def test_an_avif_that_is_lossless_in_ycbcr_loses_no_more(tmp_path, rng):
@@ -65,3 +68,15 @@ def test_heic_without_the_extra_says_what_to_install(tmp_path, monkeypatch):
     monkeypatch.setitem(sys.modules, "pillow_heif", None)
     with pytest.raises(FileError, match=r"a\.heic: .*pip install 'jaxca\[heif\]'"):
         jaxca.read(tmp_path / "a.heic")
+
+
+@pytest.mark.parametrize("number", [9, 70_000])
+@pytest.mark.parametrize("format", ["avif", "heic"])
+def test_a_groups_property_is_carried(tmp_path, format, number):
+    data = files.heic() if format == "heic" else coded(picture((64, 64)), "AVIF")
+    (tmp_path / "a").write_bytes(files.with_group(data, number))
+    new = rewritten(tmp_path / "a", swap_red_and_blue)
+    assert error(jaxca.read(new).pixels, picture((64, 64))[..., ::-1]) < 4
+    old_table, new_table = (read_table(path.read_bytes()) for path in (tmp_path / "a", new))
+    assert new_table.group_properties == old_table.group_properties != ()
+    assert struct.pack(">4s4I", b"pano", 0, number, 1, 1) in new.read_bytes()

@@ -1,8 +1,10 @@
 import io
 import struct
+from xml.etree import ElementTree
 
 import numpy as np
 import pytest
+from helpers import awkward_files as files
 from helpers.files import (
     ICC,
     XMP,
@@ -156,3 +158,53 @@ def test_cmyk_names_cause_and_remedy(source):
     Image.fromarray(picture()).convert("CMYK").save(source)
     with pytest.raises(FileError, match=r"a\.jpg: .*CMYK.*convert the file to RGB"):
         jaxca.read(source)
+
+
+def test_the_standard_packet_keeps_all_that_fits_and_the_whole_is_read_back(source):
+    sizes = {"a": 50_000, "b": 40_000, "c": 20_000, "d": 5}
+    fields = "".join(f"<n:{name}>{name * size}</n:{name}>" for name, size in sizes.items())
+    jaxca.write(
+        source,
+        Photo(picture(), xmp=files.packet(f'<rdf:Description xmlns:n="urn:n">{fields}</rdf:Description>')),
+    )
+
+    def names(xmp):
+        return sorted(node.tag[-1] for node in ElementTree.fromstring(xmp).iterfind(".//{urn:n}*"))
+
+    assert names(Image.open(source).info["xmp"]) == ["b", "c", "d"]
+    assert names(jaxca.read(rewritten(source, suffix=".png")).xmp) == ["a", "b", "c", "d"]
+
+
+def test_an_extension_stays_as_it_is_and_joins_the_packet_in_a_conversion(source):
+    source.write_bytes(files.jpeg_with_extension("z" * 70_000))
+    new, converted = rewritten(source), rewritten(source, suffix=".tif")
+    assert Image.open(new).applist[1:] == Image.open(source).applist[1:]
+    assert exiftool("-b", "-Rating", "-Data", new, converted) == (b"4" + b"z" * 70_000) * 2
+    assert b"HasExtendedXMP" not in converted.read_bytes()
+
+
+def test_a_full_standard_packet_makes_room_for_the_mark(source):
+    xmp = XMP.replace(b"xmp:Rating", b'xmp:Label="%b" xmp:Rating' % (b"x" * (65490 - len(XMP))))
+    source.write_bytes(files.jpeg(files.segment(0xE1, files.XMP_LABEL + xmp)))
+    assert b"Rating" in Image.open(rewritten(source)).info["xmp"]
+    assert b"x" * 65000 in jaxca.read(rewritten(source)).xmp
+
+
+def test_exif_beyond_one_segment_is_written_and_stays_together(source):
+    exif = camera_exif() + bytes(70_000)
+    exif = (
+        exif.replace(struct.pack("<HHII", 2, 5, 3, 340), struct.pack("<HHII", 2, 5, 3, len(exif)))
+        + exif[340:364]
+    )
+    jaxca.write(source, Photo(picture(), exif=exif))
+    new = rewritten(source)
+    assert (jaxca.read(new).exif, tags_of(new)[0]["GPS:GPSLatitude"]) == (exif, 48.5)
+
+
+def test_new_segments_part_no_others(source):
+    others = files.segment(0xE0, b"JFXX\0\x10" + files.PREVIEW) + files.segment(
+        0xE1, b"Exif\0\0" + camera_exif()
+    )
+    data = coded(picture(), "JPEG")
+    source.write_bytes(data[:20] + others + data[20:])
+    assert rewritten(source).read_bytes().startswith(data[:20] + others)

@@ -1,6 +1,7 @@
 import numpy as np
 import pytest
 import tifffile
+from helpers import awkward_files as files
 from helpers.files import (
     CAMERA_TAGS,
     ICC,
@@ -155,3 +156,38 @@ def test_a_raw_file_is_not_taken_for_its_preview(source):
     tifffile.imwrite(source, picture(), extratags=[(271, "s", 0, "Maker", True)])
     assert formats.identify(source) == "tiff"
     assert formats.identify(source.rename(source.with_suffix(".NEF"))) == formats.RAW
+
+
+@pytest.mark.parametrize("below", [True, False], ids=["sub-image", "second page"])
+@pytest.mark.parametrize("options", [{}, {"bigtiff": True, "byteorder": ">"}])
+@pytest.mark.parametrize("xmp", [XMP, None])
+def test_the_photograph_behind_a_thumbnail_is_the_one_that_changes(source, below, options, xmp):
+    full = picture(dtype=np.uint16)
+    first = {
+        "subfiletype": 1,
+        "subifds": int(below),
+        "iccprofile": ICC,
+        **(files.xmp_tag(xmp) if xmp else {}),
+    }
+    source.write_bytes(files.tiff((picture((10, 14)), first), (full, {"compression": "lzw"}), **options))
+    assert (jaxca.read(source).icc, jaxca.read(source).xmp) == (ICC, xmp)
+    with tifffile.TiffFile(rewritten(source, swap_red_and_blue)) as file:
+        thumbnail = file.pages.first
+        np.testing.assert_array_equal(
+            (thumbnail.pages[0] if below else file.pages[1]).asarray(), full[..., ::-1]
+        )
+        np.testing.assert_array_equal(thumbnail.asarray(), picture((10, 14)))
+        assert b"jaxca:Applied" in thumbnail.tags[700].value
+    with pytest.warns(UserWarning, match="left out the thumbnail"):
+        assert jaxca.read(rewritten(source, suffix=".png")).pixels.shape == full.shape
+
+
+def test_a_larger_second_page_is_not_the_photograph(source):
+    source.write_bytes(files.tiff((picture((10, 14)), {}), (picture(), {})))
+    assert jaxca.read(source).pixels.shape == (10, 14, 3)
+
+
+def test_missing_strips_are_not_painted_black(source):
+    source.write_bytes(files.bare_tiff({257: (4, 1, 16)}))
+    with pytest.raises(FileError, match="too few strips"):
+        jaxca.read(source)

@@ -1,0 +1,88 @@
+from pathlib import Path
+from xml.etree import ElementTree
+
+import numpy as np
+import pytest
+from numpy.testing import assert_allclose
+
+from jaxca import Profile
+from jaxca.documents.lensfun import load_tca
+
+TCA = '<tca model="poly3" focal="20" vr="{}" cr="-0.0004" br="0.0003" vb="0.999" bb="0.0005"/>'
+
+
+def entry(crop_factor, scale=1.001, aspect="3:2", attributes=""):
+    return (
+        f"<lens><maker>Test</maker><model>Prime 20</model><mount>Generic</mount><cropfactor>{crop_factor}"
+        f"</cropfactor><aspect-ratio>{aspect}</aspect-ratio><calibration{attributes}>{TCA.format(scale)}"
+        "</calibration></lens>"
+    )
+
+
+def database(path, *entries):
+    path.write_text(f'<lensdatabase version="1">{"".join(entries)}</lensdatabase>')
+    return path
+
+
+@pytest.mark.parametrize(
+    ("crop_factor", "aspect", "shape"),
+    [(1.6, "3:2", (400, 600)), (2, "3:2", (450, 600)), (1.5, "4:3", (400, 600))],
+)
+def test_a_smaller_sensor_agrees_with_lensfun(tmp_path, crop_factor, aspect, shape):
+    lensfunpy = pytest.importorskip("lensfunpy")
+    path = database(tmp_path / "a.xml", entry(1, aspect=aspect))
+    (lens,) = lensfunpy.Database(xml=path.read_text(), load_common=False, load_bundled=False).lenses
+    modifier = lensfunpy.Modifier(lens, crop_factor, shape[1], shape[0])
+    modifier.initialize(20, 8, flags=lensfunpy.ModifyFlags.TCA)
+    sources = modifier.apply_subpixel_distortion()
+    theirs = (sources[:, :, ::2] - sources[:, :, 1:2])[..., ::-1].transpose(2, 3, 0, 1)
+    ours = Profile(**load_tca(path, None, None, crop_factor)).displacement(*np.indices(shape), shape)
+    assert_allclose(ours, theirs, atol=0.005)
+
+
+def test_the_crop_factor_chooses_among_entries_of_one_name(tmp_path):
+    path = database(tmp_path / "a.xml", entry(1, 1.001), entry(1.53, 1.002), entry(1.6, 1.003))
+    for crop_factor, growth in (
+        (1, 0.001),
+        (1.3, 0.001),
+        (1.5, 0.002),
+        (1.53, 0.002),
+        (1.6, 0.003),
+        (2, 0.003),
+    ):
+        assert load_tca(path, "prime", None, crop_factor)["lateral"][0, 0] == pytest.approx(growth)
+    for crop_factor, message in (
+        (None, "factors 1, 1.53, 1.6. Give"),
+        (0.79, "smaller sensors"),
+        (0, "such as 1.5"),
+    ):
+        with pytest.raises(ValueError, match=message):
+            load_tca(path, "prime", None, crop_factor)
+
+
+def test_a_calibrations_own_sensor_overrules_the_lenses(tmp_path):
+    own = database(tmp_path / "a.xml", entry(1, attributes=' cropfactor="2" aspect-ratio="4:3"'))
+    plain = database(tmp_path / "b.xml", entry(2, aspect="4:3"))
+    assert_allclose(load_tca(own, None, None, 2.7)["lateral"], load_tca(plain, None, None, 2.7)["lateral"])
+
+
+def test_each_lens_of_a_real_database_file_can_be_chosen():
+    path = Path(pytest.importorskip("lensfunpy").__file__).parent / "db_files" / "slr-tamron.xml"
+    lenses = [lens for lens in ElementTree.parse(path).iter("lens") if lens.find(".//tca") is not None]
+    assert len(lenses) > len({lens.findtext("model") for lens in lenses})
+    for lens in lenses:
+        tca = lens.find(".//tca")
+        loaded = load_tca(
+            path, lens.findtext("model"), float(tca.get("focal")), float(lens.findtext("cropfactor"))
+        )
+        assert loaded["lateral"][0, 0] == pytest.approx(float(tca.get("vr") or tca.get("kr", 1)) - 1)
+
+
+@pytest.mark.parametrize(
+    ("name", "stored"),
+    [('A & <b> "c" ]]> -->', None), ("EF 50mm\0\0", "EF 50mm"), ("a\x1b\udce9\uffffb", "ab")],
+)
+def test_a_name_stays_text_and_finds_its_lens(tmp_path, name, stored):
+    Profile.from_scales(1.0005, 0.9995).save(tmp_path / "a.xml", lens=name, focal=50)
+    assert ElementTree.parse(tmp_path / "a.xml").findtext("lens/model") == (stored or name)
+    assert Profile.load(tmp_path / "a.xml", lens=name).lateral[0, 0] == pytest.approx(0.0005)
