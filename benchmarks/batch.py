@@ -2,11 +2,15 @@
 
 python benchmarks/batch.py speed [METHOD]    # 8 files of 24 megapixels, beside a plain loop
 python benchmarks/batch.py memory [METHOD]   # the peak for 8 files of 6 megapixels, and for 80
+python benchmarks/batch.py net [METHOD]      # the share of processor time that reading the outputs back takes
+python benchmarks/batch.py simulate          # the peak of `jaxca simulate` for 24 megapixels
 """
 
+import contextlib
 import subprocess
 import sys
 import tempfile
+import time
 from pathlib import Path
 
 from jpegs import make_jpegs
@@ -54,9 +58,48 @@ def memory(folder: Path, method: str) -> None:
         print(f"{count} files: {peak:.0f} MB")
 
 
+def net(folder: Path, method: str) -> None:
+    from jaxca.batch import one_file
+    from jaxca.cli.main import main
+
+    verify, seconds = one_file._verify, []
+
+    def timed(*arguments: object) -> list[str]:
+        start = time.thread_time()
+        changed = verify(*arguments)
+        seconds.append(time.thread_time() - start)
+        return changed
+
+    one_file._verify = timed
+    words = list(map(str, command(make_jpegs(folder / "in", 4, 4000, 6000), method)[3:]))
+    for _ in range(2):  # The first run imports and compiles.
+        seconds.clear()
+        start = time.process_time()
+        with contextlib.suppress(SystemExit):
+            main(words)
+    print(
+        f"{sum(seconds):.2f} s, or {sum(seconds) / (time.process_time() - start):.1%} of the processor time"
+    )
+
+
+def simulate(folder: Path, _: str) -> None:
+    words = [
+        sys.executable,
+        "-m",
+        "jaxca",
+        "simulate",
+        make_jpegs(folder / "in", 1, 4000, 6000),
+        "-q",
+        "-o",
+        folder / "out",
+    ]
+    print(f"{float(subprocess.check_output([sys.executable, '-c', PEAK_OF_CHILD, *words])):.0f} MB")
+
+
 if __name__ == "__main__":
-    if sys.argv[1:2] not in (["speed"], ["memory"]):
+    benchmarks = {one.__name__: one for one in (speed, memory, net, simulate)}
+    if not benchmarks.keys() & sys.argv[1:2]:
         sys.exit(__doc__)
     print(hardware())
     with tempfile.TemporaryDirectory() as name:
-        {"speed": speed, "memory": memory}[sys.argv[1]](Path(name), (*sys.argv[2:], "filter")[0])
+        benchmarks[sys.argv[1]](Path(name), (*sys.argv[2:], "filter")[0])

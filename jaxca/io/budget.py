@@ -28,7 +28,7 @@ DIRECTORIES = Limit("directories", 20_000)
 TAGS = Limit("tags", 300_000)
 EXTENTS = Limit("strips, tiles or extents", 200_000, 0.001)
 SCANS = Limit("scans", 100)
-XML_NODES = Limit("XMP tags and attributes", 500_000)
+XML_NODES = Limit("XMP tags and attributes", 100_000, 0.05)
 
 
 class Exceeded(Exception):
@@ -41,13 +41,11 @@ class _Budget:
         self.spent: dict[Limit, float] = {}
 
     def allowance(self, limit: Limit) -> float:
-        allowed = (limit.amount + limit.per_byte * self.file_size) * max(
-            self.max_megapixels / MAX_MEGAPIXELS, 1
-        )
-        # The least is room for a small image's padding to whole tiles.
-        return (
-            min(allowed, _WIDEST_PIXEL * 1e6 * max(self.max_megapixels, 1)) if limit is DECODED else allowed
-        )
+        scale = max(self.max_megapixels / MAX_MEGAPIXELS, 1)
+        allowed = scale * (limit.amount + limit.per_byte * self.file_size)
+        # Never less than a megapixel's worth, which is room for a small image's padding to whole tiles.
+        most_pixels = 1e6 * max(self.max_megapixels, 1)
+        return min(allowed, _WIDEST_PIXEL * most_pixels) if limit is DECODED else allowed
 
 
 _current: ContextVar[_Budget | None] = ContextVar("budget", default=None)
@@ -82,8 +80,8 @@ def check_size(width: int, height: int) -> None:
         raise ValueError("it declares no pixels")
     if (budget := _current.get()) and width * height > budget.max_megapixels * 1e6:
         raise Exceeded(
-            f"declares {width} × {height} pixels, more than the limit of {budget.max_megapixels:g} megapixels. "
-            "If that size is real, raise --max-megapixels (max_megapixels in Python)."
+            f"declares {width} × {height} pixels, more than the limit of {budget.max_megapixels:g} "
+            "megapixels. If that size is real, raise --max-megapixels (max_megapixels in Python)."
         )
 
 

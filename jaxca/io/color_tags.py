@@ -1,4 +1,4 @@
-"""A color space that a file declares without an ICC profile: by code points, chromaticities, gamma or EXIF."""
+"""A color space that is declared without an ICC profile: by code points, chromaticities, gamma or EXIF."""
 
 import contextlib
 from collections.abc import Sequence

@@ -84,7 +84,7 @@ def exif_of_tiff(buffer: Any, page: Mapping[int, Entry]) -> bytes | None:
 def copy_tags(
     file: bytearray, buffer: Any, entries: Mapping[int, Entry], *, via: int = 0, without: Collection[int] = ()
 ) -> dict[int, Entry | Value]:
-    """The tags of a directory in `buffer`, for one in the EXIF block `file`, which gains what lies below them.
+    """The tags of a directory in `buffer`, for one in the EXIF block `file`, which gains all below them.
 
     `via` is the tag that leads to the directory.
     """

@@ -3,11 +3,12 @@
 from jaxca.io.blocks import xmp
 
 MARK = xmp.Name("urn:jaxca:mark:1:", "Applied")  # The number is the version of the mark.
+_LONGEST = 1000
 
 
 def marks(packet: bytes | None) -> list[str]:
     """The commands that the mark lists."""
-    return list(dict.fromkeys(xmp.value_of(packet, MARK).split()))
+    return list(dict.fromkeys(xmp.value_of(packet, MARK)[:_LONGEST].split()))
 
 
 def with_mark(packet: bytes | None, command: str) -> bytes:

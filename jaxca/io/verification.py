@@ -1,4 +1,4 @@
-"""The net under the writer: read its bytes back, and compare all but the pixels and the mark with the source."""
+"""The net under the writer: its bytes, read back, must match the source but for pixels and mark."""
 
 from typing import Any
 

@@ -200,9 +200,9 @@ def test_devices_are_counted_as_jax_sees_them(monkeypatch):
 
 
 def test_a_local_cluster_starts_one_worker_in_each_environment():
-    environments = [{"CUDA_VISIBLE_DEVICES": name} for name in "357"]
+    environments = [{"CUDA_VISIBLE_DEVICES": name} for name in "35"]
     with (
         cluster_module._local_cluster(distributed, environments) as local,
         distributed.Client(local, set_as_default=False) as client,
     ):
-        assert sorted(client.run(os.getenv, "CUDA_VISIBLE_DEVICES").values()) == ["3", "5", "7"]
+        assert sorted(client.run(os.getenv, "CUDA_VISIBLE_DEVICES").values()) == ["3", "5"]

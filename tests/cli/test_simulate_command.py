@@ -12,6 +12,7 @@ from numpy.testing import assert_allclose, assert_array_equal
 import jaxca
 from jaxca.batch import simulate_task
 from jaxca.io.photo import Photo
+from jaxca.optics.lens import as_arrays
 
 GRAY = fringed((96, 96))[..., [1, 1, 1]]
 
@@ -71,10 +72,11 @@ def test_a_frame_in_windows_is_the_whole_frame(monkeypatch):
     lens = jaxca.Lens(
         **optics, glow=(0.2, 0, 0.3), glow_radius=12, headroom=2, bayer=1, sharpening=0.5, subsampling=1
     )
+    lens = as_arrays(lens)
     tiled = simulate_task._photograph(Photo(scene, "srgb"), lens, jax.random.key(1))
     assert_allclose(tiled, jaxca.simulate(scene, lens, 1), atol=2e-3)
     flat = Photo(np.full_like(scene, 0.5), "srgb")
-    noisy = simulate_task._photograph(flat, replace(lens, noise=0.02), jax.random.key(1))
+    noisy = simulate_task._photograph(flat, as_arrays(replace(lens, noise=0.02)), jax.random.key(1))
     assert abs(np.corrcoef(noisy[:100, :100].ravel(), noisy[46:146, :100].ravel())[0, 1]) < 0.05
 
 

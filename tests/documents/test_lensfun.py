@@ -67,7 +67,7 @@ def test_a_calibrations_own_sensor_overrules_the_lenses(tmp_path):
 
 
 def test_each_lens_of_a_real_database_file_can_be_chosen():
-    path = Path(pytest.importorskip("lensfunpy").__file__).parent / "db_files" / "slr-tamron.xml"
+    path = Path(pytest.importorskip("lensfunpy").__file__).parent / "db_files" / "slr-nikon.xml"
     lenses = [lens for lens in ElementTree.parse(path).iter("lens") if lens.find(".//tca") is not None]
     assert len(lenses) > len({lens.findtext("model") for lens in lenses})
     for lens in lenses:

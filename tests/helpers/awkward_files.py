@@ -1,4 +1,4 @@
-"""Small files with the parts that are easy to lose, built from the specifications. They also seed the fuzzer."""
+"""Small files with the parts that are easy to lose, built by the specifications. They seed the fuzzer."""
 
 import hashlib
 import io

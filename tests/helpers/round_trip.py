@@ -1,4 +1,4 @@
-"""The promise that the fuzzer and the property test hold every file to: it round-trips, or gets a clear error."""
+"""What the fuzzer and the property test demand of every file: it round-trips, or gets a clear error."""
 
 import re
 from dataclasses import replace
@@ -19,9 +19,7 @@ def check_file(path):
     try:
         photo = images.read(path, max_megapixels=MAX_MEGAPIXELS)
     except FileError as error:
-        assert re.match(rf"{re.escape(str(path))}: .*(\. [A-Z]|developed first)", str(error), re.DOTALL), (
-            error
-        )
+        _check_is_clear(str(error), path)
         return "refused"
     source, marked = path.read_bytes(), replace(photo, xmp=with_mark(photo.xmp, "correct"))
     try:
@@ -44,6 +42,11 @@ def check_file(path):
         old, new = np.broadcast_arrays(np.atleast_3d(photo.pixels), np.atleast_3d(again.pixels))
         assert np.array_equal(old, new, equal_nan=True)
     return "round trip"
+
+
+def _check_is_clear(message, path):
+    """The file, the cause, and a sentence with the remedy."""
+    assert re.match(rf"{re.escape(str(path))}: .*(\. [A-Z]|developed first)", message, re.DOTALL), message
 
 
 def check_packet(packet):

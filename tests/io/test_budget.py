@@ -55,7 +55,7 @@ def with_extents(count, size):
 
 def with_vast_frame():
     """The container says 24 × 16, and the AV1 stream 30,000 each way."""
-    header = int("00011" "00000" "1111" "1111" f"{29999:016b}{29999:016b}".ljust(64, "0"), 2).to_bytes(8)  # fmt: skip
+    header = int(f"00011_00000_1111_1111_{29999:016b}_{29999:016b}_{0:014b}", 2).to_bytes(8)
     start = AVIF.index(b"mdat") + 4
     return AVIF[:start] + b"\x0a\x08" + header + AVIF[start + 10 :]
 

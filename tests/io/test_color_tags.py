@@ -102,10 +102,11 @@ def test_hdr_goes_where_it_can_be_said_and_is_a_warning_elsewhere(tmp_path, data
 
 
 def test_an_av1_header_with_all_the_fields_of_a_video_is_read():
-    bits = "000" "0" "0" "1" + "0" * 64 + "1" "011" "1" "00011" + "0" * 42  # fmt: skip
-    bits += "1" "00000" + "0" * 12 + "01000" "0" "1" + "0" * 9 + "1" "0000"  # fmt: skip
-    bits += "0111" "0111" f"{99:08b}{49:08b}" "1" + "0" * 7 + "000" "0000" "1" "00" "0" "1" "0" "1" "110"  # fmt: skip
-    bits += "000" "1" "0" "1" f"{9:08b}{18:08b}{9:08b}".ljust(40, "0")  # fmt: skip
+    timing = f"1 {0:064b} 1 011 1 00011 {0:042b}"
+    points = f"1 00000 {0:012b} 01000 0 1 {0:09b} 1 0000"
+    tools = f"1 {0:07b} 000 0000 1 00 0 1 0 1 110 000"
+    bits = f"000 0 0 {timing} {points} 0111 0111 {99:08b} {49:08b} {tools} 1 0 1 {9:08b} {18:08b} {9:08b}"
+    bits = bits.replace(" ", "")
     payload = int(bits + "0" * (-len(bits) % 8), 2).to_bytes((len(bits) + 7) // 8)
     assert codec_headers.of_av1(b"\x12\0\x0a" + bytes([len(payload)]) + payload) == (100, 50, (9, 18, 9))
 

@@ -1,3 +1,4 @@
+import re
 from pathlib import Path
 from xml.etree import ElementTree
 
@@ -47,29 +48,20 @@ OURS = '"urn:jaxca:mark:1:"'
 @pytest.mark.parametrize(
     ("description", "found"),
     [
-        (f'<rdf:Description xmlns:ns2={OURS} ns2:Applied="simulate"/>', True),
-        (f"<rdf:Description xmlns:j={OURS}><j:Applied>\n simulate\n</j:Applied></rdf:Description>", True),
-        (
-            f"<rdf:Description/><rdf:Description><Applied xmlns={OURS}>&#115;imulate</Applied></rdf:Description>",
-            True,
-        ),
-        (
-            f"<rdf:Description xmlns:j={OURS}><j:Applied><rdf:Bag><rdf:li>simulate</rdf:li></rdf:Bag></j:Applied></rdf:Description>",
-            True,
-        ),
-        (f"<rdf:Description xmlns:jaxca={OURS}/>", False),
-        ('<rdf:Description xmlns:jaxca="urn:other" jaxca:Applied="simulate"/>', False),
-        ('<!-- <rdf:Description jaxca:Applied="simulate"/> --><rdf:Description/>', False),
-        ("""<rdf:Description xmlns:d="urn:d" d:note='a > jaxca:Applied="simulate"'/>""", False),
-        (
-            f'<rdf:Description xmlns:j={OURS} xmlns:d="urn:d"><d:ingredient j:Applied="simulate"/></rdf:Description>',
-            False,
-        ),
+        (f'<D xmlns:ns2={OURS} ns2:Applied="simulate"/>', True),
+        (f"<D xmlns:j={OURS}><j:Applied>\n simulate\n</j:Applied></D>", True),
+        (f"<D/><D><Applied xmlns={OURS}>&#115;imulate</Applied></D>", True),
+        (f"<D xmlns:j={OURS}><j:Applied><rdf:Bag><rdf:li>simulate</rdf:li></rdf:Bag></j:Applied></D>", True),
+        (f"<D xmlns:jaxca={OURS}/>", False),
+        ('<D xmlns:jaxca="urn:other" jaxca:Applied="simulate"/>', False),
+        ('<!-- <D jaxca:Applied="simulate"/> --><D/>', False),
+        ("""<D xmlns:d="urn:d" d:note='a > jaxca:Applied="simulate"'/>""", False),
+        (f'<D xmlns:j={OURS} xmlns:d="urn:d"><d:ingredient j:Applied="simulate"/></D>', False),
     ],
 )
 @pytest.mark.parametrize("codec", ["utf-8", "utf-16", "utf-32-be"])
 def test_the_mark_is_known_by_its_namespace(description, found, codec):
-    xmp = packet(description).decode().encode(codec)
+    xmp = packet(re.sub(r"\bD\b", "rdf:Description", description)).decode().encode(codec)
     assert marks(xmp) == ["simulate"] * found
     descriptions = ElementTree.fromstring(with_mark(xmp, "correct")).findall(".//{*}Description")
     name = "{urn:jaxca:mark:1:}Applied"
@@ -89,6 +81,7 @@ def test_a_packet_that_is_not_quite_xml_keeps_its_bytes_and_takes_the_mark(title
     "junk",
     [
         b"no XML",
+        b"\0\xff\xfe?",
         b"<a><b></a>",
         b'<!DOCTYPE a [<!ENTITY b "c">]><a>&b;</a>',
         b"?" + "<a/>".encode("utf-16-le") + b"!",

@@ -1,19 +1,21 @@
 """Metadata that is removed is gone from the bytes, with every copy that the file held."""
 
+import io
 from dataclasses import replace
 
 import numpy as np
+import pillow_heif
 import pytest
 import tifffile
 from helpers import awkward_files as files
 from helpers.awkward_files import XMP_LABEL, chunk, raw_profile, resource, segment, xmp_tag
-from helpers.files import XMP, camera_exif, coded, picture, rewritten
+from helpers.files import ICC, XMP, camera_exif, coded, picture, rewritten
 from PIL import Image
 
 import jaxca
 
 PIXELS, EXIF, IPTC = picture(files.SMALL), camera_exif(), b"\x1c\x02\x19\0\x07secrets"
-WORDS = {"xmp": b"Rating", "exif": b"An Owner", "iptc": b"secrets"}
+WORDS = {"xmp": b"Rating", "exif": b"An Owner", "iptc": b"secrets", "icc": b"acsp"}
 RESOURCES = resource(0x404, IPTC) + resource(0x422, EXIF) + resource(0x424, XMP) + resource(0x7D0, b"a path")
 PHOTOSHOP_TAGS = [(700, 1, len(XMP), XMP), (33723, 7, len(IPTC), IPTC), (34377, 1, len(RESOURCES), RESOURCES)]
 
@@ -27,6 +29,14 @@ def mpo():
     second = Image.fromarray(PIXELS)
     second.encoderinfo = options = {"exif": b"Exif\0\0" + EXIF, "xmp": XMP}
     return coded(PIXELS, "MPO", save_all=True, append_images=[second], **options)
+
+
+def two_heics():
+    file, images = io.BytesIO(), pillow_heif.HeifFile()
+    for _ in range(2):
+        images.add_from_pillow(Image.fromarray(PIXELS)).info.update(xmp=XMP, icc_profile=ICC)
+    images.save(file, enc_params={"preset": "ultrafast"})
+    return file.getvalue()
 
 
 def webp_with_two():
@@ -52,6 +62,8 @@ SOURCES = {
     "png text": ("exif", files.png(chunk(b"eXIf", EXIF) * 2, chunk(b"tEXt", b"exif:OwnerName\0An Owner"))),
     "png twice": ("xmp", files.png(raw_profile("xmp", XMP), chunk(b"tEXt", b"XML:com.adobe.xmp\0" + XMP))),
     "webp twice": ("xmp", webp_with_two()),
+    "second image's xmp": ("xmp", two_heics()),
+    "second image's profile": ("icc", two_heics()),
     "pages": ("xmp", files.tiff((PIXELS, xmp_tag(XMP)), (PIXELS, {}))),
     "pages with copies": ("xmp", files.tiff((PIXELS, xmp_tag(XMP)), (PIXELS, xmp_tag(XMP)))),
     "pages that share": ("xmp", pages_that_share_xmp()),
@@ -63,6 +75,11 @@ SOURCES = {
 }
 
 
+def image_count(data):
+    file = io.BytesIO(data)
+    return len(pillow_heif.open_heif(file)) if b"ftyp" in data else getattr(Image.open(file), "n_frames", 1)
+
+
 @pytest.mark.filterwarnings("error:.*left out")
 @pytest.mark.parametrize("name", SOURCES)
 def test_no_copy_is_left(tmp_path, name):
@@ -72,13 +89,13 @@ def test_no_copy_is_left(tmp_path, name):
     written = (tmp_path / "b").read_bytes()
     assert (WORDS[field] in data, WORDS[field] in written) == (True, False)
     assert (b"a path" in written) == (b"a path" in data)
-    with Image.open(tmp_path / "a") as old, Image.open(tmp_path / "b") as new:
-        assert getattr(new, "n_frames", 1) == getattr(old, "n_frames", 1)
+    assert image_count(written) == image_count(data)
 
 
 def test_iptc_among_a_pngs_photoshop_resources_is_read_and_removed(tmp_path):
     (tmp_path / "a").write_bytes(files.png(raw_profile("iptc", resource(0x404, IPTC))))
-    assert (photo := jaxca.read(tmp_path / "a")).iptc == IPTC
+    photo = jaxca.read(tmp_path / "a")
+    assert photo.iptc == IPTC
     jaxca.write(tmp_path / "a", replace(photo, iptc=None))
     assert b"Raw profile" not in (tmp_path / "a").read_bytes()
 

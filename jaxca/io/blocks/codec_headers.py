@@ -1,4 +1,4 @@
-"""What the header of an AV1 or HEVC stream declares. A HEIF file need not repeat it, and may contradict it."""
+"""What an AV1 or HEVC stream declares in its header. A HEIF file need not repeat it, or even agree."""
 
 from typing import NamedTuple
 

@@ -24,6 +24,7 @@ _SELF_CONTAINED = (
     b"MOT\0",
 )
 _LONGEST_LABEL, _MOST_TAGS, _MOST_DIRECTORIES, _LONGEST_ARRAY = 26, 512, 32, 32
+_LONGEST_STRAY = 4096  # A longer value outside the note is a preview, or else a stale offset into the pixels.
 
 
 class Note(NamedTuple):
@@ -108,7 +109,9 @@ def append(file: bytearray, buffer: Any, order: str, start: int, size: int) -> i
             continue
         if start <= target <= note.end - length:
             moved = target - start + new
-        elif 0 < length <= len(buffer) - target:
+        elif 0 < length <= len(buffer) - target and (
+            length <= _LONGEST_STRAY or JPEG_START.search(buffer, target, target + 64)
+        ):
             budget.spend(budget.METADATA, length)
             moved = append_aligned(file, buffer[target : target + length])
         else:

@@ -14,10 +14,10 @@ from typing import NamedTuple
 from jaxca.io import budget
 
 UNKNOWN_OFFSETS = "the offsets that lead to the data after the image"
-_SIGNS = re.compile(rb"AXS[!*]|mpv2|QDIO")
 # How the trailers of AFCP, FotoStation, Photo Mechanic, Canon, MIE, Samsung and Nikon end.
 _FOOTER = re.compile(
-    rb"(AXS[!*].{8}|\xa1\xb2\xc3\xd4|cbipcbbl|CANON OPTIONAL DATA\0.{44}|zmie.{10,14}|SEFT|QDIOBS|/NIKON APP)\Z",
+    rb"(AXS[!*].{8}|\xa1\xb2\xc3\xd4|cbipcbbl|CANON OPTIONAL DATA\0.{44}"
+    rb"|zmie.{10,14}|SEFT|QDIOBS|/NIKON APP)\Z",
     re.DOTALL,
 )
 _FOOTER_SIZE = 64
@@ -64,8 +64,11 @@ def left_behind(trailer: Piece, start: int) -> tuple[str, ...]:
     """Warn of a trailer of unknown kind that ends with its own position, as one must to be found."""
     if start == trailer.start or trailer.start < _LEAST_TELLING:
         return ()
-    footer = moved(trailer, start)[-_FOOTER_SIZE:]
-    return (UNKNOWN_OFFSETS,) * any(struct.pack(order + "I", trailer.start) in footer for order in "<>")
+
+    def names_old_start(data: bytes) -> bool:
+        return any(struct.pack(order + "I", trailer.start) in data[-_FOOTER_SIZE:] for order in "<>")
+
+    return (UNKNOWN_OFFSETS,) * (names_old_start(trailer.data) and names_old_start(moved(trailer, start)))
 
 
 def has_footer(data: bytes) -> bool:
@@ -76,18 +79,23 @@ def has_footer(data: bytes) -> bool:
 def _offsets(piece: Piece) -> Iterator[tuple[int, str]]:
     """Position and byte order of each."""
     data = piece.data
-    for sign in _SIGNS.finditer(data):
-        budget.spend(budget.SEGMENTS)
-        at = sign.start()
-        if sign[0] == b"mpv2":  # Samsung's motion photo: the video's offset, then its size.
-            if data.endswith(b"MotionPhoto_Data", 0, at) and at + 12 <= len(data):
-                yield at + 4, ">"
-        elif sign[0] == b"QDIO":  # Samsung's photo with sound: the sound's start and end.
-            if data.startswith(b"\x14\0\0\0QDIO", at + 20):
-                yield from ((at + 12, "<"), (at + 16, "<"))
-        else:
+    for at in _ends(data, b"MotionPhoto_Datampv2"):  # Samsung's: the video's offset, then its size.
+        if at + 8 <= len(data):
+            yield at, ">"
+    for at in _ends(data, b"\x14\0\0\0QDIO"):  # Samsung's photo with sound: the sound's start and end.
+        if at >= 28 and data.startswith(b"QDIO", at - 28):
+            yield from ((at - 16, "<"), (at - 12, "<"))
+    for at in _ends(data, b"AXS"):
+        if order := {b"!": ">", b"*": "<"}.get(data[at : at + 1]):
             with contextlib.suppress(struct.error):
-                yield from _afcp_offsets(piece, at, ">" if sign[0] == b"AXS!" else "<")
+                yield from _afcp_offsets(piece, at - 3, order)
+
+
+def _ends(data: bytes, sign: bytes) -> Iterator[int]:
+    end = 0
+    while (start := data.find(sign, end)) >= 0:
+        budget.spend(budget.SEGMENTS)
+        yield (end := start + len(sign))
 
 
 def _afcp_offsets(piece: Piece, footer: int, order: str) -> Iterator[tuple[int, str]]:

@@ -134,13 +134,13 @@ class _Outline:
 
 def admit(packet: bytes | None) -> None:
     """Pay for parsing a file's packet."""
-    budget.spend(budget.XML_NODES, sum(map((packet or b"").count, (b"<", b"="))))
+    budget.spend(budget.XML_NODES, sum(map((packet or b"").count, (b"<", b"=", b"&"))))
 
 
 def as_utf8(packet: bytes | None) -> bytes:
     packet = packet or b""
     if codec := _WIDE_STARTS.get(packet[:4]) or _WIDE_STARTS.get(packet[:2]):
-        return re.sub(r"\A<\?xml\s[^>]*>", "", packet.decode(codec, "replace")).encode()
+        return re.sub(r"\A<\?xml\s[^>]*>|\0", "", packet.decode(codec, "replace")).encode()
     return packet
 
 
@@ -157,7 +157,7 @@ def with_value(packet: bytes | None, name: Name, prefix: str, value: str) -> byt
     parent = outline.descriptions[0] if outline.descriptions else outline.rdf or outline.root
     if not parent or not (outline.rdf or outline.is_whole):
         # Whatever stands there is not XMP that anyone can read, but it is not ours to delete.
-        return packet.strip(_BLANK) + with_value(EMPTY_PACKET, name, prefix, value)
+        return packet.rstrip(_BLANK) + with_value(EMPTY_PACKET, name, prefix, value)
     stem, count = prefix, 1
     while parent.prefixes.get(prefix, name.namespace) != name.namespace:
         prefix, count = f"{stem}{count}", count + 1

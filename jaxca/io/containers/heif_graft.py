@@ -168,6 +168,10 @@ def _remove(table: Table, numbers: set[int]) -> None:
 
 def set_metadata(table: Table, metadata: dict[str, Any], orientation: int) -> None:
     image, existing = table.items[table.primary], metadata_items(table)
+    if "icc" in metadata and not metadata["icc"]:  # Thumbnails and further images share it.
+        old = find_property(table, b"colr", (b"prof", b"rICC"))
+        for item in table.items.values():
+            item.properties = [one for one in item.properties if one[:2] != (b"colr", old)]
     if "icc" in metadata:
         profile = [Property(b"colr", b"prof" + metadata["icc"])] if metadata["icc"] else []
         image.properties = profile + [
@@ -186,4 +190,5 @@ def set_metadata(table: Table, metadata: dict[str, Any], orientation: int) -> No
             )
             table.references += [] if name in existing else [Reference(b"cdsc", number, (table.primary,))]
         elif name in metadata and name in existing:
-            _remove(table, set(existing[name]))
+            blocks = {table.items[number].data for number in existing[name]}
+            _remove(table, {number for number, item in table.items.items() if item.data in blocks})

@@ -127,7 +127,7 @@ def encode(photo: Photo, quality: int | None) -> Encoded:
         header = b"".join([_START, *(part.data for part in parts), b"\xff\xd9"])
         parts = jpeg_metadata.classify(header[a:b] for marker, a, b in _segments(header) if marker != _END)
         starts = list(accumulate((len(part.data) for part in parts), initial=len(_START)))
-        removed = [name for name in ("exif", "xmp", "iptc") if name in metadata and not metadata[name]]
+        removed = [name for name, value in metadata.items() if not value and name != "resolution"]
         layout = layout._replace(trailer=_frames_without(layout, removed))
         parts, trailer, left_out = _repointed(layout, parts, [*starts[:-1], starts[-1] + len(scans)])
     return Encoded(b"".join([_START, *(part.data for part in parts), scans, trailer]), left_out)
@@ -158,7 +158,7 @@ def inventory(data: bytes, origin: Origin) -> dict[str, Any]:
 def _repointed(
     layout: Layout, parts: list[Part], starts: list[int]
 ) -> tuple[list[Part], bytes, tuple[str, ...]]:
-    """`parts` and the trailer with their offsets right for these starts, and a warning if that is in doubt."""
+    """`parts` and the trailer with their offsets right for these starts, and a warning of any doubt."""
     old, trailer = layout.positions, Piece(layout.end, layout.trailer)
     new = by_name((part.kind, start) for part, start in zip(parts, starts, strict=False))
     vendor = list(map(Piece, layout.vendor_starts, (one for kind, one in layout.parts if kind == "other")))
@@ -178,7 +178,7 @@ def _repointed(
 
 
 def _frames_without(layout: Layout, removed: Collection[str]) -> bytes:
-    """The trailer, with the removed kinds of metadata blanked in the further frames. They repeat the first's."""
+    """The trailer, with the removed metadata blanked in the further frames, which repeat the first's."""
     if not removed:
         return layout.trailer
     trailer, own = bytearray(layout.trailer), {part.data for part in layout.parts}
@@ -191,8 +191,8 @@ def _frames_without(layout: Layout, removed: Collection[str]) -> bytes:
             for (a, b), (kind, one) in zip(
                 spans, jpeg_metadata.classify(frame[a:b] for a, b in spans), strict=True
             ):
-                # A gain map's own XMP says how to apply it.
-                if kind.rpartition(" ")[2] in removed and (kind != "xmp" or one in own):
+                # A gain map's own XMP and profile say how to apply it.
+                if kind.rpartition(" ")[2] in removed and (kind not in ("xmp", "icc") or one in own):
                     trailer[start + a + 4 : start + b] = bytes(len(one[4:]))
     return bytes(trailer)
 

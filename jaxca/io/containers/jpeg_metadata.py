@@ -131,7 +131,7 @@ def update(parts: list[Part], metadata: Mapping[str, Any]) -> list[Part]:
 
 
 def _xmp_segments(packet: bytes, parts: list[Part]) -> dict[str, bytes]:
-    """XMP specification, part 3: the standard packet names the digest of a second, which is cut into segments."""
+    """XMP specification, part 3: the standard packet names the digest of a second one, which is cut up."""
     packet = xmp.as_utf8(packet) if len(packet) > _XMP_ROOM else packet
     digest, extension = _extension(parts)
     if (added := xmp.descriptions(extension)) and added in packet:  # That stays as it is, if the rest fits.

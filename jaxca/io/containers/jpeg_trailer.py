@@ -34,8 +34,9 @@ class _Pointer(NamedTuple):
 def describe(parts: list[Part], positions: Mapping[str, int], trailer: Piece) -> tuple[str, ...]:
     """Name what the trailer holds, having checked that it is all there."""
     names, covered, data = [], 0, trailer.data
+    ends_with_image = data.rstrip(b"\0").endswith(b"\xff\xd9")
     for start, size in frame_extents(parts, positions, trailer):
-        if start + size > len(data) and not data[-1024:].rstrip(b"\0").endswith(b"\xff\xd9"):
+        if start + size > len(data) and not ends_with_image:
             raise ValueError("it ends before its last frame does")
         head = data[start : start + min(size, 1 << 16)]
         budget.spend(budget.METADATA, len(head))

@@ -69,7 +69,8 @@ def parse(data: bytes) -> Origin:
             elif kind in METADATA_NAMES:
                 metadata[kind] = value
             parts.append(Part("IDAT", b"") if name == b"IDAT" else Part(kind, data[start:stop]))
-            recoded |= {name} & {b"IDAT"}
+            if name == b"IDAT":
+                recoded.add(name)  # The first has marked the place.
         elif name == b"PLTE":
             palette = data[start + 8 : stop - 4]
     extras = [_EXTRAS.get(part.kind, f"the {part.kind} chunk") for part in parts]

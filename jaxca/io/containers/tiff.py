@@ -49,7 +49,10 @@ _BITS, _PHOTOMETRIC, _SAMPLES, _EXTRA_SAMPLES, _SAMPLE_FORMAT, _DEPTH, _LAYERS =
 )
 _KNOWN_TAGS = {*DESCRIPTIVE_TAGS, *PIXEL_TAGS, *_FIELD_TAGS.values(), SUB_IMAGES, _LAYERS, 254, 255, 297}
 # Each strip of these is an image, and states a size of its own.
-_STRIP_FORMATS = {COMPRESSION.JPEG: jpeg, COMPRESSION.PNG: png, COMPRESSION.WEBP: webp}
+_STRIP_FORMATS = {
+    **dict.fromkeys([COMPRESSION.JPEG, COMPRESSION.ALT_JPEG, COMPRESSION.JPEG_LOSSY], jpeg),
+    **{COMPRESSION.PNG: png, COMPRESSION.WEBP: webp},
+}
 _LOSSLESS = {
     COMPRESSION[name] for name in ("NONE", "LZW", "ADOBE_DEFLATE", "DEFLATE", "PACKBITS", "ZSTD", "LZMA")
 }
@@ -180,6 +183,7 @@ def inventory(data: bytes, origin: Origin) -> dict[str, Any]:
     return {
         **pixel_format((width, height), depth, channels not in (1, 3) and extra in _ALPHA),
         "the number of channels": channels,
+        "EXIF": None,  # Its directories are compared where they stand, not as the block gathered from them.
         **tiff_pages.inventory(data, directories, main, ignoring=_FIELD_TAGS["xmp"]),
         "the data after the image": trailer and trailers.moved(trailer).lstrip(b"\0"),
     }
