@@ -65,7 +65,10 @@ def _reason_to_skip(job: Job, rules: Rules) -> Record | None:
             raise FileError("the file is write-protected. Allow writing, or use -o instead of --in-place.")
     elif job.target.is_file() and not rules.overwrite:
         return Record("skipped", "the output exists; --overwrite replaces it")
-    return Record("planned") if rules.dry_run else None
+    if rules.dry_run:
+        images.check_cost(job.source, rules.max_megapixels)
+        return Record("planned")
+    return None
 
 
 def _process(job: Job, rules: Rules, turn: Turn) -> Record:

@@ -130,7 +130,8 @@ def _run(
     except KeyboardInterrupt:
         report.summarize(interrupted=True)
         raise typer.Exit(INTERRUPTED) from None
-    report.summarize()
+    if not dry_run or report.counts["failed"] < len(jobs):  # A dry run with no work to list prints only why.
+        report.summarize()
     if report.counts["failed"]:
         raise typer.Exit(FAILED)
 

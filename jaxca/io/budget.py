@@ -35,6 +35,10 @@ class Exceeded(Exception):
     """Not a ValueError, because parsers pass over those as damage in a part that they can do without."""
 
 
+class OverBudget(FileError):
+    """What `Exceeded` becomes outside the parsers."""
+
+
 class _Budget:
     def __init__(self, file_size: int, max_megapixels: float) -> None:
         self.file_size, self.max_megapixels = file_size, max_megapixels
@@ -53,12 +57,12 @@ _current: ContextVar[_Budget | None] = ContextVar("budget", default=None)
 
 @contextmanager
 def for_one_file(file_size: int, max_megapixels: float = MAX_MEGAPIXELS) -> Iterator[None]:
-    """Count what is spent inside. Too much ends in a `FileError`, to which the caller adds the file."""
+    """Count what is spent inside. Too much ends in `OverBudget`, to which the caller adds the file."""
     token = _current.set(_Budget(file_size, max_megapixels))
     try:
         yield
     except Exceeded as error:
-        raise FileError(str(error)) from None
+        raise OverBudget(str(error)) from None
     finally:
         _current.reset(token)
 

@@ -128,7 +128,7 @@ class Dialect:
                 if leads_to_directories(tag, entry):
                     with contextlib.suppress(*DAMAGE):
                         size, children = TYPE_SIZES[entry.type], self.numbers(buffer, entry)
-                        budget.spend(budget.TAGS, len(children))
+                        budget.spend(budget.DIRECTORIES, len(children))  # Before any of them is read.
                         for index, child in reversed(list(enumerate(children))):
                             start = entry.start + index * size
                             waiting.append((child, tag, slice(start, start + size)))

@@ -9,7 +9,7 @@ from contextlib import contextmanager
 from dataclasses import replace
 from importlib import import_module
 from pathlib import Path
-from typing import Any
+from typing import Any, BinaryIO
 
 import numpy as np
 
@@ -140,6 +140,18 @@ def read_xmp(path: PathLike, max_megapixels: float) -> bytes | None:
         return origin.metadata.get("xmp")
 
 
+def check_cost(path: PathLike, max_megapixels: float) -> None:
+    """Refuse a file whose header alone exceeds its budget. Any other fault is left for reading to name."""
+    try:
+        if os.path.isfile(path) and (format := formats.identify(path)) in formats.SUFFIXES:
+            with open(path, "rb") as file:
+                _check_header(file, format, max_megapixels)
+    except budget.OverBudget:
+        raise
+    except (FileError, OSError):
+        return
+
+
 def container(format: str) -> Any:
     return import_module(f"jaxca.io.containers.{format}")
 
@@ -148,13 +160,8 @@ def load(path: PathLike, format: str, max_megapixels: float) -> bytes:
     """The file's bytes, unless it is large and declares too many pixels."""
     try:
         with open(path, "rb") as file:
-            if (size := os.fstat(file.fileno()).st_size) > _LARGE_FILE:
-                # Only the header is seen this way: a disk error under a mapping would kill the process.
-                with (
-                    mmap.mmap(file.fileno(), 0, access=mmap.ACCESS_READ) as mapped,
-                    _parsing(format, size, max_megapixels),
-                ):
-                    budget.check_size(*container(format).declared_size(mapped))
+            if os.fstat(file.fileno()).st_size > _LARGE_FILE:
+                _check_header(file, format, max_megapixels)
             return file.read()
     except OSError as error:
         raise FileError(f"cannot be read ({error.strerror}). Check the path and permissions.") from None
@@ -177,6 +184,15 @@ def naming(path: PathLike) -> Iterator[None]:
         yield
     except FileError as error:
         raise FileError(f"{path}: {error}") from error.__cause__
+
+
+def _check_header(file: BinaryIO, format: str, max_megapixels: float) -> None:
+    # Only the header is seen this way: a disk error under a mapping would kill the process.
+    with (
+        mmap.mmap(file.fileno(), 0, access=mmap.ACCESS_READ) as mapped,
+        _parsing(format, len(mapped), max_megapixels),
+    ):
+        budget.check_size(*container(format).declared_size(mapped))
 
 
 @contextmanager

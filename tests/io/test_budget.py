@@ -14,7 +14,6 @@ from helpers.raw_files import write_dng
 
 import jaxca
 from jaxca.errors import FileError
-from jaxca.io import budget, formats
 from jaxca.io.raw import read_shot
 
 AVIF = coded(picture(files.SMALL), "AVIF")
@@ -144,13 +143,14 @@ def test_a_raw_file_draws_on_the_budget_too(tmp_path):
         read_shot(tmp_path / "a.dng", 1000)
 
 
-def test_planning_reads_a_directory_once_however_often_it_is_named(tmp_path, monkeypatch):
-    spent = []
-    monkeypatch.setattr(budget, "spend", lambda limit, amount=1: spent.append(limit))
-    offsets = struct.pack("<I", 200) * 20000
-    (tmp_path / "a.tif").write_bytes(bare_tiff({330: (4, 20000, 200 + len(WIDE))}, WIDE + offsets))
-    assert formats.identify(tmp_path / "a.tif") == "tiff"
-    assert spent.count(budget.DIRECTORIES) == 2
+def test_planning_passes_over_a_maze_of_directories_and_a_dry_run_refuses_it(capsys, tmp_path):
+    offsets = struct.pack("<I", 200) * 30000
+    (tmp_path / "a.tif").write_bytes(bare_tiff({330: (4, 30000, 200 + len(WIDE))}, WIDE + offsets))
+    command = "invert", tmp_path, "-o", tmp_path / "out", "--dry-run"
+    status, lines, problems = run(capsys, *command)
+    assert (status, lines, "limit of 20,000 directories" in problems) == (1, "", True)
+    (tmp_path / "b.tif").write_bytes(bare_tiff())
+    assert run(capsys, *command).out.endswith("1 planned, 1 failed.\n")
 
 
 def test_a_costly_or_odd_file_fails_alone(capsys, tmp_path):

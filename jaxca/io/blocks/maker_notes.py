@@ -152,5 +152,6 @@ def _longs(buffer: Any, note: Note, record: _Record) -> list[tuple[int, int]]:
         return []
     budget.spend(budget.TAGS, record.size // 4)
     return [
-        (at, *struct.unpack_from(note.order + "I", buffer, at)) for at in range(start, start + record.size, 4)
+        (at, struct.unpack_from(note.order + "I", buffer, at)[0])
+        for at in range(start, start + record.size, 4)
     ]

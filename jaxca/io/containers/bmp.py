@@ -111,7 +111,7 @@ def encode(photo: Photo, quality: None) -> Encoded:
     packet = _XMP_LABEL + xmp.as_utf8(photo.xmp) + _XMP_END * bool(layout.trailer) if photo.xmp else b""
     trailer = Piece(photo._origin.trailer_start if photo._origin else 0, layout.trailer)
     end = start + len(rows) + len(icc) + len(packet)
-    pieces = [opening, header, rows, icc, packet, trailers.moved(trailer, end)]
+    pieces: list[bytes | bytearray] = [opening, header, rows, icc, packet, trailers.moved(trailer, end)]
     return Encoded(b"".join(pieces), trailers.left_behind(trailer, end))
 
 

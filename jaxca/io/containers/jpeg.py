@@ -3,10 +3,8 @@
 import contextlib
 import io
 import math
-import re
 import struct
 import tempfile
-from collections.abc import Collection, Iterator
 from itertools import accumulate
 from typing import Any, NamedTuple
 
@@ -20,6 +18,7 @@ from jaxca.io import budget, color_tags
 from jaxca.io.blocks import trailers
 from jaxca.io.blocks.trailers import Move, Piece
 from jaxca.io.containers import jpeg_metadata, jpeg_trailer
+from jaxca.io.containers.jpeg_metadata import END, is_metadata, segments_of
 from jaxca.io.containers.jpeg_trailer import EXIF_HEADER
 from jaxca.io.containers.parts import Part, by_name, pixel_format, unsupported_colors
 from jaxca.io.photo import METADATA_NAMES, Encoded, Origin, Photo, layout_of, new_metadata
@@ -27,12 +26,10 @@ from jaxca.io.photo import METADATA_NAMES, Encoded, Origin, Photo, layout_of, ne
 MAX_SIDE, DTYPES, HOLDS_ALPHA, METADATA = 65500, ("uint8",), False, tuple(METADATA_NAMES)
 
 _DEFAULT_QUALITY = 95
-_START, _END, _SCAN, _COMMENT = b"\xff\xd8", 0xD9, 0xDA, 0xFE
+_START, _SCAN = b"\xff\xd8", 0xDA
 _FRAMES = set(range(0xC0, 0xD0)) - {0xC4, 0xC8, 0xCC}
-# Inside a scan, 0xFF is followed by zero or by a restart marker.
-_MARKER = re.compile(rb"\xff[^\x00\x01\xd0-\xd7\xff]")
 # Arbitrary bits, behind each marker that a decoder could be waiting for, then the end of the image.
-_MORE_DATA = b"".join(b"\x5a\xa5" * 32 + bytes([0xFF, marker]) for marker in (*range(0xD0, 0xD8), 0xD0, _END))
+_MORE_DATA = b"".join(b"\x5a\xa5" * 32 + bytes([0xFF, marker]) for marker in (*range(0xD0, 0xD8), 0xD0, END))
 
 
 class Layout(NamedTuple):
@@ -48,7 +45,7 @@ class Layout(NamedTuple):
 
 
 def declared_size(buffer: Any) -> tuple[int, int]:
-    for marker, start, _ in _segments(buffer):
+    for marker, start, _ in segments_of(buffer):
         if marker in _FRAMES:
             height, width = struct.unpack_from(">HH", buffer, start + 5)
             return width, height
@@ -56,11 +53,10 @@ def declared_size(buffer: Any) -> tuple[int, int]:
 
 
 def parse(data: bytes) -> Origin:
-    segments = list(_segments(data))
+    segments = list(segments_of(data))
     budget.spend(budget.SCANS, sum(marker == _SCAN for marker, _, _ in segments))  # Each visits every block.
-    spans = [(start, end) for marker, start, end in segments if _is_metadata(marker)]
-    parts = jpeg_metadata.classify(data[start:end] for start, end in spans)
-    starts = by_name((part.kind, start) for part, (start, _) in zip(parts, spans, strict=True))
+    located = jpeg_metadata.located(data, segments)
+    parts, starts = [part for part, _ in located], by_name((part.kind, start) for part, start in located)
     positions = {kind: first for kind, (first, *_) in starts.items()}
     frame_marker, frame = next((marker, data[a + 4 : b]) for marker, a, b in segments if marker in _FRAMES)
     if frame[5] == 4:
@@ -71,7 +67,7 @@ def parse(data: bytes) -> Origin:
         )
     # Without the metadata, about which Pillow would have opinions.
     first_scan = next(index for index, (marker, _, _) in enumerate(segments) if marker == _SCAN)
-    coding = [data[a:b] for marker, a, b in segments[: first_scan + 1] if not _is_metadata(marker)]
+    coding = [data[a:b] for marker, a, b in segments[: first_scan + 1] if not is_metadata(marker)]
     budget.spend(budget.SEGMENTS, sum(map(len, coding)) // 64)  # Pillow unpacks each table.
     header = JpegImageFile(io.BytesIO(b"".join([_START, *coding])))
     end = segments[-1][2]
@@ -119,16 +115,20 @@ def encode(photo: Photo, quality: int | None) -> Encoded:
         photo.pixels, layout, quality, rgb=bool(layout and layout.rgb and _is_rgb(parts, b"RGB"))
     )
     # The library writes its own labels first, then the tables and scans.
-    tables = next(start for marker, start, _ in _segments(coded) if not _is_metadata(marker))
+    tables = next(start for marker, start, _ in segments_of(coded) if not is_metadata(marker))
     scans = memoryview(coded)[tables:]
     trailer, left_out = b"", tuple[str, ...]()
     if layout:
         # A new part may be several segments, and EXIF is patched in each.
         header = b"".join([_START, *(part.data for part in parts), b"\xff\xd9"])
-        parts = jpeg_metadata.classify(header[a:b] for marker, a, b in _segments(header) if marker != _END)
+        parts = [part for part, _ in jpeg_metadata.located(header, segments_of(header))]
         starts = list(accumulate((len(part.data) for part in parts), initial=len(_START)))
         removed = [name for name, value in metadata.items() if not value and name != "resolution"]
-        layout = layout._replace(trailer=_frames_without(layout, removed))
+        layout = layout._replace(
+            trailer=jpeg_trailer.without(
+                layout.parts, layout.positions, Piece(layout.end, layout.trailer), removed
+            )
+        )
         parts, trailer, left_out = _repointed(layout, parts, [*starts[:-1], starts[-1] + len(scans)])
     return Encoded(b"".join([_START, *(part.data for part in parts), scans, trailer]), left_out)
 
@@ -177,26 +177,6 @@ def _repointed(
     return parts, move.repointed(trailer), left_out
 
 
-def _frames_without(layout: Layout, removed: Collection[str]) -> bytes:
-    """The trailer, with the removed metadata blanked in the further frames, which repeat the first's."""
-    if not removed:
-        return layout.trailer
-    trailer, own = bytearray(layout.trailer), {part.data for part in layout.parts}
-    for start, size in jpeg_trailer.frame_extents(
-        layout.parts, layout.positions, Piece(layout.end, layout.trailer)
-    ):
-        frame = layout.trailer[start : start + size]
-        with contextlib.suppress(ValueError):
-            spans = [(a, b) for marker, a, b in _segments(frame) if _is_metadata(marker)]
-            for (a, b), (kind, one) in zip(
-                spans, jpeg_metadata.classify(frame[a:b] for a, b in spans), strict=True
-            ):
-                # A gain map's own XMP and profile say how to apply it.
-                if kind.rpartition(" ")[2] in removed and (kind not in ("xmp", "icc") or one in own):
-                    trailer[start + a + 4 : start + b] = bytes(len(one[4:]))
-    return bytes(trailer)
-
-
 def _compress(pixels: np.ndarray, layout: Layout | None, quality: int | None, *, rgb: bool) -> bytes:
     # 4:4:4, because halving the chroma would smear color across edges again.
     options: dict[str, Any] = {"subsampling": 0, "keep_rgb": rgb}
@@ -223,25 +203,6 @@ def _save(image: Image.Image, options: dict[str, Any]) -> bytes:
     memory = io.BytesIO()
     image.save(memory, "JPEG", **options)
     return memory.getvalue()
-
-
-def _segments(buffer: Any) -> Iterator[tuple[int, int, int]]:
-    """Marker, start and end of each segment, up to the end of the first image."""
-    position = len(_START)
-    while match := _MARKER.search(buffer, position):
-        budget.spend(budget.SEGMENTS)
-        marker, start = match[0][1], match.start()
-        position = start + 2 + (0 if marker == _END else int.from_bytes(buffer[start + 2 : start + 4]))
-        if position < start + 4 and marker != _END:
-            raise ValueError("a segment has no length")
-        yield marker, start, position
-        if marker == _END:
-            return
-    raise ValueError("it ends before its image does")
-
-
-def _is_metadata(marker: int) -> bool:
-    return 0xE0 <= marker <= 0xEF or marker == _COMMENT
 
 
 def _is_rgb(parts: list[Part], channel_names: bytes) -> bool:

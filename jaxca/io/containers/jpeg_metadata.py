@@ -1,15 +1,20 @@
 """The segments in which a JPEG keeps its metadata."""
 
 import hashlib
+import re
 import struct
 from collections.abc import Iterable, Iterator, Mapping
 from typing import Any
 
+from jaxca.io import budget
 from jaxca.io.blocks import photoshop, xmp
 from jaxca.io.containers.parts import Part, splice
 from jaxca.io.exif import resolution_of
 from jaxca.io.mark import MARK, marks, with_mark
 
+END, _COMMENT = 0xD9, 0xFE
+# Inside a scan, 0xFF is followed by zero or by a restart marker.
+_MARKER = re.compile(rb"\xff[^\x00\x01\xd0-\xd7\xff]")
 _ROOM = 65533  # In one segment, behind its length.
 _LABELS = {
     "resolution": (0xE0, b"JFIF\0"),
@@ -39,6 +44,37 @@ _EXTRAS = {
 _XMP_ROOM = _ROOM - len(_LABELS["xmp"][1])
 _EXTENSION = xmp.Name("http://ns.adobe.com/xmp/note/", "HasExtendedXMP")  # Its value is the digest below.
 _DIGEST_SIZE, _NOTE_SIZE = 32, 128
+
+
+def segments_of(buffer: Any) -> Iterator[tuple[int, int, int]]:
+    """Marker, start and end of each segment, up to the end of the first image."""
+    position = 2
+    while match := _MARKER.search(buffer, position):
+        budget.spend(budget.SEGMENTS)
+        marker, start = match[0][1], match.start()
+        position = start + 2 + (0 if marker == END else int.from_bytes(buffer[start + 2 : start + 4]))
+        if position < start + 4 and marker != END:
+            raise ValueError("a segment has no length")
+        yield marker, start, position
+        if marker == END:
+            return
+    raise ValueError("it ends before its image does")
+
+
+def is_metadata(marker: int) -> bool:
+    return 0xE0 <= marker <= 0xEF or marker == _COMMENT
+
+
+def located(data: bytes, segments: Iterable[tuple[int, int, int]]) -> list[tuple[Part, int]]:
+    """The metadata among `segments`, and where each part starts."""
+    spans = [(start, end) for marker, start, end in segments if is_metadata(marker)]
+    parts = classify(data[start:end] for start, end in spans)
+    return [(part, start) for part, (start, _) in zip(parts, spans, strict=True)]
+
+
+def field_of(part: Part) -> str:
+    """The kind of which a part is the first, a second or the extension."""
+    return part.kind.rpartition(" ")[2]
 
 
 def classify(segments: Iterable[bytes]) -> list[Part]:
@@ -106,8 +142,8 @@ def with_patched_exif(parts: list[Part], exif: bytes) -> list[Part]:
 def update(parts: list[Part], metadata: Mapping[str, Any]) -> list[Part]:
     """`parts` with the new `metadata`. What is removed goes with all its copies."""
     removed = [name for name, value in metadata.items() if not value]
-    parts = [part for part in parts if part.kind.rpartition(" ")[2] not in removed or part.kind == "iptc"]
-    new = {}
+    parts = [part for part in parts if field_of(part) not in removed or part.kind == "iptc"]
+    new: dict[str, bytes] = {}
     if resolution := metadata.get("resolution"):
         density = [min(max(round(value), 1), 65535) for value in resolution]
         jfif = _segment("resolution", struct.pack(">3B2H2x", 1, 2, 1, *density))

@@ -5,13 +5,14 @@ The trailer is copied whole. It moves, so the offsets that lead to it from the f
 
 import contextlib
 import struct
-from collections.abc import Iterator, Mapping
+from collections.abc import Collection, Iterator, Mapping
 from itertools import islice
 from typing import NamedTuple
 
 from jaxca.io import budget
 from jaxca.io.blocks import maker_notes, trailers
 from jaxca.io.blocks.trailers import Move, Piece
+from jaxca.io.containers import jpeg_metadata
 from jaxca.io.containers.parts import Part
 from jaxca.io.directories import DAMAGE, IFD, LONG, UNDEFINED, Dialect
 from jaxca.io.exif import maker_note_of
@@ -35,7 +36,7 @@ def describe(parts: list[Part], positions: Mapping[str, int], trailer: Piece) ->
     """Name what the trailer holds, having checked that it is all there."""
     names, covered, data = [], 0, trailer.data
     ends_with_image = data.rstrip(b"\0").endswith(b"\xff\xd9")
-    for start, size in frame_extents(parts, positions, trailer):
+    for start, size in _frame_extents(parts, positions, trailer):
         if start + size > len(data) and not ends_with_image:
             raise ValueError("it ends before its last frame does")
         head = data[start : start + min(size, 1 << 16)]
@@ -49,7 +50,25 @@ def describe(parts: list[Part], positions: Mapping[str, int], trailer: Piece) ->
     return tuple(dict.fromkeys(names))
 
 
-def frame_extents(
+def without(
+    parts: list[Part], positions: Mapping[str, int], trailer: Piece, fields: Collection[str]
+) -> bytes:
+    """The trailer, with removed metadata blanked in the further frames, which repeat the first's."""
+    if not fields:
+        return trailer.data
+    blanked, own = bytearray(trailer.data), {part.data for part in parts}
+    for start, size in _frame_extents(parts, positions, trailer):
+        frame = trailer.data[start : start + size]
+        with contextlib.suppress(ValueError):
+            for part, at in jpeg_metadata.located(frame, jpeg_metadata.segments_of(frame)):
+                # A gain map's own XMP and profile say how to apply it.
+                is_copy = part.kind not in ("xmp", "icc") or part.data in own
+                if jpeg_metadata.field_of(part) in fields and is_copy:
+                    blanked[start + at + 4 : start + at + len(part.data)] = bytes(len(part.data) - 4)
+    return bytes(blanked)
+
+
+def _frame_extents(
     parts: list[Part], positions: Mapping[str, int], trailer: Piece
 ) -> Iterator[tuple[int, int]]:
     """Start in the trailer, and size, of each further frame."""

@@ -49,7 +49,7 @@ _BITS, _PHOTOMETRIC, _SAMPLES, _EXTRA_SAMPLES, _SAMPLE_FORMAT, _DEPTH, _LAYERS =
 )
 _KNOWN_TAGS = {*DESCRIPTIVE_TAGS, *PIXEL_TAGS, *_FIELD_TAGS.values(), SUB_IMAGES, _LAYERS, 254, 255, 297}
 # Each strip of these is an image, and states a size of its own.
-_STRIP_FORMATS = {
+_STRIP_FORMATS: dict[int, Any] = {
     **dict.fromkeys([COMPRESSION.JPEG, COMPRESSION.ALT_JPEG, COMPRESSION.JPEG_LOSSY], jpeg),
     **{COMPRESSION.PNG: png, COMPRESSION.WEBP: webp},
 }

@@ -65,7 +65,7 @@ def encode(photo: Photo, quality: int | None) -> Encoded:
     import imageio.v3 as imageio
 
     lossless = quality is None and (photo._origin is None or photo._origin.lossless)
-    coded = imageio.imwrite(
+    coded: bytes | bytearray = imageio.imwrite(
         "<bytes>",
         as_color(photo.pixels),
         extension=".webp",
