@@ -1,3 +1,4 @@
+from collections import Counter
 from pathlib import Path
 from xml.etree import ElementTree
 
@@ -66,11 +67,12 @@ def test_a_calibrations_own_sensor_overrules_the_lenses(tmp_path):
     assert_allclose(load_tca(own, None, None, 2.7)["lateral"], load_tca(plain, None, None, 2.7)["lateral"])
 
 
-def test_each_lens_of_a_real_database_file_can_be_chosen():
+def test_each_namesake_in_a_real_database_file_can_be_chosen():
     path = Path(pytest.importorskip("lensfunpy").__file__).parent / "db_files" / "slr-nikon.xml"
     lenses = [lens for lens in ElementTree.parse(path).iter("lens") if lens.find(".//tca") is not None]
-    assert len(lenses) > len({lens.findtext("model") for lens in lenses})
-    for lens in lenses:
+    counts = Counter(lens.findtext("model") for lens in lenses)
+    assert max(counts.values()) > 1
+    for lens in (lens for lens in lenses if counts[lens.findtext("model")] > 1):
         tca = lens.find(".//tca")
         loaded = load_tca(
             path, lens.findtext("model"), float(tca.get("focal")), float(lens.findtext("cropfactor"))

@@ -6,6 +6,7 @@ import numpy as np
 import pillow_heif
 import pytest
 from helpers import awkward_files as files
+from helpers.commands import run
 from helpers.files import ICC, XMP, camera_exif, coded, error, picture, rewritten, swap_red_and_blue, tags_of
 from PIL import Image
 
@@ -57,10 +58,21 @@ def test_a_phones_grid_keeps_its_thumbnail_further_images_and_metadata(tmp_path,
     old, new = pillow_heif.open_heif(tmp_path / "a.heic"), pillow_heif.open_heif(path)
     assert error(new[0], swap_red_and_blue(np.asarray(old[0]))) < 3
     np.testing.assert_array_equal(new[1], old[1])
+    assert (b"grid" in path.read_bytes()) == (max(shape) > 2048)
     for key in ("exif", "icc_profile", "thumbnails", "chroma"):
         assert new.info[key] == old.info[key]
     with pytest.warns(UserWarning, match="left out the thumbnail, the further images"):
         rewritten(tmp_path / "a.heic", suffix=".jpg")
+
+
+@pytest.mark.parametrize(("mode", "shape"), [("RGBA", (67, 131)), ("RGBa", (67, 131)), ("RGBa", (67, 2101))])
+def test_a_turned_grid_with_alpha_is_replaced_in_place(capsys, tmp_path, mode, shape):
+    pixels = picture(shape, 4) // np.uint8([3, 3, 3, 2]) + np.uint8([0, 0, 0, 100])
+    (path := tmp_path / "a.heic").write_bytes(files.heic(pixels, mode, tile_size=64, exif=camera_exif()))
+    before = jaxca.read(path)
+    assert run(capsys, "invert", path, "--in-place").err == ""
+    assert (pillow_heif.open_heif(path).mode, jaxca.read(path).orientation) == (mode, before.orientation)
+    assert error(jaxca.read(path).pixels, ~before.pixels) < 4
 
 
 def test_heic_without_the_extra_says_what_to_install(tmp_path, monkeypatch):
