@@ -38,6 +38,11 @@ def heic(primaries, transfer):
     return files.heic(save_nclx_profile=True, full_range_flag=1, **codes)
 
 
+def skip_unless_the_stream_declares(name):
+    if name == "AV1" and avif(9, 16).partition(b"mdat")[2] == avif(12, 8).partition(b"mdat")[2]:
+        pytest.skip("libavif before 1.4 does not repeat the codes in the stream, so the sample has none")
+
+
 def without_box(data):
     return data.replace(b"colrnclx", b"freenclx")
 
@@ -75,6 +80,7 @@ DECLARATIONS = {
 
 @pytest.mark.parametrize("name", DECLARATIONS)
 def test_a_declared_color_space_outlasts_rewriting_and_becomes_a_profile(tmp_path, name):
+    skip_unless_the_stream_declares(name)
     data, primaries, gray = DECLARATIONS[name]
     (source := tmp_path / "source").write_bytes(data)
     same = rewritten(source)
@@ -87,13 +93,17 @@ def test_a_declared_color_space_outlasts_rewriting_and_becomes_a_profile(tmp_pat
     assert shown_gray(profile) == pytest.approx(gray, abs=1)
 
 
-@pytest.mark.parametrize(
-    "data",
-    [without_box(avif(9, 16)), without_box(heic(9, 16)), files.png(chunk(b"cICP", bytes([9, 16, 0, 1])))],
-    ids=["AV1", "HEVC", "cICP"],
-)
-def test_hdr_goes_where_it_can_be_said_and_is_a_warning_elsewhere(tmp_path, data):
-    (source := tmp_path / "source").write_bytes(data)
+HDR = {
+    "AV1": without_box(avif(9, 16)),
+    "HEVC": without_box(heic(9, 16)),
+    "cICP": files.png(chunk(b"cICP", bytes([9, 16, 0, 1]))),
+}
+
+
+@pytest.mark.parametrize("name", HDR)
+def test_hdr_goes_where_it_can_be_said_and_is_a_warning_elsewhere(tmp_path, name):
+    skip_unless_the_stream_declares(name)
+    (source := tmp_path / "source").write_bytes(HDR[name])
     for suffix in (".avif", ".heic"):
         assert re.search(rb"colrnclx\0\x09\0\x10", rewritten(source, suffix=suffix).read_bytes())
     assert chunk(b"cICP", bytes([9, 16, 0, 1])) in rewritten(source, suffix=".png").read_bytes()
