@@ -21,6 +21,8 @@ def check_file(path):
     except FileError as error:
         _check_is_clear(str(error), path)
         return "refused"
+    if photo.pixels.ndim == 2 and photo.pixels.dtype.name not in ("uint8", "uint16"):
+        return "copied"  # Gray measurements may have any dtype, and a batch leaves them alone.
     source, marked = path.read_bytes(), replace(photo, xmp=with_mark(photo.xmp, "correct"))
     try:
         other = ("jpeg", "png", "tiff")[len(source) % 3]

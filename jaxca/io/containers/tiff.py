@@ -230,6 +230,8 @@ def _check_supported(page: tifffile.TiffPage) -> None:
         raise FileError(
             f"{page.dtype} samples have no agreed white. Save it as 8-bit, 16-bit or float first."
         )
+    if page.samplesperpixel < (3 if page.photometric in (PHOTOMETRIC.RGB, PHOTOMETRIC.YCBCR) else 1):
+        raise ValueError("it has too few samples for its colors")
     if not any(page.databytecounts):
         raise ValueError("it holds no image data")
 

@@ -187,7 +187,8 @@ def test_a_larger_second_page_is_not_the_photograph(source):
     assert jaxca.read(source).pixels.shape == (10, 14, 3)
 
 
-def test_missing_strips_are_not_painted_black(source):
-    source.write_bytes(files.bare_tiff({257: (4, 1, 16)}))
-    with pytest.raises(FileError, match="too few strips"):
+@pytest.mark.parametrize(("changes", "cause"), [({257: (4, 1, 16)}, "strips"), ({277: (3, 1, 0)}, "samples")])
+def test_missing_strips_and_samples_are_damage(source, changes, cause):
+    source.write_bytes(files.bare_tiff(changes))
+    with pytest.raises(FileError, match=f"too few {cause}"):
         jaxca.read(source)
