@@ -103,8 +103,8 @@ def _verify(job: Job, rules: Rules, format: str, data: bytes | bytearray) -> lis
 
     The source is read again, so that metadata which another program has saved meanwhile is not lost either.
     """
-    source = images.load(job.source, format, rules.max_megapixels)
-    changed = verification.differences(source, bytes(data), format, rules.command, rules.max_megapixels)
+    with images.structure_of(job.source, format, rules.max_megapixels) as source:
+        changed = verification.differences(source, data, format, rules.command, rules.max_megapixels)
     if changed and _is_in_place(job):
         raise FileError(
             f"replacing it would change {', '.join(changed)}, so it stays. Use -o instead of --in-place."

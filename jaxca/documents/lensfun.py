@@ -41,7 +41,7 @@ def load_tca(
     if crop_factor is not None and not 0 < crop_factor < math.inf:
         raise ValueError(f"The crop factor is {crop_factor}; give the camera's, such as 1.5.")
     try:
-        root = ElementTree.fromstring(Path(path).read_bytes())
+        root = _parse(Path(path).read_bytes())
     except OSError as error:
         raise FileError(f"{path}: cannot be read ({error.strerror}). Check the path.") from None
     except (ElementTree.ParseError, ValueError, LookupError) as error:
@@ -99,6 +99,12 @@ def save_tca(
     )
     ElementTree.indent(root, "    ")
     write_atomically(path, ElementTree.tostring(root, encoding="utf-8") + b"\n")
+
+
+def _parse(data: bytes) -> Element:
+    """Expat reads no East Asian code page itself."""
+    declared = re.match(rb"""<\?xml[^>]*encoding=["']([\w.-]+)""", data)
+    return ElementTree.fromstring(data.decode(declared[1].decode()) if declared else data)
 
 
 def _choose_lens(path: PathLike, root: Element, wanted: str | None) -> list[Element]:

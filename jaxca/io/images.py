@@ -168,7 +168,17 @@ def load(path: PathLike, format: str, max_megapixels: float) -> bytes:
 
 
 @contextmanager
-def parsed(data: bytes, format: str, max_megapixels: float) -> Iterator[Origin]:
+def structure_of(path: PathLike, format: str, max_megapixels: float) -> Iterator[Any]:
+    """The file's bytes, for parsing alone. A TIFF is mostly pixels that stay unread, so it is mapped."""
+    if format != "tiff":
+        yield load(path, format, max_megapixels)
+        return
+    with open(path, "rb") as file, mmap.mmap(file.fileno(), 0, access=mmap.ACCESS_READ) as mapped:
+        yield mapped
+
+
+@contextmanager
+def parsed(data: bytes | bytearray, format: str, max_megapixels: float) -> Iterator[Origin]:
     """The file's structure. What is done inside draws on the same budget, and fails in the same way."""
     with _parsing(format, len(data), max_megapixels):
         budget.check_size(*container(format).declared_size(data))

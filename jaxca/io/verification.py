@@ -9,7 +9,9 @@ from jaxca.io.mark import MARK, marks
 from jaxca.io.photo import METADATA_NAMES
 
 
-def differences(source: bytes, output: bytes, format: str, command: str, max_megapixels: float) -> list[str]:
+def differences(
+    source: bytes, output: bytes | bytearray, format: str, command: str, max_megapixels: float
+) -> list[str]:
     """Name what `output` does not have as `source` has it. No pixels are decoded."""
     try:
         before, commands = _inventory(source, format, max_megapixels)
@@ -20,7 +22,9 @@ def differences(source: bytes, output: bytes, format: str, command: str, max_meg
     return changed + ["the mark"] * (set(new_commands) != {*commands, command})
 
 
-def _inventory(data: bytes, format: str, max_megapixels: float) -> tuple[dict[str, Any], list[str]]:
+def _inventory(
+    data: bytes | bytearray, format: str, max_megapixels: float
+) -> tuple[dict[str, Any], list[str]]:
     with images.parsed(data, format, max_megapixels) as origin:
         packet = origin.metadata.get("xmp")
         shared = {label: origin.metadata.get(name) for name, label in METADATA_NAMES.items()} | {

@@ -88,3 +88,10 @@ def test_a_name_stays_text_and_finds_its_lens(tmp_path, name, stored):
     Profile.from_scales(1.0005, 0.9995).save(tmp_path / "a.xml", lens=name, focal=50)
     assert ElementTree.parse(tmp_path / "a.xml").findtext("lens/model") == (stored or name)
     assert Profile.load(tmp_path / "a.xml", lens=name).lateral[0, 0] == pytest.approx(0.0005)
+
+
+@pytest.mark.parametrize("codec", ["gbk", "shift_jis", "utf-16"])
+def test_a_declared_encoding_is_followed(tmp_path, codec):
+    text = f'<?xml version="1.0" encoding="{codec}"?>' + entry(1).replace("Prime", "望遠")
+    (tmp_path / "a.xml").write_bytes(text.encode(codec))
+    assert Profile.load(tmp_path / "a.xml", lens="望遠").lateral[0, 0] == pytest.approx(0.001)

@@ -52,7 +52,7 @@ def name_others(directories: list[Directory], main: Directory) -> list[str]:
 def inventory(data: bytes, directories: list[Directory], main: Directory, ignoring: int) -> dict[str, Any]:
     """Every tag of every directory, and the other images' pixels. `ignoring` is the photograph's own tag."""
     dialect, found = Dialect.of(data), defaultdict[str, list[Any]](list)
-    digest = cache(lambda start, size: checksum(memoryview(data)[start : start + size]))
+    digest = cache(lambda start, size: checksum(data[start : start + size]))
 
     def content(tags: Mapping[int, Entry], tag: int) -> tuple[Any, ...]:
         entry = tags[tag]
