@@ -41,6 +41,9 @@ def command(
     as_json: Annotated[bool, typer.Option("--json", help="Print the figures as JSON.")] = False,
     encoding: Encoding = None,
     overwrite: Overwrite = False,
+    crop_factor: Annotated[
+        float | None, typer.Option(metavar="N", help="The camera's, for reading a lensfun file.")
+    ] = None,
 ) -> None:
     """Measure a lens blind, from one photograph or several.
 
@@ -59,7 +62,8 @@ def command(
         paths = [found.path for found in find_images(inputs)] if inputs else []
         if profile:
             is_lensfun = profile.suffix.lower() == ".xml"
-            result = Profile.load(profile, lens=lens, focal=focal) if is_lensfun else Profile.load(profile)
+            choice: dict = {"lens": lens, "focal": focal} if is_lensfun else {}
+            result = Profile.load(profile, **choice, crop_factor=crop_factor)
     failures = 0
     if not profile:
         result, failures = _measure(paths, encoding)

@@ -26,12 +26,14 @@ _ROWS = dict.fromkeys(("lateral", "offset", "field"), ("red", "blue")) | {
 Fields = dict[str, Any]  # A profile's arrays and labels, by name.
 
 
-def load_profile(path: PathLike, defaults: Fields, lens: str | None, focal: float | None) -> Fields:
+def load_profile(
+    path: PathLike, defaults: Fields, lens: str | None, focal: float | None, crop_factor: float | None
+) -> Fields:
     """The fields that the file holds, shaped like their `defaults`."""
     if _is_lensfun(path):
-        return lensfun.load_tca(path, lens, focal)
-    if lens is not None or focal is not None:
-        raise FileError(f"{path}: a lens and a focal length choose from lensfun's XML. Leave them out here.")
+        return lensfun.load_tca(path, lens, focal, crop_factor)
+    if (lens, focal, crop_factor) != (None, None, None):
+        raise FileError(f"{path}: lens, focal length and crop factor are for lensfun's XML. Leave them out.")
     document = check_keys(path, load_document(path, _KIND, _VERSION), defaults)
     return {name: _parsed(path, name, value, defaults[name]) for name, value in document.items()}
 

@@ -1,6 +1,7 @@
 """PSF files: jaxca's own versioned `.npz`, a plain `.npy` array, or a TIFF. Nothing is unpickled."""
 
 import io
+import math
 import os
 import re
 from pathlib import Path
@@ -13,6 +14,7 @@ from jaxca.errors import FileError
 from jaxca.restore.psf.grids import check_psf
 
 VERSION = 1
+_MAX_BYTES = 128_000_000  # Unpacked.
 _REMEDY = "Give a file from `jaxca calibrate`, or a kernel as .npy or TIFF"
 
 PathLike = str | os.PathLike[str]
@@ -60,11 +62,21 @@ def _decode(data: bytes) -> StoredPsf:
         content = _tiff_kernel(data) if is_tiff else np.load(io.BytesIO(data), allow_pickle=False)
         if isinstance(content, np.ndarray):
             return StoredPsf(content)
+        _check_size(sum(member.file_size for member in content.zip.infolist()))
         entries = dict(content)
+    except FileError:
+        raise
     except Exception as error:  # Each library has errors of its own.
         cause = "holds Python objects, not numbers" if "pickle" in str(error) else "is truncated or damaged"
         raise ValueError(f"the file {cause}. {_REMEDY}.") from error
     return _from_archive(entries)
+
+
+def _check_size(unpacked: int) -> None:
+    if unpacked > _MAX_BYTES:
+        raise FileError(
+            f"it unpacks to {unpacked / 1e6:,.0f} MB, and the limit is {_MAX_BYTES / 1e6:.0f} MB. {_REMEDY}."
+        )
 
 
 def _from_archive(entries: dict[str, np.ndarray]) -> StoredPsf:
@@ -92,6 +104,7 @@ def _tiff_kernel(data: bytes) -> np.ndarray:
     import tifffile
 
     with tifffile.TiffFile(io.BytesIO(data)) as file:
+        _check_size(sum(one.nbytes + math.prod(one.keyframe.chunks) for one in file.series))
         series = file.series[0]
         kernel = series.asarray()
         if len(file.series) > 1 and all(other.shape == kernel.shape[-2:] for other in file.series):

@@ -95,10 +95,15 @@ class Profile:
 
     @classmethod
     def load(
-        cls, path: str | PathLike[str], *, lens: str | None = None, focal: float | None = None
+        cls,
+        path: str | PathLike[str],
+        *,
+        lens: str | None = None,
+        focal: float | None = None,
+        crop_factor: float | None = None,
     ) -> "Profile":
-        """Read a profile file, or lensfun's XML, where `lens` and `focal` (mm) choose the entry."""
-        stored = load_profile(path, vars(Profile()), lens, focal)
+        """Read a profile file, or lensfun's XML for a `lens`, `focal` (mm) and the camera's `crop_factor`."""
+        stored = load_profile(path, vars(Profile()), lens, focal, crop_factor)
         try:
             return check_profile(Profile(**stored))
         except ValueError as error:

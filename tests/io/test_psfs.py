@@ -92,3 +92,12 @@ def test_exif_tells_the_aperture(tags, expected):
     exif[34665] = tags
     assert aperture_of(exif.tobytes()[6:], (3000, 4000)) == pytest.approx(expected)
     assert aperture_of(exif.tobytes()[6:20], (3000, 4000)) == aperture_of(None, (3, 4)) == (None, None)
+
+
+@pytest.mark.parametrize("name", ["a.npz", "a.tif"])
+def test_a_file_that_unpacks_to_too_much_is_refused(tmp_path, monkeypatch, name):
+    monkeypatch.setattr("jaxca.io.psfs._MAX_BYTES", 1000)
+    np.savez_compressed(tmp_path / "a.npz", format="jaxca-psf/1", psf=np.ones((33, 33)))
+    tifffile.imwrite(tmp_path / "a.tif", np.ones((33, 33)), compression="zlib")
+    with pytest.raises(ValueError, match="unpacks to"):
+        read_psf(tmp_path / name)
