@@ -100,7 +100,7 @@ def enlarged(planes: Array, factor: int, *, cubic: bool = False) -> Array:
     """Undo `shrunk` by interpolation. It drops one coarse pixel at each side, or two if `cubic`."""
     reach = 2 if cubic else 1
     distances = abs((np.arange(factor) + 0.5) / factor - 0.5 - np.arange(-reach, reach + 1)[:, None])
-    weights = np.float32(_catmull_rom(distances) if cubic else (1 - distances).clip(0))
+    weights = (_catmull_rom(distances) if cubic else (1 - distances).clip(0)).astype(np.float32)
     for axis in (-1, -2):
         length = planes.shape[axis] - 2 * reach
         terms = (jnp.expand_dims(_part(planes, i, length, axis), axis) for i in range(len(weights)))

@@ -8,7 +8,7 @@ import numpy as np
 from jaxca.auto.fringe_survey import Survey
 
 # Per unit of edge, a little above what clean photographs reach: touching one is the worse mistake.
-_FLOORS = np.float32([0.3 / 255, 0.3 / 255, 0.1])
+_FLOORS = np.array([0.3 / 255, 0.3 / 255, 0.1], np.float32)
 
 
 class Evidence(NamedTuple):

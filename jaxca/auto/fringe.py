@@ -7,11 +7,18 @@ import functools
 from typing import NamedTuple
 
 import jax.numpy as jnp
-import numpy as np
 from jaxtyping import Array
 
 from jaxca.auto import gate
-from jaxca.auto.fringe_survey import BANDS_MARGIN, CONTRAST_KNEE, VISIBLE, Survey, details, slopes
+from jaxca.auto.fringe_survey import (
+    BANDS_MARGIN,
+    CONTRAST_KNEE,
+    VISIBLE,
+    Survey,
+    details,
+    green_and_chroma,
+    slopes,
+)
 from jaxca.auto.local_fit import CELL, change_for, deviation, flat
 from jaxca.filters import false_color
 from jaxca.filters.params import Params, Radii
@@ -106,7 +113,7 @@ def _bound(contrast: Stack, chroma: Stack, defocus: Array) -> Stack:
 
 def _fine_line(image: Stack) -> tuple[Stack, Stack]:
     """Chroma as a line in green in the smallest window, as a guided filter has it; and green's contrast."""
-    colors = image - image[1:2] * np.float32([1, 0, 1])[:, None, None]
+    colors = green_and_chroma(image)
     means = smoothed(stored(jnp.concatenate([colors, colors * image[1:2]])), (1, 2, 3, 2, 1))
     green, chroma, variance = means[1:2], means[0:3:2], means[4:5] - means[1:2] ** 2
     slope = (means[3::2] - chroma * green) / (jnp.abs(variance) + 1e-4)

@@ -4,6 +4,8 @@ It rests on two facts about a real color edge: its chroma is locally a line in g
 equally sharp and in the same place.
 """
 
+from functools import reduce
+from operator import add
 from typing import Any, NamedTuple
 
 import jax.numpy as jnp
@@ -67,6 +69,11 @@ def details(light: Stack) -> tuple[Stack, Stack, Stack]:
     return inset(light, 6) - inset(soft, 4), inset(soft, 4) - softer, softer
 
 
+def green_and_chroma(image: Stack) -> Stack:
+    """Red's chroma, green, and blue's chroma."""
+    return image - image[1:2] * np.array([1, 0, 1], np.float32)[:, None, None]
+
+
 def slopes(plane: Stack) -> tuple[Stack, Stack]:
     """Down and right, which span a shift. One pixel is dropped all round."""
     return plane[:, 2:, 1:-1] - plane[:, :-2, 1:-1], plane[:, 1:-1, 2:] - plane[:, 1:-1, :-2]
@@ -82,7 +89,7 @@ def _moments(image: Stack, _: None) -> Stack:
         cropped(planes, down.shape) for planes in (band, fine, next_, image, light)
     )
     signals = stored(jnp.concatenate([band[1:2], fine[1:2], next_[1:2], down, right, band[::2]]))
-    colors = stored(image - image[1:2] * np.float32([1, 0, 1])[:, None, None])
+    colors = stored(green_and_chroma(image))
     products = [signals[i : i + 1] * signals[i:] for i in range(_TERMS)]
     highlights = blown(light[1:2], light[2:])
     return shrunk(
@@ -163,7 +170,7 @@ def _optics(moments: Stack) -> tuple[Array, Array, Array, Array]:
     gains = stored(clamp(jnp.stack([blur, shift]) / left[None], 0.0, 1.0))
     own, greens = fine_energy / (energy + 1e-6) + 1e-4, rows[1:2, 1] / (products[:1] + 1e-6) + 1e-4
     red, blue = coefficients[1:3, 0], coefficients[1:3, 1]
-    common = sum(red[i] * blue[j] * rows[1 + i, 1 + j] for i in (0, 1) for j in (0, 1))
+    common = reduce(add, (red[i] * blue[j] * rows[1 + i, 1 + j] for i in (0, 1) for j in (0, 1)))
     return (
         coefficients[1:],
         gains,

@@ -27,7 +27,7 @@ def solve(
         others = rows - lax.dynamic_index_in_dim(rows, index, 1) * scaled
         return jnp.where(numbers == index, scaled, others), (row * scaled)[0, size:]
 
-    rows, explained = lax.scan(eliminate, rows, np.arange(size, dtype=np.int32))
+    rows, explained = lax.scan(eliminate, rows, jnp.arange(size))
     return rows[:, size:], explained
 
 

@@ -11,10 +11,11 @@ from jax import lax
 from jaxca.auto import evidence, fringe, fringe_survey, gate, halo, realign
 from jaxca.auto.match_blur import MATCH_BLUR
 from jaxca.auto.rescale import CARRY_UP, HALVE
+from jaxca.auto.sensitivity import SENSITIVITIES, Sensitivity
 from jaxca.filters.params import Params, Radii, check_params
 from jaxca.filters.preset import as_preset
 from jaxca.optics import defocus, warp
-from jaxca.optics.profile import Profile, half_diagonal, may_act
+from jaxca.optics.profile import Profile, Shape, half_diagonal, may_act
 from jaxca.runtime.kernels import is_traced
 from jaxca.runtime.stage import Runner
 
@@ -46,8 +47,15 @@ class Correction:
     """One photograph's way through the stages. `runner` runs them, on tiles or on whole frames."""
 
     def __init__(
-        self, runner: Runner, profile: Profile, shape: tuple[int, int], params: Any, radii: Radii | None
+        self,
+        runner: Runner,
+        profile: Profile,
+        shape: Shape,
+        params: Any,
+        radii: Radii | None,
+        sensitivity: Sensitivity = SENSITIVITIES["normal"],
     ) -> None:
+        self._eagerness, self._gain = sensitivity
         self._run, self._profile, self._shape, self._unit = runner, profile, shape, half_diagonal(shape)
         self._params, self._radii = last_stage_settings(params, radii)
         self._shift = profile.largest_shifts(shape).max()
@@ -96,16 +104,18 @@ class Correction:
         return self._run(MATCH_BLUR, self._profile.blur * self._unit / 2**level, image)
 
     def remove_halo(self, image: Any, level: int) -> Any:
-        values = halo.Values(gate.shipped("halo"), self.context(level), self.shares.glow)
+        values = halo.Values(gate.shipped("halo"), self.context(level), self._gain * self.shares.glow)
         return self._run(halo.REMOVE_HALO, values, image, self.halo_survey(image))
 
     def remove_fringe(self, image: Any, level: int) -> Any:
         survey, found = self.fringe_survey(image, level)
-        share = 1 - (1 - self.shares.fringe) * (1 - (2 * found.strength - 2).clip(0, 1))
+        share = 1 - (1 - self.shares.fringe) * (1 - (2 * self._eagerness * found.strength - 2).clip(0, 1))
         if not may_act(share):
             return image
         self.stages.append("fringe")
-        values = fringe.Values(gate.shipped("fringe"), found.context, self._params, found.defocus, share)
+        values = fringe.Values(
+            gate.shipped("fringe"), found.context, self._params, found.defocus, self._gain * share
+        )
         return self._run(fringe.stage_for(self._radii), values, image, survey)
 
     def halo_survey(self, image: Any) -> Any:

@@ -38,7 +38,7 @@ class Record:
     status: str  # "written", "unchanged", "skipped", "failed" or, in a dry run, "planned".
     message: str = ""
     notices: tuple[str, ...] = ()
-    warnings: tuple[str, ...] = ()  # What the output lacks.
+    warnings: tuple[str, ...] = ()  # What the output lacks, or why it may be wrong.
     figures: dict[str, Any] = field(default_factory=dict)
     seconds: float = 0.0
 
@@ -53,12 +53,12 @@ def run_job(job: Job, rules: Rules, turn: Turn) -> Record:
     return replace(record, seconds=round(time.perf_counter() - start, 3))
 
 
-def _is_in_place(job: Job) -> bool:
+def is_in_place(job: Job) -> bool:
     return os.path.realpath(job.source) == os.path.realpath(job.target)
 
 
 def _reason_to_skip(job: Job, rules: Rules) -> Record | None:
-    if _is_in_place(job):
+    if is_in_place(job):
         if rules.command in marks(images.read_xmp(job.source, rules.max_megapixels)):
             return Record("skipped", f"already carries the mark of jaxca {rules.command}")
         if not (os.access(job.target, os.W_OK) and job.target.stat().st_mode & 0o222):
@@ -78,24 +78,24 @@ def _process(job: Job, rules: Rules, turn: Turn) -> Record:
     converting = format != source_format or quality is not None
     if source_format == formats.RAW:
         with turn() as task:
-            outcome = task.process_raw(job.source, rules.max_megapixels)
+            outcome = task.for_job(job).process_raw(job.source, rules.max_megapixels)
     else:
         outcome = _read_and_process(job, rules, turn, converting)
-    record = Record("written", outcome.summary, outcome.notices, figures=dict(outcome.figures))
+    record = Record("written", outcome.summary, outcome.notices, outcome.warnings, dict(outcome.figures))
 
     if not outcome.changed and not converting:
-        losses = () if _is_in_place(job) else write_atomically(job.target, job.source.read_bytes())
-        return replace(record, status="unchanged", warnings=losses)
+        losses = () if is_in_place(job) else write_atomically(job.target, job.source.read_bytes())
+        return replace(record, status="unchanged", warnings=(*record.warnings, *losses))
 
     photo = replace(outcome.photo, xmp=with_mark(outcome.photo.xmp, rules.command))
     data, left_out = images.encode(photo, format, quality)
-    if left_out and _is_in_place(job):
+    if left_out and is_in_place(job):
         raise FileError(f"replacing it would lose {', '.join(left_out)}. Use -o instead of --in-place.")
     changed = _verify(job, rules, format, data) if format == source_format and not left_out else []
     losses = write_atomically(job.target, data)
     notices = photo._origin.notices if photo._origin and format == source_format else ()
     warnings = (*(f"left out {part}" for part in left_out), *(f"changed {part}" for part in changed), *losses)
-    return replace(record, notices=record.notices + notices, warnings=warnings)
+    return replace(record, notices=record.notices + notices, warnings=record.warnings + warnings)
 
 
 def _verify(job: Job, rules: Rules, format: str, data: bytes | bytearray) -> list[str]:
@@ -105,7 +105,7 @@ def _verify(job: Job, rules: Rules, format: str, data: bytes | bytearray) -> lis
     """
     with images.structure_of(job.source, format, rules.max_megapixels) as source:
         changed = verification.differences(source, data, format, rules.command, rules.max_megapixels)
-    if changed and _is_in_place(job):
+    if changed and is_in_place(job):
         raise FileError(
             f"replacing it would change {', '.join(changed)}, so it stays. Use -o instead of --in-place."
         )
@@ -115,12 +115,12 @@ def _verify(job: Job, rules: Rules, format: str, data: bytes | bytearray) -> lis
 def _read_and_process(job: Job, rules: Rules, turn: Turn, converting: bool) -> Outcome:
     photo = images.read(job.source, max_megapixels=rules.max_megapixels)
     repeated = rules.command in marks(photo.xmp)
-    if repeated and _is_in_place(job):
+    if repeated and is_in_place(job):
         raise FileError("another run has just replaced it. Run one command at a time on the same files.")
     with turn() as task:
         if reason := _reason_to_leave(photo, converting):
             return Outcome(photo, changed=False, summary=reason)
-        outcome = task.process(replace(photo, encoding=rules.encoding or photo.encoding))
+        outcome = task.for_job(job).process(replace(photo, encoding=rules.encoding or photo.encoding))
     if job.format in (None, photo.format):  # --encoding is a way to read the file, and must not change it.
         outcome = outcome._replace(photo=replace(outcome.photo, encoding=photo.encoding))
     if repeated:

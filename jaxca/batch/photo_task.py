@@ -1,11 +1,12 @@
 """What a batch does to each photograph. A command supplies a `Task`; the batch does all file handling."""
 
 from abc import ABC, abstractmethod
-from collections.abc import Mapping
+from collections.abc import Mapping, Sequence
 from pathlib import Path
 from types import MappingProxyType
 from typing import Any, NamedTuple
 
+from jaxca.batch.plan import Job
 from jaxca.host.reading import read
 from jaxca.io.photo import Photo
 
@@ -16,10 +17,21 @@ class Outcome(NamedTuple):
     summary: str = ""  # A few words for the file's line.
     figures: Mapping[str, Any] = MappingProxyType({})  # Plain numbers for its JSON record.
     notices: tuple[str, ...] = ()
+    warnings: tuple[str, ...] = ()
 
 
 class Task(ABC):
     """Must be picklable, to reach a cluster's workers. It is given one photograph at a time."""
+
+    def for_batch(self, jobs: Sequence[Job], rules: Any) -> "Task":
+        """The task once it has seen all the jobs. This is called once, before any file is written."""
+        return self
+
+    def for_job(self, job: Job) -> "Task":
+        return self
+
+    def finish(self) -> None:  # noqa: B027
+        """Called when no file is left to do."""
 
     @abstractmethod
     def process(self, photo: Photo) -> Outcome:

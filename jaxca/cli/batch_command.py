@@ -93,16 +93,22 @@ def _run(
     from jaxca.cli.report import Report
     from jaxca.io import formats
 
+    tasks = []
+
+    def prepare() -> "Task":
+        tasks.append(make_task() if dry_run else make_task().for_batch(jobs, rules))
+        return tasks[0]
+
     def start_here() -> "Task":
         start_jax(device)
-        return make_task()
+        return prepare()
 
     def choose_batch() -> Any:
         if cluster is None or dry_run:
-            return LocalBatch(jobs, rules, make_task if cluster else start_here)
+            return LocalBatch(jobs, rules, prepare if cluster else start_here)
         from jaxca.batch.cluster import ClusterBatch
 
-        return ClusterBatch(jobs, rules, make_task, cluster, device)
+        return ClusterBatch(jobs, rules, prepare, cluster, device)
 
     with checking_usage():
         _check_destination(output, in_place, format)
@@ -134,6 +140,7 @@ def _run(
         report.summarize()
     if report.counts["failed"]:
         raise typer.Exit(FAILED)
+    tasks[0].finish()
 
 
 def _check_destination(output: str | None, in_place: bool, format: str | None) -> None:

@@ -1,5 +1,6 @@
 """`jaxca correct`"""
 
+from dataclasses import replace
 from pathlib import Path
 from typing import TYPE_CHECKING, Annotated
 
@@ -48,6 +49,29 @@ def command(
             help="For raw files. joint undoes the lens while demosaicking; libraw corrects after LibRaw's.",
         ),
     ] = "joint",
+    sensitivity: Annotated[
+        str,
+        typer.Option(
+            metavar="low|normal|high",
+            help="high acts on weak evidence and removes more; low corrects only what is certain.",
+        ),
+    ] = "normal",
+    mask: Annotated[
+        Path | None,
+        typer.Option(metavar="FILE", help="A picture that is white where to correct, and black elsewhere."),
+    ] = None,
+    pool: Annotated[
+        bool,
+        typer.Option(
+            "--pool", help="Measure files of one lens and setting together, and correct them alike."
+        ),
+    ] = False,
+    offsets: Annotated[
+        tuple[float, float, float, float] | None,
+        typer.Option(
+            metavar="RY RX BY BX", help="How many pixels red and blue lie below and right of green."
+        ),
+    ] = None,
 ) -> "Task":
     """Remove color fringes from photographs.
 
@@ -56,15 +80,28 @@ def command(
 
     Example: jaxca correct photos/ -o corrected/
     """
+    import numpy as np
+
     from jaxca.batch.correct_task import CorrectTask
     from jaxca.host.correction import Settings
+    from jaxca.host.masks import read_mask
     from jaxca.host.reading import check_demosaicker
-    from jaxca.optics.profile import Profile
+    from jaxca.optics.profile import Profile, check_profile
 
-    if profile and scales:
-        raise ValueError("--profile and --scales both describe the lens. Give one of them.")
+    by_hand = "--scales" if scales else "--offsets" if offsets else None
+    if profile and by_hand:
+        raise ValueError(f"--profile and {by_hand} both describe the lens. Give one of them.")
+    if pool and (profile or by_hand or method != "auto"):
+        raise ValueError(
+            "--pool measures the lens for the auto method. Leave out any other --method or lens."
+        )
     check_demosaicker(demosaic)
-    lens = Profile.from_scales(*scales) if scales else profile
-    return CorrectTask(
-        Settings.resolve(method=method, profile=lens, params=params, radii=radii, strength=strength), demosaic
+    lens: Profile | Path | None = profile
+    if by_hand:
+        lens = check_profile(
+            replace(Profile.from_scales(*scales or (1, 1)), offset=np.reshape(offsets or (0,) * 4, (2, 2)))
+        )
+    settings = Settings.resolve(
+        method=method, profile=lens, params=params, radii=radii, strength=strength, sensitivity=sensitivity
     )
+    return CorrectTask(settings, demosaic, pool, read_mask(mask) if mask else None)

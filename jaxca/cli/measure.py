@@ -11,7 +11,7 @@ from jaxca.cli.outputs import Overwrite, check_output
 from jaxca.cli.terminal import FAILED, checking_usage, one_line, print_error
 
 if TYPE_CHECKING:
-    from jaxca.optics.profile import Profile
+    from jaxca.io.provenance import Gear
 
 _NOMINAL_FRAME = (4000, 6000)  # For describing, in pixels, a profile that fits any frame.
 
@@ -50,8 +50,10 @@ def command(
     Example: jaxca measure photos/ -o lens.json
     """
     from jaxca.batch.plan import find_images
-    from jaxca.host.findings import describe_parts, lens_figures
+    from jaxca.batch.series import measure_files
+    from jaxca.host.findings import describe_parts, doubts, lens_figures
     from jaxca.optics.profile import PARTS, Profile
+    from jaxca.runtime.cache import enable_disk_cache
 
     with checking_usage():
         if bool(inputs) == bool(profile):
@@ -64,18 +66,31 @@ def command(
             is_lensfun = profile.suffix.lower() == ".xml"
             choice: dict = {"lens": lens, "focal": focal} if is_lensfun else {}
             result = Profile.load(profile, **choice, crop_factor=crop_factor)
-    failures = 0
+        else:
+            gear = _common_gear(paths)
+    failures, notes = [], {}
+
+    def fail(error: Exception) -> None:
+        print_error(error)
+        failures.append(error)
+
     if not profile:
-        result, failures = _measure(paths, encoding)
+        enable_disk_cache()
+        result, beliefs = measure_files(paths, gear, encoding, fail)
+        notes = doubts(beliefs)
 
     shape = tuple(map(int, result.frame)) if result.frame.all() else _NOMINAL_FRAME
+    labels = {"camera": result.camera, "lens": result.lens}
     if as_json:
-        print(json.dumps({"frame": shape} | lens_figures(result, shape)))
+        print(json.dumps({"frame": shape} | lens_figures(result, shape) | labels | {"doubts": notes}))
     else:
-        print(f"In a {shape[1]} x {shape[0]} frame:")
+        source = ", ".join(filter(None, labels.values()))
+        print(f"In a {shape[1]} x {shape[0]} frame{f' from {one_line(source)}' * bool(source)}:")
         phrases = describe_parts(result, shape)
         for part in PARTS:
             print(f"  {part + ':':9}{phrases.get(part, 'none, or too faint to measure reliably')}")
+        for note in notes.values():
+            print(f"  {note}")
     if output:
         result.save(output, lens=lens, focal=focal)
     if plot:
@@ -89,20 +104,18 @@ def command(
         raise typer.Exit(FAILED)
 
 
-def _measure(paths: list[Path], encoding: str | None) -> tuple["Profile", int]:
-    """Pool the files that can be used, and count those that cannot."""
-    from jaxca.errors import FileError
-    from jaxca.host.measurement import Pool
-    from jaxca.host.reading import read_for_measuring
-    from jaxca.runtime.cache import enable_disk_cache
+def _common_gear(paths: list[Path]) -> "Gear":
+    """Refuse files of several lenses, which would cancel each other."""
+    from jaxca.batch.series import describe_groups, headers_of
+    from jaxca.io.budget import MAX_MEGAPIXELS
+    from jaxca.io.provenance import Gear
 
-    enable_disk_cache()
-    pool, failures = Pool(len(paths)), 0
-    for path in paths:
-        try:
-            pixels, own_encoding = read_for_measuring(path)
-            pool.add(pixels, encoding or own_encoding)
-        except ValueError as error:
-            print_error(error if isinstance(error, FileError) else FileError(f"{path}: {error}"))
-            failures += 1
-    return pool.measure(), failures
+    headers = headers_of(paths, MAX_MEGAPIXELS)
+    if len(groups := describe_groups(headers.items())) > 1:
+        for line in groups:
+            typer.echo(f"  {one_line(line)}", err=True)
+        raise ValueError(
+            f"A profile is for one lens at one focal length, and these files are of the {len(groups)} above. "
+            "Measure one group's files, or use `jaxca correct --pool`, which measures each group."
+        )
+    return next((header.gear for header in headers.values() if header.gear.camera), Gear())

@@ -7,12 +7,14 @@ from typing import Any, NamedTuple
 
 import numpy as np
 
+from jaxca.auto.sensitivity import SENSITIVITIES
 from jaxca.checks import check_encoding
 from jaxca.filters.params import PAPER_RADII, Params, Radii, check_radii
 from jaxca.filters.preset import Preset, as_preset
 from jaxca.filters.tile_methods import ChungMethod, FalseColorMethod
 from jaxca.host.arrays import as_images, each_image, refuse_tracers
 from jaxca.host.findings import describe_correction, doubts, lens_figures
+from jaxca.host.masks import blend, check_mask
 from jaxca.host.tiled_auto import run_auto
 from jaxca.optics.profile import Profile
 from jaxca.runtime.cache import enable_disk_cache
@@ -32,6 +34,8 @@ class Settings:
     radii: Radii | None = None
     strength: float = 1.0
     encoding: str | None = None  # None leaves the choice to each file.
+    sensitivity: str = "normal"
+    mask: Any = None
 
     @classmethod
     def resolve(
@@ -43,9 +47,15 @@ class Settings:
         radii: Radii | None = None,
         strength: float = 1.0,
         encoding: str | None = None,
+        sensitivity: str = "normal",
+        mask: Any = None,
     ) -> "Settings":
         if method not in METHODS:
             raise ValueError(f"method is {method!r}; choose one of {', '.join(METHODS)}.")
+        if not isinstance(sensitivity, str) or sensitivity not in SENSITIVITIES:
+            raise ValueError(f"sensitivity is {sensitivity!r}; choose one of {', '.join(SENSITIVITIES)}.")
+        if sensitivity != "normal" and method != "auto":
+            raise ValueError(f"The {method} method has no sensitivity; use strength, or the auto method.")
         if profile is not None and method != "auto":
             raise ValueError(
                 f"The {method} method uses no lens profile; leave it out, or use the auto method."
@@ -76,7 +86,7 @@ class Settings:
                 preset.radii if radii is None and params is not preset.params else radii,
             )
         radii = None if radii is None else check_radii(radii)
-        return cls(method, profile, params, radii, float(strength), encoding)
+        return cls(method, profile, params, radii, float(strength), encoding, sensitivity, mask)
 
 
 class Correction(NamedTuple):
@@ -97,6 +107,8 @@ def correct(
     radii: Radii | None = None,
     strength: float = 1.0,
     encoding: str = "srgb",
+    sensitivity: str = "normal",
+    mask: Any = None,
 ) -> np.ndarray:
     """Remove color fringes from one image or a batch, and return a new array of the same shape and dtype.
 
@@ -109,18 +121,30 @@ def correct(
         radii: the filter's horizontal and vertical radius, from 1 to 64. They override a preset's.
         strength: from 0 (the input, bit for bit) to 1.
         encoding: "srgb" for any display curve, or "linear".
+        sensitivity: for "auto". "high" acts on weak evidence and removes more; "low" only on strong.
+        mask: (height, width), from 0 (the input's pixels) to 1 (the corrected ones).
     """
-    refuse_tracers(images, profile, params, strength)
+    refuse_tracers(images, profile, params, strength, mask)
     enable_disk_cache()
-    settings = Settings.resolve(method=method, profile=profile, params=params, radii=radii, strength=strength)
+    settings = Settings.resolve(
+        method=method,
+        profile=profile,
+        params=params,
+        radii=radii,
+        strength=strength,
+        sensitivity=sensitivity,
+        mask=mask,
+    )
     array = as_images(images, encoding)
+    if mask is not None:
+        check_mask(mask, array.shape[-3:-1])
     if settings.strength == 0:
         return array.copy()
     if method == "auto" and array.ndim == 3:  # Spares a large frame one more copy.
         result = correct_image(array, settings, encoding)
         return result.pixels if result.changed else array.copy()
     output = np.empty(array.shape, array.dtype)
-    if method == "auto":
+    if method == "auto" or mask is not None:
         for source, target in zip(each_image(array), each_image(output), strict=True):
             target[...] = correct_image(source, settings, encoding).pixels
     else:
@@ -134,29 +158,30 @@ def correct_image(pixels: np.ndarray, settings: Settings, encoding: str) -> Corr
     figures: dict[str, Any] = {"method": settings.method}
     if settings.strength == 0:
         return Correction(pixels, False, "strength 0", figures)
+    mask = None if settings.mask is None else np.asarray(settings.mask)
     if settings.method != "auto":
         output = np.empty(pixels.shape, pixels.dtype)
         _filter([pixels], [output], settings, encoding)
+        if mask is not None:
+            blend(output, pixels, 1.0, mask)
         return Correction(output, True, METHODS[settings.method], figures)
 
     output, profile, beliefs, stages = run_auto(
-        pixels, settings.profile, settings.params, settings.radii, encoding
+        pixels,
+        settings.profile,
+        settings.params,
+        settings.radii,
+        encoding,
+        SENSITIVITIES[settings.sensitivity],
     )
-    if stages and settings.strength < 1:
-        _weaken(output, pixels, settings.strength)
-    shape, notes = pixels.shape[:2], doubts(beliefs)
+    if stages and (settings.strength < 1 or mask is not None):
+        blend(output, pixels, settings.strength, mask)
+    shape, notes = pixels.shape[:2], doubts(beliefs, settings.sensitivity)
     summary = describe_correction(
         profile, shape, stages, notes, is_tuned=bool(settings.params or settings.radii)
     )
     figures |= {"stages": stages} | lens_figures(profile, shape) | {"doubts": notes}
     return Correction(output, bool(stages), summary, figures)
-
-
-def _weaken(output: np.ndarray, source: np.ndarray, strength: float) -> None:
-    for top in range(0, len(source), 64):  # In strips, to keep the float copies small.
-        area = np.s_[top : top + 64, :, 0:3:2]
-        blended = source[area] + np.float32(strength) * (output[area].astype(np.float32) - source[area])
-        output[area] = np.rint(blended) if source.dtype.kind == "u" else blended
 
 
 def _filter(sources: list[np.ndarray], targets: list[np.ndarray], settings: Settings, encoding: str) -> None:

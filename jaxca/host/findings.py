@@ -53,9 +53,9 @@ def describe_parts(profile: Profile, shape: tuple[int, ...]) -> dict[str, str]:
     return {part: phrase for part, phrase in phrases.items() if figures[part]["found"]}
 
 
-def doubts(beliefs: dict[str, Belief]) -> dict[str, str]:
+def doubts(beliefs: dict[str, Belief], sensitivity: str = "normal") -> dict[str, str]:
     """For each part that was seen but not corrected in full, why, and what to try."""
-    notes = {}
+    notes, bolder = {}, "--method filter" if sensitivity == "high" else "--sensitivity high"
     for part, belief in beliefs.items():
         share, (chance, floor) = float(np.max(belief.share)), belief.doubts
         if np.max(belief.strength) < _WORTH_MENTIONING or share > 0.9:
@@ -64,7 +64,7 @@ def doubts(beliefs: dict[str, Belief]) -> dict[str, str]:
         notes[part] = f"{_NOUNS[part]} {outcome}, as " + (
             "too few edges agree on it (try --pool with more photographs from this lens)"
             if np.min(chance) > floor
-            else "it is too faint to tell from real color (try --method filter)"
+            else f"it is too faint to tell from real color (try {bolder})"
         )
     return notes
 

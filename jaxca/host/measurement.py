@@ -56,7 +56,7 @@ class Pool:
             image = np.rot90(image, -1)
         self._samples.append(sample_of(Pyramid(Pixels(extended(image)[0], encoding)), self._share))
 
-    def measure(self) -> Measurement:
+    def measure(self, eagerness: float = 1.0) -> Measurement:
         if self._shape is None:
             raise ValueError("There are no images to measure; pass at least one.")
-        return measure_lens(pooled(self._samples), self._shape)
+        return measure_lens(pooled(self._samples), self._shape, eagerness)

@@ -2,6 +2,7 @@
 
 import math
 from collections.abc import Sequence
+from typing import Any
 
 import numpy as np
 
@@ -88,7 +89,7 @@ def _green(frame: Frame) -> np.ndarray:
     return frame.array[..., 1] if isinstance(frame, Pixels) else frame[1]
 
 
-def _opaque_cores(pixels: np.ndarray, level: int, shape: tuple[int, ...]) -> np.ndarray | bool:
+def _opaque_cores(pixels: np.ndarray, level: int, shape: tuple[int, ...]) -> Any:
     """Which cores have no transparent pixel within half a core. A cut is no evidence about the lens."""
     if pixels.shape[-1] == 3 or not (hidden := pixels[..., 3] < 0.5 * white_level(pixels.dtype)).any():
         return True

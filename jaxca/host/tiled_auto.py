@@ -9,6 +9,7 @@ from jaxca.auto.measuring.belief import Belief
 from jaxca.auto.measuring.lateral_fit import misfit
 from jaxca.auto.measuring.profile_fit import measure_lens
 from jaxca.auto.order import Correction
+from jaxca.auto.sensitivity import Sensitivity
 from jaxca.filters.params import Params, Radii
 from jaxca.host.cutouts import extended
 from jaxca.host.sampling import Pyramid, sample_of
@@ -24,15 +25,20 @@ class Outcome(NamedTuple):
 
 
 def run_auto(
-    image: np.ndarray, profile: Profile | None, params: Params | None, radii: Radii | None, encoding: str
+    image: np.ndarray,
+    profile: Profile | None,
+    params: Params | None,
+    radii: Radii | None,
+    encoding: str,
+    sensitivity: Sensitivity,
 ) -> Outcome:
     filled, clear = extended(image)
     shape, pyramid = image.shape[:2], Pyramid(Pixels(filled, encoding))
     if profile is None:
-        profile, beliefs = measure_lens(sample_of(pyramid), shape)
+        profile, beliefs = measure_lens(sample_of(pyramid), shape, sensitivity.eagerness)
     else:
         profile, beliefs = _facing(check_profile(profile, shape), pyramid), {}
-    correction = Correction(run_in_tiles, profile, shape, params, radii)
+    correction = Correction(run_in_tiles, profile, shape, params, radii, sensitivity)
     result = correction(pyramid[0], pyramid.__getitem__)
     pixels = as_array(result, pyramid.pixels) if correction.stages else image
     if correction.stages and clear is not None:

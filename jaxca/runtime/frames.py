@@ -105,7 +105,7 @@ def run_in_tiles(stage: Stage, values: Any, *frames: Frame, threads: int | None 
     )
     values = jax.tree.map(lambda leaf: np.asarray(leaf, np.float32), values)
 
-    def arguments(corner: tuple[int, int]) -> tuple[list[np.ndarray], np.ndarray]:
+    def arguments(corner: Sequence[int]) -> tuple[list[np.ndarray], np.ndarray]:
         windows = [
             read_window(frame, *(c // step - margin for c in corner), *(n // step + 2 * margin for n in tile))
             for frame, (margin, step) in zip(frames, stage.reads, strict=True)

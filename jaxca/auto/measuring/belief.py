@@ -14,6 +14,7 @@ class Belief(NamedTuple):
     size: Any
     error: Any  # Its standard error, which more edges would lower.
     floor: float  # What sharp, clean photographs reach, however many edges they have.
+    eagerness: float = 1.0  # The user's wish to act on less evidence, or only on more.
 
     @classmethod
     def none(cls) -> "Belief":
@@ -30,7 +31,7 @@ class Belief(NamedTuple):
 
     @property
     def strength(self) -> Any:
-        return 1 / np.hypot(*self.doubts)
+        return self.eagerness / np.hypot(*self.doubts)
 
     @property
     def share(self) -> Any:

@@ -9,7 +9,7 @@ from jaxca.auto.measuring.belief import Belief
 from jaxca.auto.measuring.patches import CORE, MARGIN, Patches, gaussian_matrix, per_zone
 from jaxca.color import to_linear
 from jaxca.optics import defocus
-from jaxca.optics.profile import Profile, shifts_at
+from jaxca.optics.profile import Profile
 
 RADII = np.array([0.0, 0.7, 0.85, 1.0, 1.25, 1.5, 1.8, 2.1, 2.5, 3.0, 3.5, 4.1, 4.8, 5.5])
 _BAND = (0.75, 2.3)  # The difference of these two Gaussians is what is compared.
@@ -30,9 +30,7 @@ def fit_blur(patches: Patches, geometry: Profile) -> list[BlurFit]:
     # Blurring green also smooths its noise, so a faint patch would always vote for some blur.
     noise = CORE**2 * (level + 0.01) * 2e-5
     fits = []
-    for plane, shifts in zip(
-        light.swapaxes(0, 1)[::2], shifts_at(geometry, *patches.centers.T, patches.frame), strict=True
-    ):
+    for plane, shifts in zip(light.swapaxes(0, 1)[::2], patches.shifts(geometry), strict=True):
         places = shifts.T[..., None] + np.arange(MARGIN, MARGIN + CORE)
         narrow, wide = ((m := gaussian_matrix(places, width))[:, 0] @ plane @ m[:, 1].mT for width in _BAND)
         valid = patches.recorded(shifts.T, 4) & (abs(shifts).max(0) < _MOST_SHIFT)[:, None, None]

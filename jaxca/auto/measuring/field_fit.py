@@ -63,7 +63,7 @@ def _solve(edges: Edges, field: np.ndarray, frame: np.ndarray) -> np.ndarray:
     from scipy import sparse  # Few photographs need a field, and the rest need not wait for SciPy.
     from scipy.sparse.linalg import spsolve
 
-    places = edges.points * half_diagonal(frame) + (frame - 1) / 2
+    places = edges.points * half_diagonal(tuple(frame)) + (frame - 1) / 2
     (top, down), (left, right) = (field_cell(places[:, axis], frame[axis]) for axis in (0, 1))
     cells = (top * FIELD_CELLS + left)[:, None] + (0, 1, FIELD_CELLS, FIELD_CELLS + 1)
     shares = np.stack([(1 - down) * (1 - right), (1 - down) * right, down * (1 - right), down * right], 1)

@@ -7,7 +7,7 @@ import numpy as np
 from jaxca.auto.measuring.belief import Belief
 from jaxca.auto.measuring.patches import BRIGHT, MARGIN, SIDE, Patches, blurred, gaussian_matrix
 from jaxca.color import blown, to_linear
-from jaxca.optics.profile import Profile, shifts_at
+from jaxca.optics.profile import Profile
 
 WIDTHS = (1.0, 1.5, 2.2, 3.3, 5.0, 7.5)  # Standard deviations that are tried, in the patches' pixels.
 _FLOOR = 0.03  # Of blue above green, with white at 1.
@@ -48,7 +48,7 @@ def fit_glow(patches: Patches, geometry: Profile) -> GlowFit:
 
 def _aligned(patches: Patches, geometry: Profile) -> np.ndarray:
     """A shift of blue is violet on one side of a light, and must not pass for a halo."""
-    shifts = np.insert(shifts_at(geometry, *patches.centers.T, patches.frame), 1, 0, axis=0)
+    shifts = np.insert(patches.shifts(geometry), 1, 0, axis=0)
     rows, cols = gaussian_matrix(
         (shifts.transpose(1, 2, 0)[..., None] + np.arange(SIDE)).clip(0, SIDE - 1), 0.5
     )

@@ -116,7 +116,7 @@ def _step(edges: Edges, model: np.ndarray, spreads: np.ndarray) -> tuple[np.ndar
 
 
 def _slopes(model: np.ndarray, points: np.ndarray) -> np.ndarray:
-    """Of the shift (a + b r²) p + o, with p from the axis, and of the variance: (channel, patch, 3, unknown)."""
+    """Of the shift (a + b r²) p + o, p from the axis, and of the variance: (channel, patch, 3, unknown)."""
     outward = points - model[_CENTER]
     squared = (outward**2).sum(-1, keepdims=True)
     slopes = np.zeros((2, len(points), 3, 11))

@@ -5,7 +5,7 @@ from typing import NamedTuple
 
 import numpy as np
 
-from jaxca.optics.profile import half_diagonal
+from jaxca.optics.profile import Profile, half_diagonal, shifts_at
 
 CORE = 16  # The side of the part of a patch that is measured. Cores never overlap.
 SIDE = 48  # With the margin that shifts and filters use up.
@@ -34,6 +34,11 @@ class Patches(NamedTuple):
     def zones(self) -> np.ndarray:
         """Patches of one zone share their scene's quirks, so errors are judged by how zones disagree."""
         return (self.centers * ZONES // self.frame).clip(0, ZONES - 1).astype(int) @ (ZONES, 1)
+
+    def shifts(self, profile: Profile) -> np.ndarray:
+        """At each core, as (channel, axis, patch)."""
+        rows, cols = self.centers.T
+        return shifts_at(profile, rows, cols, self.frame)
 
     def spread(self, count: int) -> "Patches":
         """At most `count` of them, from the best to the least."""

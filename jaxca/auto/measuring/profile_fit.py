@@ -31,14 +31,14 @@ class Measurement(NamedTuple):
     beliefs: dict[str, Belief]  # For each part, of whatever about it was clearest.
 
 
-def measure_lens(sample: Sample, shape: tuple[int, int]) -> Measurement:
+def measure_lens(sample: Sample, shape: tuple[int, int], eagerness: float = 1.0) -> Measurement:
     unit = half_diagonal(shape)
     edges = [patches for patches in sample.edges if len(patches.pixels)]
     if not edges:
         return Measurement(check_profile(Profile(frame=shape)), {})
-    geometry, shift = _shifts([Scale(patches, unit) for patches in reversed(edges)], shape)
-    blur, blur_beliefs = _blur(edges, geometry)
-    glow, glow_width, glow_belief = _glow(sample.highlights, geometry)
+    geometry, shift = _shifts([Scale(patches, unit) for patches in reversed(edges)], shape, eagerness)
+    blur, blur_beliefs = _blur(edges, geometry, eagerness)
+    glow, glow_width, glow_belief = _glow(sample.highlights, geometry, eagerness)
     significance = [
         shift.significance,
         [b.significance for b in blur_beliefs],
@@ -49,13 +49,13 @@ def measure_lens(sample: Sample, shape: tuple[int, int]) -> Measurement:
     return Measurement(check_profile(profile), beliefs)
 
 
-def _shifts(scales: Sequence[Scale], shape: tuple[int, int]) -> tuple[Profile, Belief]:
+def _shifts(scales: Sequence[Scale], shape: tuple[int, int], eagerness: float) -> tuple[Profile, Belief]:
     fit = LateralFit(scales, shape)
-    field = field_belief(scales, fit.profile)
+    field = field_belief(scales, fit.profile)._replace(eagerness=min(eagerness, 1))
     # Refining trusts the patches that fit the radial model, and would hide those that call for a field.
     if not field.share.any():
         fit.refine()
-    shift, whole = fit.belief, fit.profile
+    shift, whole = fit.belief._replace(eagerness=eagerness), fit.profile
     profile = replace(
         whole, lateral=whole.lateral * shift.share[:, None], offset=whole.offset * shift.share[:, None]
     )
@@ -66,13 +66,13 @@ def _shifts(scales: Sequence[Scale], shape: tuple[int, int]) -> tuple[Profile, B
     return profile if clearest.share.any() else Profile(frame=whole.frame), clearest
 
 
-def _blur(edges: Sequence[Patches], geometry: Profile) -> tuple[np.ndarray, list[Belief]]:
+def _blur(edges: Sequence[Patches], geometry: Profile, eagerness: float) -> tuple[np.ndarray, list[Belief]]:
     radii, beliefs = np.zeros(2), [Belief.none()] * 2
     undecided = [0, 1]
     for patches in edges[:3]:
         fits = fit_blur(patches.spread(_BLUR_PATCHES), geometry)
         for channel in undecided:
-            radius, belief = fits[channel]
+            radius, belief = fits[channel].radius, fits[channel].belief._replace(eagerness=eagerness)
             if belief.share > 0 or patches is edges[0]:
                 # A disc's effect grows with its area.
                 radii[channel], beliefs[channel] = radius * belief.share**0.5 / patches.unit, belief
@@ -83,12 +83,18 @@ def _blur(edges: Sequence[Patches], geometry: Profile) -> tuple[np.ndarray, list
     return radii, beliefs
 
 
-def _glow(highlights: Sequence[Patches], geometry: Profile) -> tuple[np.ndarray, float, Belief]:
+def _glow(
+    highlights: Sequence[Patches], geometry: Profile, eagerness: float
+) -> tuple[np.ndarray, float, Belief]:
     amount, width, belief = np.zeros(2), 0.0, Belief.none()
     for patches in highlights:
         fit = fit_glow(patches, geometry)
         if patches is highlights[0] or fit.belief.size > belief.size:
-            amount, width, belief = fit.amount, fit.width / patches.unit, fit.belief
+            amount, width, belief = (
+                fit.amount,
+                fit.width / patches.unit,
+                fit.belief._replace(eagerness=eagerness),
+            )
         # Among the widest halos, the patch may hold no ground beyond the halo to compare with.
         if fit.width < WIDTHS[-2]:
             break

@@ -47,9 +47,10 @@ class Scale:
         ) * np.hypot(smoothing, 1):
             self._bands, self._read = Bands(patches, smoothing), None
         # A channel's core shows what green has at the other end of the shift.
-        centers = patches.centers.T
-        first = shifts_at(profile, *centers, patches.frame)
-        shifts = np.stack([shifts_at(profile, *(centers - first[c]), patches.frame, c).T for c in (0, 1)])
+        sources = patches.centers.T - patches.shifts(profile)
+        shifts = np.stack(
+            [shifts_at(profile, rows, cols, patches.frame, c).T for c, (rows, cols) in enumerate(sources)]
+        )
         if self._read is None or abs(shifts - self._read[0]).max() > (0.6 if rough else 0.15):
             self._read = shifts, self._bands.equations(shifts)
         before, equations = self._read

@@ -1,0 +1,61 @@
+"""Masks, which say from 0 to 1 how much of the correction each pixel gets."""
+
+from typing import Any
+
+import numpy as np
+
+from jaxca.dtypes import white_level
+from jaxca.io import images
+from jaxca.io.images import PathLike
+from jaxca.io.photo import Photo, has_alpha, is_gray
+
+
+def check_mask(mask: Any, shape: tuple[int, ...]) -> np.ndarray:
+    array = np.asarray(mask)
+    if array.dtype.kind not in "buif":
+        raise TypeError(
+            f"mask is a {type(mask).__name__} of {array.dtype}; pass an array of numbers from 0 to 1."
+        )
+    if array.shape != shape:
+        raise ValueError(f"mask has shape {array.shape}; give it the image's height and width, {shape}.")
+    if not (array.min() >= 0 and array.max() <= 1):
+        raise ValueError(f"mask runs from {array.min():g} to {array.max():g}; scale it to run from 0 to 1.")
+    return array
+
+
+def blend(output: np.ndarray, source: np.ndarray, strength: float, mask: np.ndarray | None) -> None:
+    """Move `output` back toward `source`. A share of 0 or 1 gives one of them exactly."""
+    for top in range(0, len(source), 64):  # In strips, to keep the float copies small.
+        area = np.s_[top : top + 64, :, 0:3:2]
+        share = np.float32(strength) * (
+            np.float32(1) if mask is None else mask[area[0], :, None].astype(np.float32)
+        )
+        blended = (1 - share) * source[area] + share * output[area]
+        output[area] = np.rint(blended) if source.dtype.kind == "u" else blended
+
+
+def read_mask(path: PathLike) -> np.ndarray:
+    """A picture's lightness times its opacity, as a viewer shows it."""
+    photo = images.read(path)
+    pixels = np.atleast_3d(photo.pixels).astype(np.float32) / np.float32(white_level(photo.pixels.dtype))
+    mask = pixels[..., 0] if is_gray(photo.pixels) else pixels[..., :3].mean(axis=-1)
+    mask = np.nan_to_num(mask * pixels[..., -1] if has_alpha(photo.pixels) else mask).clip(0, 1)
+    mask = _flipped(mask, photo.orientation)
+    return mask.T if photo.orientation > 4 else mask
+
+
+def as_stored(mask: np.ndarray, photo: Photo) -> np.ndarray:
+    """Turn a mask that was painted on the upright photograph to lie as the file stores its pixels."""
+    stored = _flipped(mask.T if photo.orientation > 4 else mask, photo.orientation)
+    for turned in (stored, mask):
+        if turned.shape == photo.pixels.shape[:2]:
+            return turned
+    height, width = photo.pixels.shape[:2][:: -1 if photo.orientation > 4 else 1]
+    raise ValueError(
+        f"the mask is {mask.shape[1]} × {mask.shape[0]} pixels, and this photograph {width} × {height}. "
+        "Give a mask of its size."
+    )
+
+
+def _flipped(plane: np.ndarray, orientation: int) -> np.ndarray:
+    return plane[:: -1 if orientation in (3, 4, 6, 7) else 1, :: -1 if orientation in (2, 3, 7, 8) else 1]
