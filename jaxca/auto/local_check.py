@@ -8,11 +8,14 @@ import jax.numpy as jnp
 
 from jaxca.planes import (
     Stack,
+    clamp,
     cropped,
     enlarged,
     inset,
+    larger,
     ramp,
     shrunk,
+    smaller,
     smoothed,
     stored,
 )
@@ -21,14 +24,15 @@ MARGIN = 4
 _NOISE = (0.5 / 255) ** 2
 # Inside a wide band of color both versions are flat, and then the grayer one is the likelier.
 _COLOR_COST = 0.01
-_WORSE, _CLEARLY_WORSE = 0.6, 0.8  # The share of both misfits that is the changed one.
-_OUTLIER = (4.0, 12.0)  # A squared distance from the line, over the misfit before the change.
+_WORSE = (0.6, 0.78)  # The share of both misfits that is the changed one.
+_OFF_THE_LINE = (4.0, 12.0)  # A squared distance from the line, over the misfit before the change.
+_UNEXPECTED = (0.7, 1.4)  # A change's distance from the expected one, over that one's size.
 
 
-def checked(image: Stack, changed: Stack) -> tuple[Stack, Stack]:
+def checked(image: Stack, changed: Stack, expected: Stack | float = 0.0) -> tuple[Stack, Stack]:
     """Red and blue, changed where that does no harm; and both as the line in green that fitted before.
 
-    `changed` has a `MARGIN`, which the results lack.
+    `changed` has a `MARGIN`, which the results lack. Where it is wrong, a pixel changes by at most `expected`.
     """
     image = cropped(image, changed.shape)
     green = image[1:2]
@@ -39,10 +43,16 @@ def checked(image: Stack, changed: Stack) -> tuple[Stack, Stack]:
     covariance = kg - k * g
     slope = covariance / (jnp.abs(gg - g**2) + 1e-4)
     misfits = stored(jnp.abs(kk - (1 - _COLOR_COST) * k**2 - slope * covariance) + _NOISE)
-    undone = ramp(misfits[2:] / (misfits[:2] + misfits[2:]), _WORSE, _CLEARLY_WORSE)
-    local = enlarged(stored(jnp.concatenate([undone, (k - slope * g)[:2], slope[:2], misfits[:2]])), 2)
+    worse = ramp(misfits[2:] / (misfits[:2] + misfits[2:]), *_WORSE)
+    cells = jnp.concatenate([worse, (k - slope * g)[:2], slope[:2], misfits[:2]])
+    worse, offset, slope, misfit = jnp.split(enlarged(stored(cells), 2), 4)
+
     green, before, after = (inset(planes, MARGIN) for planes in (green, before, after))
-    line = local[2:4] + local[4:6] * green
-    # Beside a border, most pixels did pass through the lens. Those that moved wrongly stand out.
-    is_wrong = ramp((after - line) ** 2 / local[6:], *_OUTLIER)
-    return green + after + local[:2] * is_wrong * (line - after), green + line
+    line = offset + slope * green
+    # Beside a border, most pixels did pass through the lens. Those that changed wrongly stand out.
+    stands_out = larger(
+        ramp((after - line) ** 2 / misfit, *_OFF_THE_LINE),
+        ramp(jnp.abs(after - before - expected) / (jnp.abs(expected) + 0.02), *_UNEXPECTED),
+    )
+    kept = clamp(line, before + smaller(expected, 0.0), before + larger(expected, 0.0))
+    return green + after + worse * stands_out * (kept - after), green + line

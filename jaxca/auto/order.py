@@ -4,6 +4,7 @@ from collections.abc import Callable
 from functools import partial
 from typing import Any, NamedTuple
 
+import jax
 import jax.numpy as jnp
 import numpy as np
 from jax import lax
@@ -55,6 +56,7 @@ class Correction:
         radii: Radii | None,
         sensitivity: Sensitivity = SENSITIVITIES["normal"],
     ) -> None:
+        profile = jax.tree.map(jnp.asarray, profile) if is_traced(profile) else profile
         self._eagerness, self._gain = sensitivity
         self._run, self._profile, self._shape, self._unit = runner, profile, shape, half_diagonal(shape)
         self._params, self._radii = last_stage_settings(params, radii)
@@ -72,7 +74,7 @@ class Correction:
         """The lens's stages run on the way down to their levels, and the last one on the way back."""
         given = image
         for name, stage in (("lateral", self.realign), ("blur", self.match_blur), ("glow", self.remove_halo)):
-            is_here = (getattr(self.levels, name) == level) & (getattr(self.shares, name) > 0)
+            is_here = (getattr(self.levels, name) == level) & may_act(getattr(self.shares, name))
             image = self._when(is_here, partial(stage, level=level), image, name)
         halves = halves if image is given else None
 
@@ -84,7 +86,7 @@ class Correction:
         if level < _DEEPEST:
             is_needed = self.levels.fringe > level
             for stage_level, share in zip(self.levels[:3], self.shares, strict=False):
-                is_needed |= (stage_level > level) & (share > 0)
+                is_needed |= (stage_level > level) & may_act(share)
             image = self._when(is_needed, deeper, image)
         return self._when(self.levels.fringe == level, partial(self.remove_fringe, level=level), image)
 

@@ -9,7 +9,7 @@ from jax import lax
 
 from jaxca.auto import local_check
 from jaxca.optics import warp
-from jaxca.planes import Stack, as_encoded, as_light, clamp, cropped, gaussian, larger, stored
+from jaxca.planes import Stack, as_encoded, as_light, clamp, cropped, gaussian, inset, larger, stored
 from jaxca.runtime.stage import GRID, Reads, Stage
 
 WIDEST_SMOOTHING = 4.5  # In the stage's own pixels.
@@ -37,15 +37,14 @@ def _realign(image: Stack, grid: Stack, values: Any, reach: int) -> Stack:
     detail = near[1:2] - smooth
     light, down, right = warp.moved(stored(as_light(near[::2] - detail)), grid, reach)
     moved = stored(as_encoded(light) + cropped(detail, light.shape))
-    result, local_color = local_check.checked(image, moved)
+    # The fringe that green's edges on the other side predict. A border hides only one of the two sides.
+    down, right = inset(down, local_check.MARGIN), inset(right, local_check.MARGIN)
+    predicted = cropped(smooth, down.shape) - warp.sampled(smooth[0], -down, -right)
+    result, local_color = local_check.checked(image, moved, predicted)
 
     # Where a channel's light fell outside the frame, it gets the color around it and green's detail.
     def beyond(axis: int, shift: Stack) -> Stack:
-        source = (
-            corner[axis]
-            + lax.broadcasted_iota(jnp.float32, result.shape, axis + 1)
-            + cropped(shift, result.shape)
-        )
+        source = corner[axis] + lax.broadcasted_iota(jnp.float32, result.shape, axis + 1) + shift
         return larger(-source, source - (frame[axis] - 1))
 
     unseen = clamp(larger(beyond(0, down), beyond(1, right)) - 0.5, 0.0, 1.0)

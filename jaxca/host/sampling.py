@@ -21,7 +21,7 @@ from jaxca.auto.rescale import HALVE
 from jaxca.dtypes import white_level
 from jaxca.runtime.frames import Frame, Pixels, as_frame, read_window, run_in_tiles
 
-_EDGE_COUNTS = (320, 256, 192, 128, 96)  # At full size, at half, and so on.
+_EDGE_COUNTS = (432, 256, 160, 96, 64)  # At full size, at half, and so on.
 _HIGHLIGHT_COUNT = 48
 _HIGHLIGHT_LEVELS = (1, 2, 3)
 _SMALLEST_SIDE = 36

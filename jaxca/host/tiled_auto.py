@@ -6,7 +6,7 @@ from typing import NamedTuple
 import numpy as np
 
 from jaxca.auto.measuring.belief import Belief
-from jaxca.auto.measuring.lateral_fit import misfit
+from jaxca.auto.measuring.lateral_fit import gain
 from jaxca.auto.measuring.profile_fit import measure_lens
 from jaxca.auto.order import Correction
 from jaxca.auto.sensitivity import Sensitivity
@@ -53,4 +53,4 @@ def _facing(profile: Profile, pyramid: Pyramid) -> Profile:
         np.array_equal(*(getattr(turn, name) for turn in turns)) for name in ("center", "offset", "field")
     ):
         return turns[0]
-    return min(turns, key=partial(misfit, sample_of(pyramid).edges[:2]))
+    return max(turns, key=partial(gain, sample_of(pyramid).edges[:2]))

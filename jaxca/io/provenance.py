@@ -32,7 +32,7 @@ def gear_of(exif: bytes | None) -> Gear:
         tags = {**dialect.read(exif, dialect.numbers(exif, tags.get(_EXIF))[0])[0], **tags}
 
     def text(tag: int) -> str:
-        with contextlib.suppress(*DAMAGE):
+        with contextlib.suppress(KeyError, *DAMAGE):
             return " ".join(
                 value_of(exif, tags[tag]).data.partition(b"\0")[0].decode(errors="replace").split()
             )
@@ -40,7 +40,7 @@ def gear_of(exif: bytes | None) -> Gear:
 
     def number(tag: int, form: str) -> str:
         with contextlib.suppress(ZeroDivisionError, *DAMAGE):
-            numerator, denominator, *_ = (*dialect.numbers(exif, tags[tag]), 1)
+            numerator, denominator, *_ = (*dialect.numbers(exif, tags.get(tag)), 1)
             return form.format(round(numerator / denominator, 1)) if numerator else ""
         return ""
 

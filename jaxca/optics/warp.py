@@ -8,9 +8,10 @@ from typing import Any
 import jax.numpy as jnp
 import numpy as np
 from jax import lax
+from jaxtyping import Array
 
 from jaxca.optics.profile import Profile, Shape, shifts_at
-from jaxca.planes import Stack, clamp, larger, smaller, stored
+from jaxca.planes import Plane, Stack, clamp, larger, smaller, stored
 from jaxca.runtime.kernels import is_traced
 from jaxca.runtime.stage import GRID
 
@@ -65,6 +66,26 @@ def moved(light: Stack, grid: Stack, margin: int) -> tuple[Stack, Stack, Stack]:
     )
 
 
+def sampled(plane: Plane, down: Stack, right: Stack) -> Stack:
+    """The middle of `plane`, displaced by each of these shifts, with plain bilinear interpolation."""
+    width, first, fractions = plane.shape[1], 0, []
+    for axis, shift, stride in ((1, down, width), (2, right, 1)):
+        margin = (plane.shape[axis - 1] - shift.shape[axis]) // 2
+        shift = clamp(shift, -margin, margin - 0.001)
+        first += (
+            lax.broadcasted_iota(jnp.int32, shift.shape, axis) + margin + jnp.floor(shift).astype(jnp.int32)
+        ) * stride
+        fractions.append(shift - jnp.floor(shift))
+    first = stored(first)
+    a, b, c, d = (_taken(plane.ravel()[step:], first) for step in (0, 1, width, width + 1))
+    above, below = a + fractions[1] * (b - a), c + fractions[1] * (d - c)
+    return stored(above + fractions[0] * (below - above))
+
+
+def _taken(values: Array, places: Any) -> Array:
+    return values.at[places].get(mode="promise_in_bounds", wrap_negative_indices=False)
+
+
 def _shifted(planes: Stack, shift: Stack, axis: int, margin: int) -> Stack:
     """Sample each pixel `shift` further along `axis`."""
     shift = clamp(shift, REACH - 1.0 - margin, margin - REACH + 0.999)
@@ -76,10 +97,7 @@ def _shifted(planes: Stack, shift: Stack, axis: int, margin: int) -> Stack:
         stored(first + (whole.astype(jnp.int32) + margin + 1 - REACH) * strides[axis]),
         planes.ravel(),
     )
-    taps = [
-        flat[tap * strides[axis] :].at[start].get(mode="promise_in_bounds", wrap_negative_indices=False)
-        for tap in range(2 * REACH)
-    ]
+    taps = [_taken(flat[tap * strides[axis] :], start) for tap in range(2 * REACH)]
     terms = (
         tap * (a + fraction * (b + fraction * (c + fraction * d)))
         for tap, (a, b, c, d) in zip(taps, _WEIGHTS, strict=True)

@@ -7,6 +7,8 @@ import optax
 import pytest
 from helpers.drawing import defocused, glowing, leaves, light, magnified, psnr, recorded, softened
 from helpers.lowering import assert_lowers_everywhere
+from numpy.testing import assert_allclose, assert_array_equal
+from scipy import ndimage
 
 import jaxca
 from jaxca.auto.order import Correction

@@ -117,5 +117,6 @@ def test_blown_lights_get_no_dark_rim(smoothing):
     scene = softened(np.where(lights, 12.0, 0.3 * leaves(26)))
     image, truth = (smooth_color(recorded(x), smoothing) for x in (magnified(scene, 3, -3), scene))
     around = ndimage.distance_transform_edt(~lights[..., 0]) < 8
-    darkness = [(truth.astype(int) - x)[around].clip(0) for x in (jaxca.correct(image), image)]
-    assert np.quantile(darkness[0], 0.999) < min(25, 0.5 * np.quantile(darkness[1], 0.999))
+    # Beyond green's own error, which the camera's smoothing made and which no correction touches.
+    lack = (truth.astype(int) - jaxca.correct(image))[around]
+    assert np.quantile(lack[:, ::2] - lack[:, 1:2].clip(0), 0.999) < 15

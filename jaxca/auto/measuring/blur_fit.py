@@ -13,7 +13,7 @@ from jaxca.optics.profile import Profile
 
 RADII = np.array([0.0, 0.7, 0.85, 1.0, 1.25, 1.5, 1.8, 2.1, 2.5, 3.0, 3.5, 4.1, 4.8, 5.5])
 _BAND = (0.75, 2.3)  # The difference of these two Gaussians is what is compared.
-_MOST_SHIFT = 10
+_MOST_SHIFT = 8
 _FLOOR = 0.09
 
 

@@ -18,6 +18,7 @@ from jaxca.optics.profile import Profile, half_diagonal
 
 _CENTER_SPREAD = 0.3  # Half diagonals. Wide, because a cropped frame has its axis anywhere.
 _OFFSET_SPREAD = 0.7  # Pixels.
+_LEAST_VARIANCE = 0.2  # A narrower Gaussian hardly reaches the next pixel.
 _FINAL_STEPS = 5
 # The unknowns: each channel's linear and cubic shift at radius 1 and its offset, in pixels; then the center,
 # and the variance of the color smoothing.
@@ -32,9 +33,13 @@ class LateralFit:
         """Make the rough fit. With the axis held in the middle it is linear, and so has no false minimum."""
         self._scales, self._shape = scales, shape
         self._model = np.zeros(11)
+        first = 0
         for count in range(1, len(scales) + 1):
+            # A fine pattern can alias at coarse scales, and lead them astray.
+            if count > 1 and scales[count - 1].gain(self.profile) < 0:
+                self._model[:], first = 0, count - 1
             for _ in range(3):
-                if self._advance(scales[max(count - 3, 0) : count], np.full(2, 3.0), rough=True) < 0.7:
+                if self._advance(scales[max(count - 3, first) : count], np.full(2, 3.0), rough=True) < 0.7:
                     break
 
     def refine(self) -> None:
@@ -73,7 +78,7 @@ class LateralFit:
         finest = edges.sizes.min() ** 2 + self._model[_VARIANCE]
         spreads = np.append(spreads, [*[1e-3 if rough else _CENTER_SPREAD] * 2, 4 * finest])
         step, self._covariance = _step(edges, self._model, spreads)
-        if self._model[_VARIANCE] + step[_VARIANCE] < 0:
+        if self._model[_VARIANCE] + step[_VARIANCE] < _LEAST_VARIANCE:
             spreads[_VARIANCE] = 1e-4
             step, self._covariance = _step(edges, self._model, spreads)
         moves = abs(_slopes(self._model, edges.points) @ step).max(axis=(0, 1))
@@ -97,9 +102,9 @@ class LateralFit:
         return Belief(clearest * size, clearest * error, floor)
 
 
-def misfit(edges: Sequence[Patches], profile: Profile) -> float:
-    """How badly red and blue follow green after realigning, to choose between profiles."""
-    return sum(Scale(patches, patches.unit).misfit(profile) for patches in edges if len(patches.pixels))
+def gain(edges: Sequence[Patches], profile: Profile) -> float:
+    """How well a profile suits these edges, to choose between profiles."""
+    return sum(Scale(patches, patches.unit).gain(profile) for patches in edges if len(patches.pixels))
 
 
 def _step(edges: Edges, model: np.ndarray, spreads: np.ndarray) -> tuple[np.ndarray, np.ndarray]:

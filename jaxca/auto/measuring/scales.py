@@ -48,11 +48,17 @@ class Scale:
             self._bands, self._read = Bands(patches, smoothing), None
         # A channel's core shows what green has at the other end of the shift.
         sources = patches.centers.T - patches.shifts(profile)
-        shifts = np.stack(
-            [shifts_at(profile, rows, cols, patches.frame, c).T for c, (rows, cols) in enumerate(sources)]
-        )
+
+        def shifts_near(*step: int) -> np.ndarray:
+            places = enumerate(sources + np.reshape(step, (2, 1)))
+            return np.stack(
+                [shifts_at(profile, rows, cols, patches.frame, c).T for c, (rows, cols) in places]
+            )
+
+        shifts = shifts_near(0, 0)
         if self._read is None or abs(shifts - self._read[0]).max() > (0.6 if rough else 0.15):
-            self._read = shifts, self._bands.equations(shifts)
+            stretches = np.stack([shifts_near(1, 0)[..., 0], shifts_near(0, 1)[..., 1]], -1) - shifts
+            self._read = shifts, self._bands.equations(shifts, stretches)
         before, equations = self._read
         weights = equations.weights(rough=rough)[..., None]
         curvature = weights[..., None] * equations.curvature
@@ -63,10 +69,13 @@ class Scale:
         units = self.size ** np.array([1, 1, 2])
         return Edges(points, sizes, patches.zones, curvature / np.outer(units, units), pull / units)
 
-    def misfit(self, profile: Profile) -> float:
-        self.edges(profile, rough=False)
+    def gain(self, profile: Profile) -> float:
+        """How much better red and blue follow green with the profile's shifts than without any."""
+        self.edges(profile, rough=True)
         assert self._read
-        return float(np.log(self._read[1].misfit + 0.002 * self._read[1].energy + 1e-7).sum())
+        _, equations = self._read
+        floor = 0.002 * equations.energy + 1e-7
+        return float(np.log((equations.unmoved + floor) / (equations.misfit + floor)).sum())
 
 
 def read_scales(scales: Sequence[Scale], profile: Profile, *, rough: bool) -> list[Edges]:

@@ -14,8 +14,10 @@ from jaxca.auto.measuring.patches import CORE, MARGIN, SIDE, Patches, blurred, g
 from jaxca.planes import as_light
 
 _BAND = (1.0, 2.4)  # The difference of these two Gaussians is what is compared.
-REACH, _STEPS = 10, 16  # Green can be moved by so many pixels, in so many steps each.
+REACH, _STEPS = 8, 16  # Green can be moved by so many pixels, in so many steps each.
 _TOLERANCE, _ROUGH_TOLERANCE = 0.003, 0.01  # Misfits below this share of the energy count as equal.
+_BORDER = 3  # Nearer to the edge of the frame, the band holds replicated pixels.
+_SPAN = 1.8  # Of a central difference: two pixels, but it reads a little low in this band.
 _NOISE = 1e-7
 
 
@@ -36,10 +38,12 @@ class Equations(NamedTuple):
         """How much each patch counts. Color edges and noise fit no shift well, and count little."""
         floor = (_ROUGH_TOLERANCE if rough else _TOLERANCE) * self.energy + _NOISE
         misfit, unmoved, least = self.misfit + floor, self.unmoved + floor, self.least + floor
+        # In noise, green explains a little by chance, and that would pass for a firm hold on any shift.
+        is_edge = ((0.7 - least / (self.energy + _NOISE)) / 0.3).clip(0, 1)
         if rough:  # No profile is trusted yet. Captions fit perfectly, so listen to patches that see a shift.
-            return (0.05 + (1 - least / unmoved).clip(0)) / least
+            return is_edge * (0.05 + (1 - least / unmoved).clip(0)) / least
         # A patch that fits better unmoved may never have passed through the lens.
-        return np.minimum(2 * unmoved / misfit, 1) ** 2 / misfit
+        return is_edge * np.minimum(2 * unmoved / misfit, 1) ** 2 / misfit
 
 
 class Bands:
@@ -58,31 +62,37 @@ class Bands:
         self._others = narrow - wide
         narrow, wide = (matrix @ self._green @ matrix.T for matrix in _band_matrices()[REACH * _STEPS])
         self._unmoved = _derivatives(narrow - wide)
-        valid = patches.recorded(np.zeros(patches.corners.shape), 3 + smoothing)
+        valid = patches.recorded(np.zeros(patches.corners.shape), _BORDER + smoothing)
         grams = (_gram([*self._unmoved[:2], self._others[:, channel]], valid) for channel in (0, 1))
         self._unmoved_misfits = [_without_two(gram)[:, 0, 0] for gram in grams]
 
-    def equations(self, shifts: np.ndarray) -> Equations:
-        """About `shifts`, which is (channel, patch, axis)."""
-        parts = [self._channel(channel, shifts[channel]) for channel in (0, 1)]
+    def equations(self, shifts: np.ndarray, stretches: np.ndarray) -> Equations:
+        """About `shifts` at the cores' centers, which grow by `stretches` a pixel. Both are (2, n, axis)."""
+        parts = [self._channel(channel, shifts[channel], stretches[channel]) for channel in (0, 1)]
         return Equations(*map(np.stack, zip(*parts, strict=True)))
 
-    def _channel(self, channel: int, shifts: np.ndarray) -> Equations:
+    def _channel(self, channel: int, shifts: np.ndarray, stretches: np.ndarray) -> Equations:
         steps = np.rint(shifts.clip(-REACH, REACH) * _STEPS).astype(int)
         rows, cols = (_band_matrices()[REACH * _STEPS - steps[:, axis]] for axis in (0, 1))
         both = (rows.reshape(len(rows), -1, SIDE) @ self._green).reshape(rows.shape) @ cols.mT
         valid = (
-            self.patches.recorded(-shifts, 3 + self.smoothing) & (abs(shifts).max(1) < REACH)[:, None, None]
+            self.patches.recorded(-shifts, _BORDER + self.smoothing)
+            & (abs(shifts).max(1) < REACH)[:, None, None]
         )
+        green = _derivatives(both[:, 0] - both[:, 1])
+        if abs(stretches).max() * CORE > 0.1:
+            down, right = (
+                (stretches[..., None] / _SPAN * (np.arange(CORE) - (CORE - 1) / 2))
+                .astype(np.float32)
+                .swapaxes(0, 1)
+            )
+            green[0] = green[0] - down[:, :, None] * green[2] - right[:, None] * green[3]
         # More smoothing would leave a little of green's Laplacian, unmoved, in the channel.
-        gram = _gram(
-            [*_derivatives(both[:, 0] - both[:, 1]), self._unmoved[1], self._others[:, channel]], valid
-        )
+        gram = _gram([*green, self._unmoved[1], self._others[:, channel]], valid)
         # Projecting out green and its Laplacian forgives a local gain and a difference in blur.
         left = _without_two(gram)
-        # Central differences span two pixels, and are a little low in this band.
         gain = gram[:, 0, -1] / (gram[:, 0, 0] + 1e-12)
-        slopes = -np.stack([gain / 1.8, gain / 1.8, np.full_like(gain, 0.55)], 1)
+        slopes = -np.stack([gain / _SPAN, gain / _SPAN, np.full_like(gain, 0.55)], 1)
         curvature = slopes[:, :, None] * slopes[:, None] * left[:, :3, :3]
         pull = slopes * left[:, :3, 3] + np.einsum("nij,nj->ni", curvature[..., :2], steps / _STEPS - shifts)
         misfits = left[:, -1, -1], self._unmoved_misfits[channel], _without_two(left)[:, -1, -1]
