@@ -6,6 +6,9 @@ from dataclasses import dataclass, fields
 from typing import Any
 
 import jax
+import jax.numpy as jnp
+
+from jaxca.runtime.pytrees import strongly_typed_pytree
 
 Scalar = float | jax.Array
 Radii = tuple[int, int]
@@ -13,8 +16,11 @@ Radii = tuple[int, int]
 PAPER_RADII: Radii = (7, 4)
 MAX_RADIUS = 64
 
+_LEAST_GAMMA = 1e-6  # Eq. 16 divides by it.
+_OR_PROJECT = "In Python, Params.projected() gives the nearest valid parameters."
 
-@jax.tree_util.register_dataclass
+
+@strongly_typed_pytree
 @dataclass(frozen=True)
 class Params:
     """Parameters of the false color filter, for display-encoded values with white at 1.
@@ -33,6 +39,21 @@ class Params:
     rho_1: Scalar = 1.375
     rho_2: Scalar = -0.125
 
+    def projected(self) -> "Params":
+        """The nearest valid parameters, by Euclidean distance. Call it after each step of an optimizer.
+
+        None but the rhos is negative, 0 < gamma_2 <= gamma_1, and the rhos sum to 1. It works under `jit`.
+        """
+        values = {name: jnp.asarray(value, jnp.result_type(value, 1.0)) for name, value in vars(self).items()}
+        excess = (values["rho_0"] + values["rho_1"] + values["rho_2"] - 1) / 3
+        middle = (values["gamma_1"] + values["gamma_2"]) / 2  # Where crossed gammas meet.
+        values["gamma_1"] = jnp.maximum(values["gamma_1"], middle)
+        values["gamma_2"] = jnp.minimum(values["gamma_2"], middle)
+        for name, value in values.items():
+            least = _LEAST_GAMMA if name.startswith("gamma") else 0.0
+            values[name] = value - excess if name.startswith("rho") else jnp.maximum(value, least)
+        return Params(**values)
+
 
 def check_params(params: Params) -> None:
     """Reject concrete values for which the filter is not defined."""
@@ -42,18 +63,19 @@ def check_params(params: Params) -> None:
     for name, value in values.items():
         if value < 0 and not name.startswith("rho"):
             raise ValueError(
-                f"{name} is {value:g}, but cannot be negative; the paper uses {getattr(Params, name)}."
+                f"{name} is {value:g}, but cannot be negative; the paper uses {getattr(Params, name)}. "
+                + _OR_PROJECT
             )
     if not 0 < values["gamma_2"] <= values["gamma_1"]:
         raise ValueError(
             f"gamma_2 is {values['gamma_2']:g} and gamma_1 is {values['gamma_1']:g}; "
-            "choose them so that 0 < gamma_2 <= gamma_1."
+            f"choose them so that 0 < gamma_2 <= gamma_1. {_OR_PROJECT}"
         )
     total = values["rho_0"] + values["rho_1"] + values["rho_2"]
     if abs(total - 1) > 1e-3:
         raise ValueError(
             f"rho_0, rho_1 and rho_2 sum to {total:g}, but must sum to 1 to keep flat areas unchanged; "
-            f"set rho_1 to {values['rho_1'] + 1 - total:g}."
+            f"set rho_1 to {values['rho_1'] + 1 - total:g}. {_OR_PROJECT}"
         )
 
 

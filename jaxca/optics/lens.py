@@ -8,11 +8,12 @@ import jax.numpy as jnp
 import numpy as np
 
 from jaxca.optics.keys import as_key
+from jaxca.runtime.pytrees import strongly_typed_pytree
 
 MAX_BLUR_RADIUS = 32
 
 
-@jax.tree_util.register_dataclass
+@strongly_typed_pytree
 @dataclass(frozen=True, eq=False)
 class Lens:
     """What `simulate` takes. Lengths are in pixels, and the default is a perfect camera.

@@ -1,0 +1,30 @@
+"""Dataclasses as pytrees that keep their JAX type through a step of an optimizer."""
+
+from dataclasses import fields
+from typing import Any, TypeVar
+
+import jax
+import numpy as np
+
+Class = TypeVar("Class", bound=type)
+
+
+def strongly_typed_pytree(cls: Class) -> Class:
+    """Like `register_dataclass`, but JAX sees each Python float as a NumPy one.
+
+    A Python float is weakly typed and an updated one is not, so a training loop would be traced twice.
+    The fields themselves stay as they were given, and `np.float64` loses no digit.
+    """
+    names = [field.name for field in fields(cls)]
+
+    def flatten(instance: Any) -> tuple[list[tuple[Any, Any]], None]:
+        return [(jax.tree_util.GetAttrKey(name), _strong(getattr(instance, name))) for name in names], None
+
+    jax.tree_util.register_pytree_with_keys(cls, flatten, lambda _, children: cls(*children))
+    return cls
+
+
+def _strong(value: Any) -> Any:
+    if type(value) in (tuple, list):
+        return type(value)(map(_strong, value))
+    return np.float64(value) if type(value) is float else value
