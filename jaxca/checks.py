@@ -1,10 +1,14 @@
-"""Checks of an image's shape and dtype. They are known while tracing, so they cost nothing under jit."""
+"""Checks of an image. Those of its values are skipped while tracing, so none costs anything under jit."""
 
 from typing import Any
 
+import jax
 import jax.numpy as jnp
+import numpy as np
 
 ENCODINGS = ("srgb", "linear")
+
+_BRIGHTEST_MEAN = 4  # Of a display-encoded image with white at 1, with room for unclipped highlights.
 
 
 def check_encoding(encoding: str) -> None:
@@ -12,8 +16,8 @@ def check_encoding(encoding: str) -> None:
         raise ValueError(f'encoding is {encoding!r}; choose "srgb" (any display curve) or "linear".')
 
 
-def check_image(image: Any, name: str = "image") -> None:
-    """Accept one float RGB image, as the pure functions take it."""
+def check_image(image: Any, name: str = "image", encoding: str = "srgb") -> None:
+    """Accept one float RGB image, as the pure functions take it. Only linear light may be far above 1."""
     if not hasattr(image, "shape") or not hasattr(image, "dtype"):
         raise TypeError(f"{name} is a {type(image).__name__}; pass a NumPy or JAX array.")
     shape = tuple(image.shape)
@@ -21,6 +25,19 @@ def check_image(image: Any, name: str = "image") -> None:
         raise ValueError(f"{name} has shape {shape}, not (height, width, 3); {shape_remedy(shape)}.")
     if not jnp.issubdtype(image.dtype, jnp.floating):
         raise TypeError(f"{name} is {image.dtype}, not float; divide by the white level first, such as 255.")
+    if (
+        encoding != "linear"
+        and isinstance(image, np.ndarray | jax.Array)
+        and not isinstance(image, jax.core.Tracer)
+    ):
+        # The caller may be tracing, although this image is concrete.
+        with jax.ensure_compile_time_eval(), np.errstate(invalid="ignore", over="ignore"):
+            mean = float(image.mean(dtype=np.float32))
+        if _BRIGHTEST_MEAN < mean < np.inf:
+            raise ValueError(
+                f"{name} is float with a mean of {mean:.0f}, so it seems to run from 0 to 255; divide it by 255. "
+                'If it is linear light, encode it for display, or pass encoding="linear" to jaxca.apply.'
+            )
 
 
 def shape_remedy(shape: tuple[int, ...]) -> str:
