@@ -1,4 +1,8 @@
-"""Maximum, minimum, comparison and selection: every decision that the false color filter makes."""
+"""The decisions of the false color filter that have a soft form.
+
+These are the ones at which its result can jump. A maximum is continuous and has a gradient as it is, so
+it is softened only where its arguments tie on every flat area.
+"""
 
 from dataclasses import dataclass
 from typing import Any
@@ -9,11 +13,13 @@ import numpy as np
 from jax.typing import ArrayLike
 from jaxtyping import Array
 
+from jaxca.planes import clamp, larger
+
 _NARROWEST_BAND = 1e-12  # What a traced softness of 0 becomes: far below any difference that matters.
 
 
 class Operators:
-    """The exact operators. All others are built from `greater` and `select`."""
+    """The exact operators."""
 
     def greater(self, a: ArrayLike, b: ArrayLike) -> Array:
         """How true a > b is, in the form that `select` takes."""
@@ -23,11 +29,7 @@ class Operators:
         return jnp.where(condition, if_true, if_false)
 
     def maximum(self, a: ArrayLike, b: ArrayLike) -> Array:
-        # One instruction on a CPU, where jnp.maximum needs several to propagate NaN.
-        return self.select(self.greater(a, b), a, b)
-
-    def minimum(self, a: ArrayLike, b: ArrayLike) -> Array:
-        return self.select(self.greater(b, a), a, b)
+        return larger(a, b)
 
 
 @dataclass(frozen=True)
@@ -50,9 +52,6 @@ class SoftOperators(Operators):
     def maximum(self, a: ArrayLike, b: ArrayLike) -> Array:
         # Here a tie is harmless, so the band is centered and neither argument is favored.
         return self.select(_smoothstep(self._in_bands(a, b) + 0.5), a, b)
-
-    def minimum(self, a: ArrayLike, b: ArrayLike) -> Array:
-        return self.select(_smoothstep(self._in_bands(b, a) + 0.5), a, b)
 
     def _in_bands(self, a: ArrayLike, b: ArrayLike) -> Array:
         return jnp.subtract(a, b) * (1 / jnp.maximum(self.softness, _NARROWEST_BAND))
@@ -86,16 +85,12 @@ def _blend_jvp(primals: tuple[Array, ...], tangents: tuple[Array, ...]) -> tuple
 
 @jax.custom_jvp
 def _smoothstep(position: Array) -> Array:
-    t = _clamp(position)
+    t = clamp(position, 0.0, 1.0)
     return t * t * (3 - 2 * t)
 
 
 @_smoothstep.defjvp
 def _smoothstep_jvp(primals: tuple[Array], tangents: tuple[Array]) -> tuple[Array, Array]:
     # The slope is already 0 where the clamp acts; autodiff would spend as much again on masking it.
-    t = _clamp(primals[0])
+    t = clamp(primals[0], 0.0, 1.0)
     return _smoothstep(primals[0]), 6 * t * (1 - t) * tangents[0]
-
-
-def _clamp(value: Array) -> Array:
-    return Operators().minimum(Operators().maximum(value, 0.0), 1.0)

@@ -6,57 +6,120 @@ single long loop without a remainder per row. Windows wrap around only in the ma
 
 from collections.abc import Callable
 from dataclasses import dataclass
-from typing import Any, TypeVar
+from functools import partial, reduce
+from typing import Any
 
 import jax
+import jax.numpy as jnp
 from jax import lax
 from jaxtyping import Array, Float
 
-from jaxca.planes import stored
+from jaxca.filters.forms import Form, shared
+from jaxca.filters.params import Radii
+from jaxca.planes import larger, smaller, stored
 
-Carry = TypeVar("Carry")
 Flat = Float[Array, "_"]
+Offset = int | Array  # Traced, unless the form is unrolled.
+Halves = tuple[Flat, Flat]
 
-# An unrolled window fuses into one fast loop, but its compile time grows faster than its radius.
-MAX_UNROLLED_RADIUS = 16
+
+def margin(radii: Radii) -> tuple[int, int]:
+    """The rows and columns that the filter reads beyond a pixel: its window, and one for gradients."""
+    return radii[1] + 1, radii[0] + 1
 
 
 @dataclass(frozen=True)
 class Window:
-    """Slides over flat planes that carry `radius` extra steps of `stride` pixels at both ends."""
+    """Slides along the rows or down the columns of flat planes. Results lack the rows of the `margin`."""
 
-    stride: int
-    radius: int
-    unrolled: bool
+    form: Form
+    width: int
+    radii: Radii
+    vertical: bool | Array  # Traced, unless the form is unrolled, so that one code serves both directions.
 
-    def tap(self, plane: Flat, offset: Any = 0) -> Flat:
-        """Each pixel's neighbor at `offset`, from -radius to radius."""
-        return self.shorten(plane, self.radius + offset, by=2 * self.radius)
+    def center(self, plane: Flat) -> Flat:
+        return self._shifted(plane, 0)
 
-    def fold(self, step: Callable[[Carry, Any], Carry], start: Carry, first: int, last: int) -> Carry:
-        """Accumulate `step(carry, offset)` from `first` to `last` inclusive."""
-        if not self.unrolled:
-            # A gradient is four times as fast when it recomputes each step instead of storing its results.
-            body = jax.checkpoint(lambda offset, carry: step(carry, offset), prevent_cse=False)
-            return lax.fori_loop(first, last + 1, body, start)
-        for offset in range(first, last + 1):
-            start = step(start, offset)
-        return start
+    def tap(self, plane: Flat, offset: Offset) -> Flat:
+        """Each pixel's neighbor at `offset`."""
+        return self._directed(lambda stride, _: self._shifted(plane, offset * stride))
 
-    def halves(self, combine: Callable[[Array, Array], Array], plane: Flat) -> tuple[Flat, Flat]:
-        """Reduce the half window before each pixel and the one after it. Both hold the pixel itself."""
-        reach = self.radius
+    def slopes(self, plane: Flat) -> Callable[[Offset], Flat]:
+        """Like `tap`, for the absolute backward difference of `plane`."""
+        # Only unrolled rows gain from a stored plane. It would push a column's window out of the first cache.
+        if self.vertical is not False:
+            return lambda offset: jnp.abs(self.tap(plane, offset) - self.tap(plane, offset - 1))
+        radius = self.radii[0]
+        here, behind = (self._shifted(plane, -radius - step, longer=2 * radius) for step in (0, 1))
+        slopes = stored(jnp.abs(here - behind))
+        return lambda offset: _slice(slopes, radius + offset, len(slopes) - 2 * radius)
 
-        def step(carry: Flat, offset: Any) -> Flat:
-            return combine(carry, self.shorten(plane, offset, by=reach))
+    def sum(self, terms: Callable[[Offset], tuple[Flat, ...]]) -> tuple[Flat, ...]:
+        """Add up each of `terms(offset)` over the window."""
+        radius = self._directed(lambda _, radius: radius)
+        if self.form is Form.UNROLLED:
+            columns = zip(*map(terms, range(-radius, radius + 1)), strict=True)
+            return tuple(reduce(jnp.add, column) for column in columns)
 
-        # One pixel's half window ahead is another's half window behind, so one sweep serves both.
-        swept = stored(self.fold(step, self.shorten(plane, 0, by=reach), 1, reach))
-        return self.shorten(swept, 0, by=reach), self.shorten(swept, reach, by=reach)
+        def inside(offset: Array) -> tuple[Flat, ...]:
+            return tuple(jnp.where(abs(offset) <= radius, term, 0.0) for term in terms(offset))
 
-    def shorten(self, plane: Flat, skip: Any, *, by: int) -> Flat:
-        """Drop `by` steps: `skip` of them at the start, the rest at the end."""
-        start, length = skip * self.stride, len(plane) - by * self.stride
-        if isinstance(start, int):
-            return lax.slice(plane, (start,), (start + length,))
-        return lax.dynamic_slice(plane, (start,), (length,), allow_negative_indices=False)
+        offsets = jnp.arange(-max(self.radii), max(self.radii) + 1)
+        if self.form is Form.STACKED:
+            return tuple(stack.sum(axis=0) for stack in jax.vmap(inside)(offsets))
+
+        step = jax.jit(inside)  # Traced once, for its shapes and for the loop.
+
+        def add(sums: tuple[Flat, ...], offset: Array) -> tuple[tuple[Flat, ...], None]:
+            return jax.tree.map(jnp.add, sums, step(offset)), None
+
+        zeros = jax.tree.map(jnp.zeros_like, jax.eval_shape(step, offsets[0]))
+        # A gradient is four times as fast when it recomputes each step instead of storing its results.
+        return lax.scan(jax.checkpoint(add, prevent_cse=False), zeros, offsets)[0]
+
+    def halves(self, highs: Flat, lows: Flat) -> tuple[Halves, Halves]:
+        """The maximum of `highs` in the half windows before and after each pixel, and the minimum of `lows`.
+
+        Both halves hold the pixel itself. One pixel's half ahead is another's behind, so a sweep serves both.
+        """
+        if self.form is Form.UNROLLED:
+            return self._unrolled_halves(larger, highs), self._unrolled_halves(smaller, lows)
+        maxima, (before, after) = self.form.map(self._doubled_maxima, (highs, -lows))
+        return maxima, (-before, -after)
+
+    def _unrolled_halves(self, combine: Callable[[Array, Array], Array], plane: Flat) -> Halves:
+        stride, radius = self._directed(lambda stride, radius: (stride, radius))
+        apart = stride * radius
+        taps = (self._shifted(plane, shift, longer=apart) for shift in range(-apart, 1, stride))
+        swept = stored(reduce(combine, taps))
+        return swept[:-apart], swept[apart:]
+
+    def _doubled_maxima(self, plane: Flat) -> Halves:
+        """Each step joins two runs of pixels, which may overlap, into one that is up to twice as long."""
+
+        def next_run(plane: Flat, covered: int, stride: int, radius: int) -> Flat:
+            shift = stride * min(max(radius + 1 - covered, 0), covered)
+            return lax.pad(plane, jnp.zeros((), plane.dtype), [(-shift, shift, 0)])
+
+        for power in range(max(self.radii).bit_length()):
+            plane = stored(shared(larger(plane, self._directed(partial(next_run, plane, 2**power)))))
+        return self._directed(lambda stride, radius: self._shifted(plane, -stride * radius)), self.center(
+            plane
+        )
+
+    def _directed(self, function: Callable[[int, int], Any]) -> Any:
+        """`function(stride, radius)` for this direction. Choosing between slices fuses; a gather does not."""
+        along, down = (1, self.radii[0]), (self.width, self.radii[1])
+        if isinstance(self.vertical, bool):
+            return function(*(down if self.vertical else along))
+        return jnp.where(self.vertical, function(*down), function(*along))
+
+    def _shifted(self, plane: Flat, shift: Offset, *, longer: int = 0) -> Flat:
+        border = margin(self.radii)[0] * self.width
+        return _slice(plane, border + shift, len(plane) - 2 * border + longer)
+
+
+def _slice(plane: Flat, start: Offset, length: int) -> Flat:
+    if isinstance(start, int):
+        return lax.slice(plane, (start,), (start + length,))
+    return lax.dynamic_slice(plane, (start,), (length,), allow_negative_indices=False)

@@ -1,3 +1,5 @@
+from functools import partial
+
 import jax
 import numpy as np
 import pytest
@@ -8,6 +10,10 @@ from numpy.testing import assert_allclose, assert_array_equal
 
 import jaxca
 from jaxca import Params
+from jaxca.filters import forms
+from jaxca.filters.false_color import filter_in_form, margin
+from jaxca.filters.forms import Form, Use, form_for
+from jaxca.filters.operators import operators_for
 
 OTHER = Params(0.02, 1.3, 0.2, 0.4, 1.5, 0.8, 0.1, -0.6, 1.5, 0.1)
 
@@ -30,6 +36,44 @@ def test_every_stage_agrees_with_the_equations(shape, params, radii):
     for ours, expected in zip(stages, oracles.false_color_filter(image, params, radii), strict=True):
         # A hard decision may flip at a float32 tie, so bound how often that happens.
         assert (abs(ours - expected) > 1e-4).any(-1).mean() < 0.001
+
+
+@pytest.mark.parametrize(
+    ("form", "radii", "softness"),
+    [(Form.STACKED, (7, 4), 0), (Form.STACKED, (2, 5), 1e-8), (Form.LOOPED, (1, 8), 1e-8)],
+)
+def test_the_other_forms_agree_with_the_equations(form, radii, softness):
+    image = fringed((31, 40), seed=1)
+    planes = tuple(np.pad(image[..., c], [(m, m) for m in margin(radii)], "edge") for c in range(3))
+    channels = jax.jit(lambda p: filter_in_form(form, p, OTHER, radii, operators_for(softness)))(planes)
+    ti, fc, weight, output = oracles.false_color_filter(image, OTHER, radii)
+    ti, fc, output = (rgb[..., ::2] - rgb[..., 1:2] for rgb in (ti, fc, output))
+    for red, blue, expected in zip(*channels, (ti, fc, weight, output), strict=True):
+        assert (abs(np.dstack([red, blue]) - expected) > 1e-4).any(-1).mean() < 0.001
+
+
+def test_an_accelerator_stacks_a_tile_but_not_a_whole_frame(monkeypatch):
+    monkeypatch.setattr(forms, "_on_cpu", lambda: False)
+    assert form_for(Use.EXACT, 1034 * 2064, (7, 4)) is Form.STACKED
+    assert form_for(Use.EXACT, 4000 * 6000, (7, 4)) is Form.LOOPED
+    assert_lowers_everywhere(jax.grad(lambda x: jaxca.false_color_filter(x).sum()), fringed((21, 30)))
+
+
+def test_the_hard_filters_derivative_agrees_with_the_equations():
+    image, radii, step = fringed((12, 15)), (3, 2), 1e-8
+    rng = np.random.default_rng(0)
+    along = rng.normal(size=image.shape).astype("f4"), Params(*rng.normal(size=10).tolist())
+    filtered = partial(jaxca.false_color_filter, radii=radii)
+    slopes = jax.jit(lambda: jax.jvp(filtered, (image, OTHER), along)[1])()
+    start = np.float64(image), OTHER
+    above, below = (
+        oracles.false_color_filter(
+            *jax.tree.map(lambda x, d, h=h: x + h * np.float64(d), start, along), radii
+        )[3]
+        for h in (step, -step)
+    )
+    # Where values tie, as along the replicated edge, there is only a one-sided derivative.
+    assert np.isclose(slopes, (above - below) / (2 * step), rtol=0.01, atol=0.01).mean() > 0.98
 
 
 @pytest.mark.parametrize("seed", range(3))
@@ -71,6 +115,7 @@ def test_lowers_for_every_back_end():
         (np.zeros((3, 8, 9), "f4"), {}, "channels-first"),
         (np.zeros((2, 8, 9, 3), "f4"), {}, "vmap"),
         (np.zeros((8, 9, 3), "u1"), {}, "white level"),
+        (255 * fringed((8, 9)), {}, "divide it by 255"),
         (np.zeros((8, 9, 3), "f4"), {"radii": (0, 4)}, "1 to 64"),
         (np.zeros((8, 9, 3), "f4"), {"radii": 7}, "two whole numbers"),
         (np.zeros((8, 9, 3), "f4"), {"params": Params(rho_1=2.0)}, "set rho_1 to 1.375"),
