@@ -4,6 +4,7 @@ python benchmarks/correct.py speed           # the filter beside the NumPy oracl
 python benchmarks/correct.py sizes [METHOD]  # time per megapixel from 24 to 240 megapixels
 python benchmarks/correct.py memory [METHOD] # the peak for 100 megapixels, input and output included
 python benchmarks/correct.py radii           # the time to compile, and the speed, by radius
+python benchmarks/correct.py gradients       # the first gradient on a 48 × 48 image, compilation included
 """
 
 import sys
@@ -87,8 +88,22 @@ def radii(_: str) -> None:
         )
 
 
+def gradients(_: str) -> None:
+    image = jaxca.scenes(0, 1, 48)[0]
+    for softness in (0.01, 0.0):
+
+        def loss(params: jaxca.Params, image: jax.Array, softness: float = softness) -> jax.Array:
+            return jnp.mean(jaxca.false_color_filter(image, params, softness=softness) ** 2)
+
+        for argument, name in enumerate(("parameters", "image")):
+            jax.clear_caches()
+            start = time.process_time()
+            jax.block_until_ready(jax.jit(jax.grad(loss, argument))(jaxca.Params(), image))
+            print(f"softness {softness}, {name}: {time.process_time() - start:.1f} CPU seconds", flush=True)
+
+
 if __name__ == "__main__":
-    benchmarks = {function.__name__: function for function in (speed, sizes, memory, radii)}
+    benchmarks = {function.__name__: function for function in (speed, sizes, memory, radii, gradients)}
     if len(sys.argv) < 2 or sys.argv[1] not in benchmarks:
         sys.exit(__doc__)
     print(hardware())

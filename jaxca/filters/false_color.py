@@ -107,7 +107,10 @@ def filter_in_form(
     """`filter_planes` on a given schedule."""
     cols, width = margin(radii)[1], planes[0].shape[1]
     red, green, blue = stored(tuple(plane.ravel() for plane in planes))
+    params = jax.tree.map(lambda value: jnp.asarray(value, green.dtype), params)
     luma = stored(luma_of_planes(red, green, blue))
+    # Taken together, both directions visit the offsets of the larger radius.
+    each_direction: Any = form.map if max(radii) <= 2 * min(radii) else map
 
     def filter_channel(x: Flat, alpha: Scalar, beta: Scalar) -> ChannelStages:
         penalty = beta * jnp.abs(x - green)
@@ -116,7 +119,7 @@ def filter_in_form(
         def filter_direction(vertical: bool | Array) -> _Pass:
             return _filter_along(Window(form, width, radii, vertical), inputs, alpha, params, ops)
 
-        horizontal, vertical = form.map(filter_direction, (False, True))
+        horizontal, vertical = each_direction(filter_direction, (False, True))
         flat = _arbitrate(horizontal, vertical, params, ops)
         return ChannelStages(*(plane.reshape(-1, width)[:, cols:-cols] for plane in flat))
 
@@ -147,7 +150,6 @@ def _filter_exactly_jvp(radii: Radii, primals: tuple[Planes, Params], tangents: 
 @partial(jax.jit, static_argnames="radii")
 def _stages(image: Array, params: Params, softness: ArrayLike | None, radii: Radii) -> Stages:
     precise = image.astype(jnp.promote_types(image.dtype, jnp.float32))
-    params = jax.tree.map(lambda value: jnp.asarray(value, precise.dtype), params)
     # The paper leaves a frame uncorrected; we replicate the edge pixel.
     padded = jnp.pad(precise.transpose(2, 0, 1), [(m, m) for m in (0, *margin(radii))], mode="edge")
     ops = operators_for(0.0 if softness is None else softness)

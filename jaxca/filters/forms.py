@@ -40,7 +40,7 @@ class Use(Enum):
 
 
 _MAX_UNROLLED_RADIUS = 16  # Compile time grows faster than the radius.
-# In numbers. On a CPU a stack must fit the cache. Elsewhere it must fit memory, and a gradient keeps about 16.
+# In numbers. A stack must fit a CPU's cache or an accelerator's memory, where a gradient keeps about 16.
 _MAX_STACK_ON_CPU = {Use.SOFT: 2**18}
 _MAX_STACK_ELSEWHERE = {Use.EXACT: 2**27, Use.SOFT: 2**23, Use.GRADIENT: 2**23}
 

@@ -35,7 +35,7 @@ class Window:
     form: Form
     width: int
     radii: Radii
-    vertical: bool | Array  # Traced, unless the form is unrolled, so that one code serves both directions.
+    vertical: bool | Array  # Traced where one code serves both directions.
 
     def center(self, plane: Flat) -> Flat:
         return self._shifted(plane, 0)
@@ -47,7 +47,7 @@ class Window:
     def slopes(self, plane: Flat) -> Callable[[Offset], Flat]:
         """Like `tap`, for the absolute backward difference of `plane`."""
         # Only unrolled rows gain from a stored plane. It would push a column's window out of the first cache.
-        if self.vertical is not False:
+        if self.form is not Form.UNROLLED or self.vertical:
             return lambda offset: jnp.abs(self.tap(plane, offset) - self.tap(plane, offset - 1))
         radius = self.radii[0]
         here, behind = (self._shifted(plane, -radius - step, longer=2 * radius) for step in (0, 1))
@@ -64,7 +64,7 @@ class Window:
         def inside(offset: Array) -> tuple[Flat, ...]:
             return tuple(jnp.where(abs(offset) <= radius, term, 0.0) for term in terms(offset))
 
-        offsets = jnp.arange(-max(self.radii), max(self.radii) + 1)
+        offsets = jnp.arange(-self._reach, self._reach + 1)
         if self.form is Form.STACKED:
             return tuple(stack.sum(axis=0) for stack in jax.vmap(inside)(offsets))
 
@@ -101,11 +101,16 @@ class Window:
             shift = stride * min(max(radius + 1 - covered, 0), covered)
             return lax.pad(plane, jnp.zeros((), plane.dtype), [(-shift, shift, 0)])
 
-        for power in range(max(self.radii).bit_length()):
+        for power in range(self._reach.bit_length()):
             plane = stored(shared(larger(plane, self._directed(partial(next_run, plane, 2**power)))))
         return self._directed(lambda stride, radius: self._shifted(plane, -stride * radius)), self.center(
             plane
         )
+
+    @property
+    def _reach(self) -> int:
+        """The radius, or the larger one where one code serves both directions."""
+        return self.radii[self.vertical] if isinstance(self.vertical, bool) else max(self.radii)
 
     def _directed(self, function: Callable[[int, int], Any]) -> Any:
         """`function(stride, radius)` for this direction. Choosing between slices fuses; a gather does not."""

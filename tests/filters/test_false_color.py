@@ -40,7 +40,7 @@ def test_every_stage_agrees_with_the_equations(shape, params, radii):
 
 @pytest.mark.parametrize(
     ("form", "radii", "softness"),
-    [(Form.STACKED, (7, 4), 0), (Form.STACKED, (2, 5), 1e-8), (Form.LOOPED, (1, 8), 1e-8)],
+    [(Form.STACKED, (7, 4), 0), (Form.STACKED, (2, 5), 1e-8), (Form.LOOPED, (5, 8), 1e-8)],
 )
 def test_the_other_forms_agree_with_the_equations(form, radii, softness):
     image = fringed((31, 40), seed=1)
