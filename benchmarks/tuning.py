@@ -21,6 +21,7 @@ from jaxca.fitting.crops import cut_crops
 from jaxca.fitting.losses import fringe_loss
 from jaxca.fitting.objective import Score, hard_score
 from jaxca.fitting.pairs import CLEAN_SHARE
+from jaxca.fitting.tuning import Options, fit
 
 RADII = (7, 4)
 # Ranges of the coordinates. They hold every shipped preset; gradient descent needs none.
@@ -41,11 +42,10 @@ class Visit(NamedTuple):
 
 def by_gradient(pairs: tuple[list, list]) -> list[Visit]:
     visits, start = [], time.process_time()
-    jaxca.tune(
+    fit(
         *pairs,
-        radii=RADII,
-        freeze=["radii"],
-        progress=lambda result: visits.append(Visit(time.process_time() - start, result.history[-1].params)),
+        Options(jaxca.Preset(radii=RADII), frozenset(["radii"]), presets=()),
+        lambda result: visits.append(Visit(time.process_time() - start, result.history[-1].params)),
     )
     return visits
 
@@ -63,7 +63,7 @@ def by_evolution(score: Score, generations: int) -> list[Visit]:
         visits.append(Visit(time.process_time() - start, params_at(intermediate_result.x)))
 
     result = differential_evolution(
-        lambda point: score(params_at(point), RADII),
+        lambda point: score(params_at(point), RADII).mean(),
         [BOUNDS.get(name) or BOUNDS[name.partition("_")[0]] for name in initial],
         x0=list(initial.values()),
         maxiter=generations,
@@ -78,7 +78,9 @@ def by_evolution(score: Score, generations: int) -> list[Visit]:
 
 
 def report(title: str, score: Score, gradient: list[Visit], evolution: list[Visit]) -> None:
-    losses = [np.array([score(visit.params, RADII) for visit in visits]) for visits in (gradient, evolution)]
+    losses = [
+        np.array([score(visit.params, RADII).mean() for visit in visits]) for visits in (gradient, evolution)
+    ]
     goal, total = losses[1][-1], evolution[-1].seconds
     print(f"\n{title}: start {losses[0][0]:.3f} dB")
     print(f"  evolution ends at {goal:.3f} dB after {total:.0f} s")

@@ -8,12 +8,15 @@ from typing import Any
 import jax
 
 import jaxca
+from jaxca.fitting.tuning import Options, fit
 
 SHIPPED = Path(__file__).parent.parent / "jaxca" / "presets"
 
 
-def tune_and_save(name: str, description: str, pairs: tuple[list, list], **options: Any) -> None:
-    result = jaxca.tune(*pairs, **options)
+def tune_and_save(name: str, description: str, pairs: tuple[list, list], **keywords: Any) -> None:
+    options = Options(presets=(), **keywords)  # A preset must not be fitted from itself.
+    # The radii are searched before the descent, so the second round finds those that suit the new values.
+    result = fit(*pairs, replace(options, start=fit(*pairs, options).preset))
     # More digits would only record this machine's rounding.
     params = jax.tree.map(lambda value: float(f"{value:.3g}"), result.params)
     params = replace(params, rho_1=round(1 - params.rho_0 - params.rho_2, 6))

@@ -1,4 +1,4 @@
-"""The `tuned` preset: what `jaxca tune` finds with its defaults."""
+"""The `tuned` preset: fitted from the paper's values, on the default pairs of `jaxca tune`."""
 
 from recipe import tune_and_save
 

@@ -22,4 +22,4 @@ def wide_lens(key: jax.Array) -> jaxca.Lens:
 if __name__ == "__main__":
     description = "For fringes up to about 10 pixels wide, as in large frames. Takes more real color."
     pairs = simulate_pairs(jaxca.scenes(0, 128, 144), 0, clean_share=0, draw_lens=wide_lens)
-    tune_and_save("wide", description, pairs, radii=(16, 12), clean_share=0.05, steps=100)
+    tune_and_save("wide", description, pairs, start=jaxca.Preset(radii=(16, 12)), clean_share=0.05, steps=100)

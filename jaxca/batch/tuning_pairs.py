@@ -16,6 +16,7 @@ from jaxca.host import reading
 from jaxca.host.display_rgb import as_float, as_image
 
 Pairs = tuple[list[np.ndarray], list[np.ndarray]]  # Observed and true images.
+Sources = list[int]  # Each pair's photograph, numbered from 0, so that whole photographs can be held out.
 Reader = Callable[[Path], np.ndarray]
 
 
@@ -24,26 +25,31 @@ def generated_pairs(count: int, seed: int) -> Pairs:
     return simulate_pairs(scenes(seed, count, SCENE_SIDE), seed, clean_share=0)
 
 
-def pairs_from_clean(paths: Sequence[Path], read: Reader, count: int, seed: int) -> Pairs:
+def pairs_from_clean(paths: Sequence[Path], read: Reader, count: int, seed: int) -> tuple[Pairs, Sources]:
     """Patches of clean photographs, each through its own random lens. Too few patches are used again."""
     rng = np.random.default_rng(seed)
-    patches = []
-    for index in rng.permutation(len(paths))[:count]:
+    patches: list[np.ndarray] = []
+    sources: Sources = []
+    for source, index in enumerate(rng.permutation(len(paths))[:count]):
         image = read(paths[index])
         if min(image.shape[:2]) < SCENE_SIDE:
             raise FileError(
                 f"{paths[index]}: too small to tune on. Give at least {SCENE_SIDE} pixels a side."
             )
         patches += pick_patches([image], SCENE_SIDE, math.ceil(count / len(paths)), rng)[0]
+        sources += [source] * (len(patches) - len(sources))
     chosen = np.resize(rng.permutation(len(patches)), count)
-    return simulate_pairs((as_float(patches[index]) for index in chosen), seed, clean_share=0)
+    pairs = simulate_pairs((as_float(patches[index]) for index in chosen), seed, clean_share=0)
+    return pairs, np.unique(np.take(sources, chosen), return_inverse=True)[1].tolist()
 
 
-def pairs_from_files(paths: Sequence[tuple[Path, Path]], read: Reader, count: int, seed: int) -> Pairs:
+def pairs_from_files(
+    paths: Sequence[tuple[Path, Path]], read: Reader, count: int, seed: int
+) -> tuple[Pairs, Sources]:
     """Patches of aligned files, as many pixels as `count` scenes hold. One pair is in memory at a time."""
     rng = np.random.default_rng(seed)
-    observed, truth = [], []
-    for index in rng.permutation(len(paths))[:count]:
+    observed, truth, sources = [], [], []
+    for source, index in enumerate(rng.permutation(len(paths))[:count]):
         images = [read(path) for path in paths[index]]
         if images[0].shape != images[1].shape:
             raise FileError(
@@ -53,7 +59,8 @@ def pairs_from_files(paths: Sequence[tuple[Path, Path]], read: Reader, count: in
         seen, true = pick_patches(images, 2 * SCENE_SIDE, math.ceil(count / 4 / len(paths)), rng)
         observed += seen
         truth += true
-    return observed, truth
+        sources += [source] * len(seen)
+    return (observed, truth), sources
 
 
 def examples(pairs: Pairs, count: int = 6) -> list[np.ndarray]:

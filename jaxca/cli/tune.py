@@ -34,7 +34,10 @@ def command(
     truth: Annotated[
         str | None, typer.Option(metavar="PATH", help="The same without fringes, under the same names.")
     ] = None,
-    params: Annotated[str, typer.Option(metavar="PRESET_OR_FILE", help="Where to start.")] = "paper",
+    params: Annotated[
+        str,
+        typer.Option(metavar="PRESET_OR_FILE", help="Where to start, unless a shipped preset does better."),
+    ] = "paper",
     radii: Annotated[
         tuple[int, int] | None, typer.Option(metavar="H V", help="The radii to start from.")
     ] = None,
@@ -49,7 +52,7 @@ def command(
         int,
         typer.Option(min=4, max=10_000, metavar="N", help="How many scenes, or patches of files, to use."),
     ] = 256,
-    steps: Annotated[int, typer.Option(metavar="N", help="Gradient steps for each pair of radii.")] = 200,
+    steps: Annotated[int, typer.Option(metavar="N", help="Gradient steps.")] = 200,
     batch_size: Annotated[int, typer.Option(metavar="N", help="Crops per step.")] = 16,
     seed: Seed = 0,
     encoding: Encoding = None,
@@ -83,32 +86,23 @@ def command(
         picture = output.with_suffix(".png")
         check_output(picture, (".png",), overwrite, [*clean, *(path for pair in matched for path in pair)])
         start, frozen = as_preset(params, radii), tuning.check_freeze(freeze or ())
-        tuning.check_schedule(steps, batch_size, seed, clean_share)
+        options = tuning.Options(start, frozen, clean_share, steps=steps, batch_size=batch_size, seed=seed)
         start_jax(device)
 
-    run = _Run(output, quiet)
+    run = _Run(output, quiet, steps)
     read = tuning_pairs.reader(encoding)
     run.say("Preparing the pairs...")
     if matched:
-        pairs = tuning_pairs.pairs_from_files(matched, read, count, seed)
+        pairs, sources = tuning_pairs.pairs_from_files(matched, read, count, seed)
     elif clean:
-        pairs = tuning_pairs.pairs_from_clean(clean, read, count, seed)
+        pairs, sources = tuning_pairs.pairs_from_clean(clean, read, count, seed)
     else:
-        pairs = tuning_pairs.generated_pairs(count, seed)
+        pairs, sources = tuning_pairs.generated_pairs(count, seed), None
     run.say(
         f"Tuning on {len(pairs[0])} pairs. Compiling pauses it now and then; Ctrl-C keeps the best so far."
     )
     try:
-        tuning.tune(
-            *pairs,
-            params=start,
-            freeze=frozen,
-            clean_share=clean_share,
-            steps=steps,
-            batch_size=batch_size,
-            seed=seed,
-            progress=run.record,
-        )
+        tuning.fit(*pairs, options, run.record, sources)
     except KeyboardInterrupt:
         print("Interrupted." + (" Keeping the best result so far." if run.result else ""), file=sys.stderr)
         run.finish(picture, tuning_pairs.examples(pairs))
@@ -119,9 +113,10 @@ def command(
 class _Run:
     """Reports on a run, and keeps its best result on the disk whatever ends it."""
 
-    def __init__(self, output: Path, quiet: bool) -> None:
+    def __init__(self, output: Path, quiet: bool, steps: int) -> None:
         self.result: Tuning | None = None
-        self._output, self._quiet = output, quiet
+        self._output, self._quiet, self._steps = output, quiet, steps
+        self._logged_quarter = -1
 
     def say(self, line: str) -> None:
         if not self._quiet:
@@ -134,6 +129,14 @@ class _Run:
             preset = replace(result.preset, description=f"From jaxca tune; held-out loss from {losses}.")
             preset.save(self._output)
         self.result = result
+        if not sys.stdout.isatty():  # A log gets the best so far, once for each quarter of the steps.
+            quarter = 4 * latest.step // self._steps
+            if quarter > self._logged_quarter:
+                self._logged_quarter = quarter
+                self.say(
+                    f"step {latest.step} of {self._steps}: held-out loss {result.best.held_out_loss:.3f} dB"
+                )
+            return
         radii = "{:2} {:2}".format(*latest.radii)
         loss = f"{latest.held_out_loss:.3f} dB" + ("  best" if improved else "")
         self.say(f"step {latest.step:4}  radii {radii}  held-out loss {loss}")
@@ -145,8 +148,21 @@ class _Run:
         if self.result is None:
             return
         save(history(self.result, examples), picture)
-        gain = self.result.history[0].held_out_loss - self.result.best.held_out_loss
-        self.say(f"The held-out loss fell by {gain:.2f} dB." if gain else "Nothing beat the starting point.")
+        self.say(_verdict(self.result))
         self.say(
             f"Wrote {self._output} and {picture}. Use: jaxca correct --method filter --params {self._output}"
         )
+
+
+def _verdict(result: "Tuning") -> str:
+    from jaxca.documents.preset_files import preset_names
+    from jaxca.filters.preset import Preset
+
+    start, best = result.history[0], result.best
+    if best is start:
+        return "Nothing convincingly beat the starting point."
+    losses = f"The held-out loss went from {start.held_out_loss:.2f} to {best.held_out_loss:.2f} dB."
+    for name in preset_names():
+        if (preset := Preset.load(name)).params == best.params and preset.radii == best.radii:
+            return f"{losses} That is the preset {name}, which no fitted setting convincingly beat."
+    return losses

@@ -4,7 +4,7 @@ from collections.abc import Callable, Iterable, Sequence
 from typing import Any, NamedTuple
 
 import numpy as np
-from jaxtyping import Float
+from jaxtyping import Float, Int
 
 from jaxca.host.display_rgb import as_float, as_image
 
@@ -20,6 +20,7 @@ class Crops(NamedTuple):
 
     observed: Float[np.ndarray, "*count padded padded 3"]
     truth: Float[np.ndarray, "*count side side 3"]
+    source: Int[np.ndarray, "*count"]  # Which photograph it comes from.
 
 
 class _Site(NamedTuple):
@@ -29,16 +30,23 @@ class _Site(NamedTuple):
 
 
 def cut_crops(
-    observed: Sequence[Any], truth: Sequence[Any], context: int, clean_share: float, rng: np.random.Generator
+    observed: Sequence[Any],
+    truth: Sequence[Any],
+    context: int,
+    clean_share: float,
+    rng: np.random.Generator,
+    sources: Sequence[int] | None = None,
 ) -> tuple[Crops, Crops]:
-    """Return training and held-out crops. They come from different pairs, unless there are very few.
+    """Return training and held-out crops. They come from different photographs, unless there are very few.
 
-    In a `clean_share` of the crops, the truth stands in for the observed image.
+    In a `clean_share` of the crops, the truth stands in for the observed image. If some pairs are patches
+    of one photograph, `sources` numbers each pair's photograph, from 0.
     """
     pairs = _check_pairs(observed, truth)
-    by_pair = len(pairs) >= 1 / _HELD_OUT_SHARE
+    sources = range(len(pairs)) if sources is None else sources
+    by_source = max(sources) + 1 >= 1 / _HELD_OUT_SHARE
     shortest = min(min(seen.shape[:2]) for seen, _ in pairs)
-    side = min(SIDE, shortest if by_pair else shortest // 2)
+    side = min(SIDE, shortest if len(pairs) >= 1 / _HELD_OUT_SHARE else shortest // 2)
     if shortest < _SHORTEST:
         raise ValueError(f"An image is too small to tune on; each side needs at least {_SHORTEST} pixels.")
     sites = [
@@ -47,8 +55,8 @@ def cut_crops(
         for top in range(0, seen.shape[0] - side + 1, side)
         for left in range(0, seen.shape[1] - side + 1, side)
     ]
-    groups = np.array([site.pair for site in sites]) if by_pair else np.arange(len(sites))
-    shuffled = rng.permutation(groups[-1] + 1)
+    groups = np.array([sources[site.pair] for site in sites]) if by_source else np.arange(len(sites))
+    shuffled = rng.permutation(groups.max() + 1)
     is_held_out = np.isin(groups, shuffled[: max(1, round(_HELD_OUT_SHARE * len(shuffled)))])
 
     def cut(site: _Site, member: int, margin: int) -> np.ndarray:
@@ -64,7 +72,10 @@ def cut_crops(
             cut(site, _TRUE if clean else _SEEN, context)
             for site, clean in zip(chosen, is_clean, strict=True)
         ]
-        return Crops(np.stack(inputs), np.stack([cut(site, _TRUE, 0) for site in chosen]))
+        truths = [cut(site, _TRUE, 0) for site in chosen]
+        return Crops(
+            np.stack(inputs), np.stack(truths), np.array([sources[site.pair] for site in chosen], np.int32)
+        )
 
     return stack(~is_held_out, 1 - _HELD_OUT_SHARE), stack(is_held_out, _HELD_OUT_SHARE)
 

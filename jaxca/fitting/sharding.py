@@ -14,7 +14,12 @@ _PAIRS_AT_ONCE_ON_ACCELERATOR = 64
 
 
 def mean_over_pairs(function: Callable[[Any, Any], Any], shared: Any, pairs: Any) -> Any:
-    """Average `function(shared, pair)` over the leading axis of `pairs`. All three may be pytrees.
+    """The mean of `map_over_pairs`."""
+    return jax.tree.map(lambda result: result.mean(axis=0), map_over_pairs(function, shared, pairs))
+
+
+def map_over_pairs(function: Callable[[Any, Any], Any], shared: Any, pairs: Any) -> Any:
+    """Stack `function(shared, pair)` over the leading axis of `pairs`. All three may be pytrees.
 
     Each local device takes an equal part. Call this under `jax.jit`.
     """
@@ -39,4 +44,4 @@ def mean_over_pairs(function: Callable[[Any, Any], Any], shared: Any, pairs: Any
         check_vma=False,
     )
     results = on_all_devices(shared, jax.tree.map(fill_up, pairs))
-    return jax.tree.map(lambda result: result[:count].mean(axis=0), results)
+    return jax.tree.map(lambda result: result[:count], results)

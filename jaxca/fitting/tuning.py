@@ -1,8 +1,10 @@
 """Tuning the false color filter: descend on the soft filter, choose by the hard one."""
 
 from collections.abc import Callable, Collection, Iterator, Sequence
-from dataclasses import astuple, dataclass, fields
+from concurrent.futures import ThreadPoolExecutor
+from dataclasses import astuple, dataclass, field, fields
 from functools import partial
+from itertools import chain, islice
 from numbers import Integral, Real
 from os import PathLike
 from typing import Any, NamedTuple
@@ -11,22 +13,22 @@ import jax
 import numpy as np
 import optax
 
+from jaxca.documents.preset_files import preset_names
 from jaxca.filters.params import MAX_RADIUS, Params, Radii
 from jaxca.filters.preset import Preset, as_preset
 from jaxca.fitting.constraints import Coordinates
-from jaxca.fitting.crops import cut_crops
+from jaxca.fitting.crops import Crops, cut_crops
 from jaxca.fitting.descent import default_optimizer, descend
 from jaxca.fitting.losses import fringe_loss
-from jaxca.fitting.objective import Loss, Score, SoftLoss, hard_score
+from jaxca.fitting.objective import Loss, SoftLoss, hard_score
 from jaxca.fitting.pairs import CLEAN_SHARE
+from jaxca.fitting.selection import is_convincing, rivals, search_radii
+from jaxca.runtime.threads import in_parallel
 
 FREEZABLE = (*(field.name for field in fields(Params)), "radii")
 
 _SOFTNESS = (0.02, 0.004)  # At the first and the last step: five 8-bit levels, and one.
-_RATES = (0.1, 0.03)  # From the start, and when only adapting to new radii.
-_RADIUS_LADDER = (1, 2, 3, 4, 5, 7, 9, 12, 16, 22, 32, 45, MAX_RADIUS)
-_ROUNDS = 2  # Each compiles a gradient, which takes as long as a hundred steps.
-_WORTHWHILE = 0.02  # New radii must add this share to the gain so far.
+_RATE = 0.1
 
 
 class Record(NamedTuple):
@@ -45,10 +47,13 @@ class Tuning:
     """The outcome of `tune`. `history[0]` is the starting point."""
 
     history: tuple[Record, ...]
+    _chosen: int | None = None  # The first release's pickles lack it.
 
     @property
     def best(self) -> Record:
-        """The record with the lowest held-out loss, the earliest on a tie."""
+        """The chosen record: the best preset or the start, unless a fitted one convincingly beats that."""
+        if self._chosen is not None:
+            return self.history[self._chosen]
         return min(self.history, key=lambda record: record.held_out_loss)
 
     @property
@@ -85,81 +90,163 @@ def tune(
 ) -> Tuning:
     """Fit the filter's parameters and radii so that it turns `observed` images into their `truth`.
 
-    A quarter of the pairs is held out. The result is the candidate on which the hard filter does best
-    there, and the start is a candidate too.
+    The fit begins at the start or at a shipped preset, whichever does best. A quarter of the pairs is held
+    out, and a fitted candidate is chosen only if the hard filter convincingly does better with it there.
 
     Args:
         observed: Display-encoded images of any sizes: uint8, uint16, or float with white at 1.
         truth: The same without aberration, aligned pixel for pixel.
         params: Where to start, as in `correct`. By default, at the paper's values.
         radii: Overrides the starting radii.
-        freeze: Names of the parameters to leave alone; "radii" skips their search.
+        freeze: Names of the parameters to leave alone; "radii" skips their search. A preset that
+            differs in a frozen parameter is no candidate.
         clean_share: The share of crops in which the truth is also the input. These teach the filter to
             leave real color alone, so more makes it gentler.
         loss: `loss(corrected, truth)` of two float crops, as one differentiable number.
         optimizer: Acts on unconstrained coordinates, mostly logarithms. By default, Adam.
-        steps: Gradient steps. As many again follow if the search finds better radii.
+        steps: Gradient steps.
         batch_size: Crops per step.
         seed: Decides the held-out pairs and the batches.
         progress: Called with the result so far, each time that a candidate has been scored.
     """
-    start, frozen = as_preset(params, radii), check_freeze(freeze)
-    check_schedule(steps, batch_size, seed, clean_share)
-    if not callable(loss):
-        raise TypeError(f"loss is {loss!r}; pass a function loss(corrected, truth).")
-    if optimizer is not None and not hasattr(optimizer, "update"):
-        raise TypeError(f"optimizer is {optimizer!r}; pass an optax optimizer, such as optax.adam(0.05).")
+    options = Options(
+        as_preset(params, radii), check_freeze(freeze), clean_share, loss, optimizer, steps, batch_size, seed
+    )
+    return fit(observed, truth, options, progress)
 
-    if loss is not fringe_loss:
-        loss = partial(loss)  # A new identity compiles anew, in case a global that it reads has changed.
-    rng = np.random.default_rng(seed)
+
+@dataclass(frozen=True)
+class Options:
+    """The keywords of `tune`, checked."""
+
+    start: Preset = field(default_factory=Preset)
+    frozen: frozenset[str] = frozenset()
+    clean_share: float = CLEAN_SHARE
+    loss: Loss = fringe_loss
+    optimizer: optax.GradientTransformation | None = None
+    steps: int = 200
+    batch_size: int = 16
+    seed: int = 0
+    presets: tuple[str, ...] = tuple(preset_names())  # These compete with the start.
+
+    def __post_init__(self) -> None:
+        for name, least in (("steps", 1), ("batch_size", 1), ("seed", 0)):
+            if not isinstance(value := getattr(self, name), Integral) or value < least:
+                raise ValueError(f"{name} is {value!r}; choose a whole number, at least {least}.")
+        if not isinstance(self.clean_share, Real) or not 0 <= self.clean_share < 1:
+            raise ValueError(
+                f"clean_share is {self.clean_share!r}; choose from 0 to below 1, such as {CLEAN_SHARE}."
+            )
+        if not callable(self.loss):
+            raise TypeError(f"loss is {self.loss!r}; pass a function loss(corrected, truth).")
+        if self.optimizer is not None and not hasattr(self.optimizer, "update"):
+            raise TypeError(
+                f"optimizer is {self.optimizer!r}; pass an optax optimizer, such as optax.adam(0.05)."
+            )
+
+
+def fit(
+    observed: Sequence[Any],
+    truth: Sequence[Any],
+    options: Options,
+    progress: Callable[[Tuning], object] | None = None,
+    sources: Sequence[int] | None = None,
+) -> Tuning:
+    """`tune`. If some pairs are patches of one photograph, `sources` numbers each pair's photograph."""
+    start, frozen = options.start, options.frozen
+    # A new identity compiles anew, in case a global that the user's loss reads has changed.
+    loss = fringe_loss if options.loss is fringe_loss else partial(options.loss)
+    rng = np.random.default_rng(options.seed)
     widest = max(start.radii) if "radii" in frozen else min(max(16, 2 * max(start.radii)), MAX_RADIUS)
-    training, held_out = cut_crops(observed, truth, widest + 1, clean_share, rng)
-    score = hard_score(loss, held_out)
+    training, held_out = cut_crops(observed, truth, widest + 1, options.clean_share, rng, sources)
 
-    def descend_from(origin: Record, steps_before: int) -> Iterator[Record]:
-        coordinates = Coordinates(origin.params, frozen)
-        if not coordinates.initial():
+    contest = _Contest(loss, training, held_out, progress)
+    origin = contest.open([start, *rivals(start, options.presets, frozen)])
+    coordinates = Coordinates(origin.params, frozen)
+
+    def descend_at(radii: Radii) -> Iterator[Record]:
+        if not coordinates.initial():  # Only the radii are free.
+            yield from [Record(0, origin.params, radii, np.nan)] if radii != origin.radii else []
             return
         for point in descend(
-            SoftLoss(loss, coordinates, origin.radii),
+            SoftLoss(loss, coordinates, radii),
             coordinates.initial(),
             training,
-            optimizer=optimizer or default_optimizer(steps, _RATES[steps_before > 0]),
-            softnesses=np.geomspace(*_SOFTNESS, steps),
-            batch_size=batch_size,
+            optimizer=options.optimizer or default_optimizer(options.steps, _RATE),
+            softnesses=np.geomspace(*_SOFTNESS, options.steps),
+            batch_size=options.batch_size,
             rng=rng,
         ):
             found = coordinates.plain_params(point.values)
-            held_out_loss = score(found, origin.radii)
-            yield Record(
-                steps_before + point.step, found, origin.radii, held_out_loss, point.loss, point.softness
+            yield Record(point.step, found, radii, np.nan, point.loss, point.softness)
+
+    candidates = descend_at(origin.radii)
+    if "radii" not in frozen:
+        with ThreadPoolExecutor(1) as pool:  # The radii seldom move, so their gradient compiles meanwhile.
+            begun = pool.submit(list, islice(candidates, 1))
+            radii = search_radii(
+                partial(contest.try_radii, origin.params), training.source, origin.radii, widest
             )
+        candidates = chain(begun.result(), candidates) if radii == origin.radii else descend_at(radii)
+    for candidate in candidates:
+        contest.enter(candidate)
+    return contest.result
 
-    history: list[Record] = []
 
-    def keep(records: Iterator[Record]) -> Record:
-        for record in records:
-            if not np.isfinite([record.held_out_loss, *astuple(record.params)]).all():
-                raise ValueError(
-                    f"The loss or its gradient is not finite by step {record.step}. "
-                    "In your loss, add a small number under each root or logarithm."
-                )
-            history.append(record)
-            if progress:
-                progress(Tuning(tuple(history)))
-        return Tuning(tuple(history)).best
+class _Contest:
+    """Scores candidates with the hard filter, and keeps their history and the one to beat."""
 
-    first = jax.tree.map(float, start.params)
-    best = keep(iter([Record(0, first, start.radii, score(first, start.radii))]))
-    for remaining in reversed(range(_ROUNDS)):
-        best = tuned = keep(descend_from(best, history[-1].step))
-        if remaining and "radii" not in frozen:
-            least_gain = _WORTHWHILE * (history[0].held_out_loss - tuned.held_out_loss)
-            best = keep(_search_radii(score, tuned._replace(step=history[-1].step), widest, least_gain))
-        if best.radii == tuned.radii:
-            break
-    return Tuning(tuple(history))
+    def __init__(
+        self, loss: Loss, training: Crops, held_out: Crops, progress: Callable[[Tuning], object] | None
+    ) -> None:
+        self.result = Tuning(())
+        self._training, self._held_out = hard_score(loss, training), hard_score(loss, held_out)
+        self._sources, self._progress = held_out.source, progress
+        self._to_beat = np.empty(0)  # The best unfitted candidate's loss on each held-out crop.
+
+    def open(self, presets: list[Preset]) -> Record:
+        """Return the best of these. None was fitted to the pairs, so all crops can judge them."""
+        lowest = np.inf
+        for preset, (training, held_out) in zip(presets, self._score_all(presets), strict=True):
+            overall = np.concatenate([training, held_out]).mean()
+            if leads := overall < lowest:
+                lowest, self._to_beat = overall, held_out
+            self._add(
+                Record(0, jax.tree.map(float, preset.params), preset.radii, float(held_out.mean())), leads
+            )
+        return self.result.best
+
+    def try_radii(self, params: Params, trials: list[Radii]) -> list[np.ndarray]:
+        """Record each, but return its training losses, so that the held-out crops do not steer the search."""
+        scores = self._score_all([Preset(params, radii) for radii in trials])
+        for radii, (_, held_out) in zip(trials, scores, strict=True):
+            if not any((record.params, record.radii) == (params, radii) for record in self.result.history):
+                self._add(Record(0, params, radii, float(held_out.mean())), False)
+        return [training for training, _ in scores]
+
+    def enter(self, record: Record) -> None:
+        """Fill in a fitted candidate's held-out loss. A small lead on a few photographs may be luck."""
+        losses = self._held_out(record.params, record.radii)
+        record = record._replace(held_out_loss=float(losses.mean()))
+        leads = record.held_out_loss < self.result.best.held_out_loss
+        self._add(record, leads and is_convincing(self._to_beat - losses, self._sources))
+
+    def _score_all(self, presets: list[Preset]) -> list[tuple[np.ndarray, np.ndarray]]:
+        """Training and held-out losses. New radii must be compiled, which threads do side by side."""
+        return in_parallel(
+            lambda p: (self._training(p.params, p.radii), self._held_out(p.params, p.radii)), presets
+        )
+
+    def _add(self, record: Record, is_chosen: bool) -> None:
+        if not np.isfinite([record.held_out_loss, *astuple(record.params)]).all():
+            raise ValueError(
+                f"The loss or its gradient is not finite by step {record.step}. "
+                "In your loss, add a small number under each root or logarithm."
+            )
+        history = self.result.history
+        self.result = Tuning((*history, record), len(history) if is_chosen else self.result._chosen)
+        if self._progress:
+            self._progress(self.result)
 
 
 def check_freeze(freeze: Collection[str]) -> frozenset[str]:
@@ -169,32 +256,3 @@ def check_freeze(freeze: Collection[str]) -> frozenset[str]:
     if len(names) == len(FREEZABLE):
         raise ValueError("Everything is frozen, so there is nothing to tune; leave at least one name out.")
     return names
-
-
-def check_schedule(steps: int, batch_size: int, seed: int, clean_share: float) -> None:
-    for name, value, least in (("steps", steps, 1), ("batch_size", batch_size, 1), ("seed", seed, 0)):
-        if not isinstance(value, Integral) or value < least:
-            raise ValueError(f"{name} is {value!r}; choose a whole number, at least {least}.")
-    if not isinstance(clean_share, Real) or not 0 <= clean_share < 1:
-        raise ValueError(f"clean_share is {clean_share!r}; choose from 0 to below 1, such as {CLEAN_SHARE}.")
-
-
-def _search_radii(score: Score, origin: Record, widest: int, least_gain: float) -> Iterator[Record]:
-    """Climb down, or else up, the ladder with each radius in turn, for as long as it pays."""
-    radii, lowest = origin.radii, origin.held_out_loss
-    for axis in (0, 1):
-        first = radii[axis]
-        narrower = [radius for radius in reversed(_RADIUS_LADDER) if radius < first]
-        wider = [radius for radius in _RADIUS_LADDER if first < radius <= widest]
-        for rungs in (narrower, wider):
-            for radius in rungs:
-                trial = (radius, radii[1]) if axis == 0 else (radii[0], radius)
-                trial_loss = score(origin.params, trial)
-                yield Record(origin.step, origin.params, trial, trial_loss)
-                gain = lowest - trial_loss
-                if gain > 0:
-                    radii, lowest = trial, trial_loss
-                if gain <= least_gain:
-                    break
-            if radii[axis] != first:
-                break

@@ -33,10 +33,11 @@ def history(result: "Tuning", examples: Sequence[Any] = ()) -> Figure:
     parts = figure.subfigures(len(heights), 1, height_ratios=heights, squeeze=False)[:, 0]
     losses, *paths = parts[0].subplots(1, 4, width_ratios=(1.5, 1, 1, 1))
     _plot_losses(losses, result)
-    steps = [record.step for record in result.history]
+    descents = [record for record in result.history if record.softness] or [result.best]
+    steps = [record.step for record in descents]
     for axes, names in zip(paths, _GROUPS, strict=True):
         for name in names:
-            axes.plot(steps, [float(getattr(record.params, name)) for record in result.history], label=name)
+            axes.plot(steps, [float(getattr(record.params, name)) for record in descents], label=name)
         axes.axvline(result.best.step, color="gray", linestyle=":")
     for axes in (losses, *paths):
         axes.set_xlabel("step")
@@ -59,8 +60,9 @@ def _plot_losses(axes: Axes, result: "Tuning") -> None:
         label="soft, training batches",
     )
     for records, style, label in (
-        ([result.history[0], *descents], "C0.-", "hard, held out"),
-        (trials, "C1x", "other radii"),
+        (descents, "C0.-", "hard, held out"),
+        (result.history[:1], "C2o", "start"),
+        (trials, "C1x", "presets, other radii"),
         ([result.best], "k*", f"chosen, radii {result.radii}"),
     ):
         if records:

@@ -1,6 +1,7 @@
 import numpy as np
 from numpy.testing import assert_allclose, assert_array_equal
 
+from jaxca.batch.tuning_pairs import pairs_from_files
 from jaxca.fitting.crops import cut_crops, pick_patches
 
 
@@ -33,3 +34,13 @@ def test_patches_are_aligned_and_avoid_flat_areas(rng):
     first, second = pick_patches([image, 2 * image], 10, 8, rng)
     assert_array_equal(2 * np.array(first), second)
     assert sum(patch.any() for patch in first) >= 7
+
+
+def test_patches_of_one_photograph_are_held_out_together(rng):
+    def read(number):
+        return np.full((400, 400, 3), number, np.uint8)
+
+    pairs, sources = pairs_from_files([(n, n) for n in range(4)], read, 64, seed=0)
+    training, held_out = cut_crops(*pairs, 1, 0, rng, sources)
+    assert len(pairs[0]) == 16
+    assert (len(np.unique(training.truth)), len(np.unique(held_out.truth))) == (3, 1)

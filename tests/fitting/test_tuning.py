@@ -2,19 +2,22 @@ import json
 import os
 import subprocess
 import sys
-from dataclasses import asdict, astuple
+from dataclasses import asdict, astuple, replace
 from pathlib import Path
 
 import numpy as np
 import optax
 import pytest
 from helpers.commands import run
+from helpers.pictures import fringed
 from PIL import Image
 
 import jaxca
 from jaxca import Params
 from jaxca.batch.tuning_pairs import generated_pairs
 from jaxca.fitting import tuning
+from jaxca.fitting.descent import Checkpoint
+from jaxca.fitting.pairs import simulate_pairs
 
 # As the command's options below, so that all of these runs share one compilation.
 QUICK = {"freeze": ["radii"], "steps": 20, "batch_size": 8}
@@ -33,8 +36,6 @@ def squared_error(corrected, truth):
 
 def uphill_run():
     """Another start, loss and optimizer, with a batch that three devices cannot share evenly."""
-    from pictures import fringed
-
     observed = [fringed((48, 48), seed) for seed in range(16)]
     truth = [image[..., [1, 1, 1]] for image in observed]
     options = {"loss": squared_error, "optimizer": optax.sgd(-300.0), "steps": 4, "batch_size": 5}
@@ -51,8 +52,15 @@ def pairs():
 
 
 @pytest.fixture(scope="module")
-def result(pairs):
-    return jaxca.tune(*pairs, **QUICK)
+def progress(pairs):
+    results = []
+    assert jaxca.tune(*pairs, **QUICK, progress=results.append) is results[-1]
+    return results
+
+
+@pytest.fixture(scope="module")
+def result(progress):
+    return progress[-1]
 
 
 @pytest.fixture(scope="module")
@@ -60,21 +68,37 @@ def uphill():
     return uphill_run()
 
 
-def test_tuned_values_beat_the_papers_on_other_scenes(result):
+def test_a_few_pairs_do_as_well_as_the_best_preset_on_other_scenes(result):
     unseen = generated_pairs(24, seed=5)
-    paper = psnr(*unseen, "paper")
-    assert psnr(*unseen, result.preset) > paper + 0.5
-    assert psnr(*unseen, "tuned") > paper + 0.5
+    shipped = psnr(*unseen, replace(jaxca.Preset.load("tuned"), radii=result.radii))
+    assert psnr(*unseen, result.preset) >= shipped > psnr(*unseen, "paper") + 0.5
+
+
+def test_the_descent_alone_beats_the_papers_values(pairs):
+    options = tuning.Options(frozen=frozenset(["radii"]), steps=20, batch_size=8, presets=())
+    last, unseen = tuning.fit(*pairs, options).history[-1], generated_pairs(24, seed=5)
+    assert psnr(*unseen, last.params) > psnr(*unseen, "paper") + 0.5
+
+
+def test_a_lens_unlike_the_presets_is_fitted():
+    def pairs_from(seed):
+        lens = jaxca.Lens(defocus=(0.0, 0.0, 3.0), blur=(0.5, 0.5, 0.5))
+        return simulate_pairs(jaxca.scenes(seed, 16, 96), seed, clean_share=0, draw_lens=lambda key: lens)
+
+    result, unseen = jaxca.tune(*pairs_from(0), **QUICK), pairs_from(1)
+    assert psnr(*unseen, result.preset) > psnr(*unseen, "tuned") + 0.3
 
 
 def test_softness_falls_and_every_parameter_moves(result):
-    assert (np.diff([record.softness for record in result.history[1:]]) < 0).all()
-    assert not np.isclose(astuple(result.params), astuple(Params()), rtol=1e-3).any()
+    assert (np.diff([record.softness for record in result.history if record.step]) < 0).all()
+    assert not np.isclose(
+        astuple(result.history[-1].params), astuple(result.history[3].params), rtol=1e-3
+    ).any()
 
 
 def test_the_seed_decides_the_result(pairs, result):
-    assert jaxca.tune(*pairs, **QUICK).params == result.params
-    assert jaxca.tune(*pairs, **QUICK, seed=1).params != result.params
+    assert jaxca.tune(*pairs, **QUICK).history[3:] == result.history[3:]
+    assert jaxca.tune(*pairs, **QUICK, seed=1).history[-1].params != result.history[-1].params
 
 
 def test_the_held_out_loss_is_the_hard_filters(pairs):
@@ -113,19 +137,40 @@ def test_three_devices_agree_with_one(uphill):
 
 
 @pytest.mark.parametrize("optimum", [(2, 12), (16, 1), (7, 4)])
-def test_the_search_finds_the_best_radii_and_tunes_there_again(pairs, monkeypatch, optimum):
-    def bowl(params, radii):
-        return float(np.sum(np.abs(np.log(radii) - np.log(optimum))))
+def test_the_search_finds_the_best_radii_and_tunes_there(pairs, monkeypatch, optimum):
+    def bowl(loss, crops):
+        return lambda params, radii: np.full(len(crops.truth), np.abs(np.log(radii) - np.log(optimum)).sum())
 
     descents = []
-    monkeypatch.setattr(tuning, "hard_score", lambda loss, crops: bowl)
+    monkeypatch.setattr(tuning, "hard_score", bowl)
     monkeypatch.setattr(tuning, "descend", lambda loss, *_, **__: descents.append(loss.radii) or ())
-    assert jaxca.tune(*pairs).radii == optimum
-    assert descents == list(dict.fromkeys([(7, 4), optimum]))
+    jaxca.tune(*pairs)
+    assert descents[-1] == optimum
+    assert jaxca.tune(*pairs, freeze=asdict(Params())).preset == jaxca.Preset(radii=optimum)
+
+
+@pytest.mark.parametrize(("gains", "is_chosen"), [([0.5, 0.4, 0.6, 0.5], True), ([2, -1, 0, 0], False)])
+def test_a_fit_must_beat_the_best_preset_on_most_photographs(pairs, monkeypatch, gains, is_chosen):
+    shipped = {
+        jaxca.Preset.load(name).params: loss for name, loss in (("paper", 3), ("tuned", 2), ("wide", 1))
+    }
+
+    def scorer(loss, crops):
+        photograph = np.unique(crops.source, return_inverse=True)[1]
+        return lambda params, radii: (
+            np.full(len(photograph), shipped[params]) if params in shipped else 1 - np.take(gains, photograph)
+        )
+
+    monkeypatch.setattr(tuning, "hard_score", scorer)
+    monkeypatch.setattr(tuning, "descend", lambda _, free, *__, **___: [Checkpoint(1, free, 0.01, 0.0)])
+    monkeypatch.setattr(tuning.Coordinates, "plain_params", lambda *_: Params(tau=0.3))
+    result = jaxca.tune(*pairs, **QUICK)
+    assert result.history[-1].held_out_loss < 1
+    assert result.params == (Params(tau=0.3) if is_chosen else jaxca.Preset.load("wide").params)
 
 
 def test_a_loss_that_is_not_finite_is_reported(pairs, monkeypatch):
-    monkeypatch.setattr(tuning, "hard_score", lambda loss, crops: lambda params, radii: np.nan)
+    monkeypatch.setattr(tuning, "hard_score", lambda loss, crops: lambda params, radii: np.full(1, np.nan))
     with pytest.raises(ValueError, match="not finite by step 0"):
         jaxca.tune(*pairs)
 
@@ -159,7 +204,8 @@ def test_bad_arguments_are_named(arguments, message):
 
 def test_the_command_writes_the_librarys_result_and_correct_uses_it(capsys, tmp_path, pairs, result):
     done = run(capsys, "tune", "-o", tmp_path / "mine.json", *QUICK_FLAGS)
-    assert (done.status, done.out.count("held-out loss -")) == (0, len(result.history))
+    assert (done.status, done.out.count(" of 20: held-out loss -")) == (0, 5)
+    assert len(done.out.splitlines()) < 10
     assert jaxca.Preset.load(tmp_path / "mine.json").params == result.params
     assert Image.open(tmp_path / "mine.png").size == (1100, 740)
 
@@ -170,7 +216,7 @@ def test_the_command_writes_the_librarys_result_and_correct_uses_it(capsys, tmp_
     np.testing.assert_array_equal(Image.open(tmp_path / "b.png"), expected)
 
 
-def test_ctrl_c_keeps_the_best_so_far(capsys, tmp_path, monkeypatch, result):
+def test_ctrl_c_keeps_the_best_so_far(capsys, tmp_path, monkeypatch, progress):
     def interrupted(*args, descend=tuning.descend, **options):
         for point in descend(*args, **options):
             if point.step > 5:
@@ -178,8 +224,10 @@ def test_ctrl_c_keeps_the_best_so_far(capsys, tmp_path, monkeypatch, result):
             yield point
 
     monkeypatch.setattr(tuning, "descend", interrupted)
-    assert run(capsys, "tune", "-o", tmp_path / "mine.json", *QUICK_FLAGS).status == 130
-    expected = min(result.history[:6], key=lambda record: record.held_out_loss).params
+    monkeypatch.setattr(sys.stdout, "isatty", lambda: True)
+    done = run(capsys, "tune", "-o", tmp_path / "mine.json", *QUICK_FLAGS)
+    assert (done.status, done.out.count("held-out loss -")) == (130, 8)  # A terminal sees each candidate.
+    expected = next(so_far for so_far in progress if so_far.history[-1].step == 5).params
     assert jaxca.Preset.load(tmp_path / "mine.json").params == expected != Params()
     assert (tmp_path / "mine.png").is_file()
 
