@@ -40,7 +40,7 @@ def compare(
         return figure.add_axes((left / width, bottom / height, wide / width, high / height))
 
     frame = place(_GAP, _GAP, frame_width, frame_height)
-    show(frame, _thumbnail(before, frame_width), _shorten(titles[0], frame_width))
+    show(frame, thumbnail(before, frame_width), _shorten(titles[0], frame_width))
     frame.images[0].set(extent=(0, before.shape[1], before.shape[0], 0), interpolation="antialiased")
     for number, (rows, cols) in enumerate(boxes, 1):
         frame.add_patch(Rectangle((cols.start, rows.start), side, side, fill=False, color="yellow"))
@@ -63,7 +63,7 @@ def same_size(before: Any, after: Any) -> tuple[np.ndarray, np.ndarray]:
     return first, second
 
 
-def _thumbnail(image: np.ndarray, width: int) -> np.ndarray:
+def thumbnail(image: np.ndarray, width: int) -> np.ndarray:
     """Average blocks of pixels, a strip at a time, down to about twice `width`."""
     block = min(math.ceil(max(image.shape[:2]) / (2 * width)), *image.shape[:2])
     columns = image.shape[1] // block

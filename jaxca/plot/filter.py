@@ -2,17 +2,20 @@
 
 from typing import Any
 
+import jax
 import numpy as np
 from matplotlib.figure import Figure
 
 from jaxca.filters.false_color import false_color_stages, margin
 from jaxca.filters.params import Radii
-from jaxca.filters.preset import as_preset
+from jaxca.filters.preset import Preset, as_preset
 from jaxca.host.correction import correct
 from jaxca.host.display_rgb import as_float
 from jaxca.plot.comparison import same_size
 from jaxca.plot.figures import CHANNEL_COLORS, new_figure, show, upright
-from jaxca.plot.fringes import fringe_strength, worst_boxes
+from jaxca.plot.fringes import Box, fringe_strength, worst_boxes
+
+_stages_unchecked = jax.jit(false_color_stages, static_argnames="radii")
 
 
 def stages(image: Any, params: Any = None, *, radii: Radii | None = None, size: int = 96) -> Figure:
@@ -25,16 +28,7 @@ def stages(image: Any, params: Any = None, *, radii: Radii | None = None, size: 
     box = np.s_[0 : len(pixels), 0 : pixels.shape[1]]
     if max(pixels.shape[:2]) > size:
         (box,) = worst_boxes(pixels, correct(pixels, method="filter", params=preset), 1, size)
-    # With its context, the crop comes out as it does in the whole frame.
-    extents = margin(preset.radii)
-    rows, cols = (
-        np.arange(span.start - extent, span.stop + extent).clip(0, length - 1)
-        for span, extent, length in zip(box, extents, pixels.shape[:2], strict=True)
-    )
-    padded = false_color_stages(as_float(pixels[rows[:, None], cols]), preset.params, radii=preset.radii)
-    ti, fc, weight, output = (
-        np.asarray(p)[extents[0] : -extents[0], extents[1] : -extents[1]] for p in padded
-    )
+    ti, fc, weight, output = crop_stages(pixels, box, preset)
 
     figure = new_figure(690, 460)
     top, bottom = figure.subplots(2, 3)
@@ -45,6 +39,18 @@ def stages(image: Any, params: Any = None, *, radii: Radii | None = None, size: 
         show(bottom[index], weight[..., [index] * 3], f"share of FC in {name} (white: all)")
     show(bottom[2], output, "output")
     return figure
+
+
+def crop_stages(pixels: np.ndarray, box: Box, preset: Preset) -> list[np.ndarray]:
+    """The stages within `box`. With its context, the crop comes out as it does in the whole frame."""
+    extents = margin(preset.radii)
+    rows, cols = (
+        np.arange(span.start - extent, span.stop + extent).clip(0, length - 1)
+        for span, extent, length in zip(box, extents, pixels.shape[:2], strict=True)
+    )
+    # A crop of a blown highlight could pass for 0 to 255, and the whole image is checked already.
+    padded = _stages_unchecked(as_float(pixels[rows[:, None], cols]), preset.params, radii=preset.radii)
+    return [np.asarray(p)[extents[0] : -extents[0], extents[1] : -extents[1]] for p in padded]
 
 
 def edge(

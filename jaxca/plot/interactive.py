@@ -1,0 +1,18 @@
+"""The way to the widgets, which imports without ipywidgets."""
+
+from importlib.util import find_spec
+from typing import Any
+
+from jaxca.plot.figures import upright
+
+
+def explore(image: Any) -> Any:
+    """Sliders for the filter's parameters and radii, on any crop of a `Photo` or a display-encoded array.
+
+    Returns a widget for a notebook. Its `preset` is the current setting, for `jaxca.correct(params=...)`.
+    """
+    if find_spec("ipywidgets") is None:
+        raise ImportError("jaxca.plot.explore needs ipywidgets; install jaxca's `notebooks` extra.")
+    from jaxca.plot.explorer import Explorer
+
+    return Explorer(upright(image, "image"))
