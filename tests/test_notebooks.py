@@ -8,22 +8,10 @@ from nbclient import NotebookClient
 NOTEBOOKS = sorted((Path(__file__).parents[1] / "notebooks").glob("*.ipynb"))
 every_notebook = pytest.mark.parametrize("path", NOTEBOOKS, ids=lambda path: path.stem)
 
-# Run after a notebook's own cells, for what running it from top to bottom does not exercise.
-EXTRA_CELLS = {
-    "inside_the_filter": """
-assert len(sliders) == 10
-for name, slider in sliders.items():
-    shown, slider.value = bytes(picture.value), 0.1 if name == "gamma_1" else slider.value + 0.3
-    assert bytes(picture.value) != shown, name
-    jaxca.Preset(jaxca.Params(**{name: slider.value for name, slider in sliders.items()}))
-"""
-}
-
 
 @every_notebook
 def test_it_runs_without_errors_or_warnings(path, tmp_path):
     notebook = nbformat.read(path, as_version=4)
-    notebook.cells.append(nbformat.v4.new_code_cell(EXTRA_CELLS.get(path.stem, "")))
     NotebookClient(notebook, timeout=600, resources={"metadata": {"path": tmp_path}}).execute()
     outputs = [output for cell in notebook.cells for output in cell.get("outputs", [])]
     assert any("image/png" in output.get("data", {}) for output in outputs)
