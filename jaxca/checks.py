@@ -35,8 +35,9 @@ def check_image(image: Any, name: str = "image", encoding: str = "srgb") -> None
             mean = float(image.mean(dtype=np.float32))
         if _BRIGHTEST_MEAN < mean < np.inf:
             raise ValueError(
-                f"{name} is float with a mean of {mean:.0f}, so it seems to run from 0 to 255; divide it by 255. "
-                'If it is linear light, encode it for display, or pass encoding="linear" to jaxca.apply.'
+                f"{name} is float with a mean of {mean:.0f}, so it seems to run from 0 to 255; "
+                "divide it by 255. If it is linear light, encode it for display, or tell jaxca.apply "
+                'encoding="linear".'
             )
 
 
