@@ -8,11 +8,12 @@ import numpy as np
 
 from jaxca.batch.photo_task import Outcome, Task
 from jaxca.host.linear_light import light_of, pixels_like
-from jaxca.host.threaded_deconvolution import estimate_psf, pose_problem, solve
+from jaxca.host.threaded_deconvolution import pose_problem, solve
 from jaxca.io.aperture import aperture_of
 from jaxca.io.photo import Photo
 from jaxca.io.psfs import StoredPsf
 from jaxca.restore.deconvolution.problem import check_grid_fits
+from jaxca.restore.psf.blind.estimate import estimate_psf
 from jaxca.restore.psf.wave import Aperture
 
 F_NUMBER = 2.8

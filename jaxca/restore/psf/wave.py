@@ -5,13 +5,14 @@ computed here from the pupil's autocorrelation, a function of one frequency, at 
 The pupil's radius is 1, as in the paper's source (Voelz 2011); Eq. 9 confuses it with the diameter.
 """
 
+from collections.abc import Callable
 from typing import NamedTuple
 
 import jax.numpy as jnp
 import numpy as np
 from jaxtyping import Array, ArrayLike, Float
 
-ALIASES = 2  # Detail up to this many cycles per pixel beyond Nyquist folds back into the pixels.
+ALIASES = 1  # Detail up to this many cycles per pixel beyond Nyquist folds back into the pixels.
 
 
 class Aperture(NamedTuple):
@@ -57,24 +58,19 @@ def transfer_function(
     return passes * 4 / jnp.pi * jnp.sum(area * jnp.cos(2 * jnp.pi * waves), (1, 2))
 
 
-def wave_psf(
-    defocus: ArrayLike, spherical: ArrayLike, aperture: Aperture, radius: int
-) -> Float[Array, "k k"]:
-    """The light that each square pixel within `radius` collects from a point, scaled to a sum of one."""
-    period = 4 * radius + 33  # Wide enough that the faint rings beyond the kernel hardly wrap into it.
+def pixel_kernels(transfer: Callable[[np.ndarray, np.ndarray], Array], radius: int) -> Float[Array, "c k k"]:
+    """The light that each square pixel within `radius` collects from a point, scaled to a sum of one.
+
+    `transfer` maps a column and a row of frequencies to each channel's optical transfer function.
+    """
+    period, copies = 2 * radius + 34, 2 * ALIASES + 1  # The faint rings beyond the kernel hardly wrap into it.
     axis = np.fft.fftfreq(period)[None] + np.arange(-ALIASES, ALIASES + 1)[:, None]
     axis = axis.ravel().astype(np.float32)
-    # Dense at low frequencies, where nearly all of a blurred PSF is.
-    samples = jnp.asarray((ALIASES + 0.5) * np.linspace(0, 1, 600) ** 2, jnp.float32)
-    profile = transfer_function(samples, defocus, spherical, aperture, nodes=64 + 4 * radius)
-    position = jnp.sqrt(jnp.hypot(axis[:, None], axis[None, :]) / (ALIASES + 0.5)) * (len(samples) - 1)
-    below = jnp.minimum(position.astype(jnp.int32), len(samples) - 2)
-    spectrum = profile[below] + (position - below) * (profile[below + 1] - profile[below])
-    spectrum *= (position < len(samples) - 1) * jnp.sinc(axis)[:, None] * jnp.sinc(axis)[None, :]
-    folded = spectrum.reshape(2 * ALIASES + 1, period, 2 * ALIASES + 1, period).sum((0, 2))
-    psf = jnp.roll(jnp.fft.ifft2(folded).real, (radius, radius), (0, 1))[: 2 * radius + 1, : 2 * radius + 1]
+    spectrum = transfer(axis[:, None], axis[None, :]) * np.outer(np.sinc(axis), np.sinc(axis))[None]
+    folded = spectrum.reshape(-1, copies, period, copies, period).sum((1, 3))
+    psf = jnp.roll(jnp.fft.ifft2(folded).real, (radius, radius), (1, 2))[:, : 2 * radius + 1, : 2 * radius + 1]
     psf = jnp.maximum(psf, 0)
-    return psf / jnp.sum(psf)
+    return psf / jnp.sum(psf, (1, 2), keepdims=True)
 
 
 def _quadrature(count: int) -> tuple[np.ndarray, np.ndarray]:

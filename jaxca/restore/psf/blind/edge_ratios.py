@@ -12,6 +12,8 @@ import numpy as np
 from jax.scipy.ndimage import map_coordinates
 from jaxtyping import Array, Float
 
+from jaxca.restore.psf.blind.blur_field import places
+
 EDGES = 800
 BLOCK = 8  # At most one edge comes from each block of this many pixels a side.
 REACH = 48  # Pixels read to each side of an edge.
@@ -22,11 +24,14 @@ REBLUR_WIDTHS = 0.8 * 1.5 ** np.arange(8)
 class Edges(NamedTuple):
     slopes: Float[Array, "edges c widths"]  # ∇y(0, 0) after each re-blur, positive for a true step.
     quality: Float[Array, " edges"]  # 0 to 1; zero where the photograph had no more edges.
+    place: Float[Array, "edges 2"]  # See `places`.
+    normal: Float[Array, " edges"]  # The angle from across toward down.
 
 
 def measure_edges(image: Float[Array, "h w c"], clip_level: Float[Array, " c"]) -> Edges:
     """Find straight, strong edges in linear light, and measure their steepness at every re-blur width."""
     rows, cols, normal, quality = _find(jnp.mean(image, -1, dtype=jnp.float32))
+    place = places(jnp.stack([rows, cols], -1), image.shape)
     across = jnp.arange(-REACH, REACH + 1, dtype=jnp.float32)[None, :, None]
     along = jnp.arange(-2, 3, dtype=jnp.float32)[None, None, :]
     rows, cols, sine, cosine = (
@@ -45,7 +50,8 @@ def measure_edges(image: Float[Array, "h w c"], clip_level: Float[Array, " c"]) 
     widths = REBLUR_WIDTHS[None, :, None]
     gaussians = np.exp(-0.5 * (offsets / widths) ** 2) / (np.sqrt(2 * np.pi) * widths)
     slopes = jnp.einsum("ecp,pws->ecws", steps, jnp.asarray(gaussians, jnp.float32), precision="highest")
-    return Edges(jnp.max(slopes, -1), quality * unclipped)
+    peaks = jnp.max(slopes, -1)
+    return Edges(peaks, quality * unclipped * jnp.all(peaks > 0, (1, 2)), place, normal)
 
 
 def _find(plane: Float[Array, "h w"]) -> tuple[Array, Array, Array, Array]:

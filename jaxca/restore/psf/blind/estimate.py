@@ -1,0 +1,59 @@
+"""The blind fit's order of steps."""
+
+import jax
+import jax.numpy as jnp
+import numpy as np
+from jaxtyping import Array, Float
+
+from jaxca.restore.deconvolution.levels import measure_levels
+from jaxca.restore.psf.blind.blur_field import Field
+from jaxca.restore.psf.blind.edge_ratios import BLOCK, Edges, measure_edges
+from jaxca.restore.psf.blind.kernel_grid import kernel_grid
+from jaxca.restore.psf.blind.lens_blur import size_and_balance, tabulate
+from jaxca.restore.psf.blind.patch_spectra import Spectra, measure_spectra
+from jaxca.restore.psf.blind.ratio_fit import fit_wavefront
+from jaxca.restore.psf.blind.spectral_fit import fit_field
+from jaxca.restore.psf.blind.verdict import Figures, judge
+from jaxca.restore.psf.wave import Aperture
+from jaxca.runtime.kernels import Kernel
+
+FEWEST_EDGES = 20
+# In a spectrum, a soft scene and a soft lens can look alike. Too little blur is the harmless error, so blur
+# has a price. It is cut only if that leaves no blur although the edges are soft throughout.
+BLUR_PRICE, CUT_PRICE = 0.12, 0.02
+
+_tabulate, _judge = Kernel(tabulate), Kernel(judge)
+
+
+def estimate_psf(
+    light: Float[np.ndarray, "h w 3"], aperture: Aperture
+) -> tuple[Float[np.ndarray, "rows cols k k 3"] | None, Figures | None]:
+    """A photograph's grid of PSFs, or None if its lens shows no blur; and the fit's figures, if any."""
+    if min(light.shape[:2]) < 4 * BLOCK:
+        return None, None
+    edges, spectra, noise = _measure(light)
+    if np.count_nonzero(edges.quality) < FEWEST_EDGES:
+        return None, None
+    aperture = Aperture(*(np.asarray(value, np.float32) for value in aperture))
+    optics = _tabulate(aperture)
+    guess = Field.uniform(*_round_blur(edges, aperture), core=0.02)
+    for price in (BLUR_PRICE, CUT_PRICE):
+        field = fit_field(spectra, guess, optics, price)
+        figures, is_blurred = _judge(field, edges, spectra, noise, optics)
+        if is_blurred:
+            return kernel_grid(field, spectra, optics, light.shape), figures
+        if not _judge(guess, edges, spectra, noise, optics)[1]:
+            break
+    return None, figures
+
+
+@Kernel
+def _measure(light: jax.Array) -> tuple[Edges, Spectra, Array]:
+    levels = measure_levels(light)
+    return measure_edges(light, levels.clip), measure_spectra(light, levels.clip, levels.white), levels.noise
+
+
+@Kernel
+def _round_blur(edges: Edges, aperture: Aperture) -> tuple[Array, Array]:
+    size, balance = size_and_balance(*fit_wavefront(edges, aperture), aperture)
+    return jnp.maximum(size, 0.5), balance

@@ -1,0 +1,107 @@
+"""A simple lens's blur, anywhere in the frame: Li and Jin's wave-optics PSF, stretched, around a core.
+
+The stretch stands for astigmatism. The core is the part of a channel's band of wavelengths that is in focus.
+"""
+
+from typing import NamedTuple
+
+import jax
+import jax.numpy as jnp
+import numpy as np
+from jaxtyping import Array, ArrayLike, Float
+
+from jaxca.color import LUMA_WEIGHTS
+from jaxca.restore.psf.wave import Aperture, transfer_function
+
+# The table's axes. In cycles per blur, a transfer function changes so little with size that few sizes do.
+BALANCES = 24
+SIZES = np.geomspace(0.25, 32, 8, dtype=np.float32)
+CYCLES = np.linspace(0, 7, 99, dtype=np.float32)
+SIZE_OFFSET = 1.5  # Pixels. It keeps diffraction within the table when the rays alone would meet in a point.
+
+
+class Blur(NamedTuple):
+    """The blur at some places of the frame. Lengths are in pixels."""
+
+    size: Float[Array, "places c"]  # The radius of a disc whose rays stray as far, by their mean square.
+    balance: Float[Array, "places c"]  # An angle: 0 is defocus alone, and π/2 Zernike's spherical aberration.
+    stretch: Float[Array, "places c 2"]  # ½ log(long / short), times the cosine and sine of twice its direction.
+    core: Float[Array, "places c"]  # Its share of the light.
+    core_width: Float[Array, "places c"]  # A Gaussian's standard deviation.
+    shift: Float[Array, "places c 2"]  # Down and across from green.
+    color_smoothing: Float[Array, "places 1"]  # The camera's: a Gaussian's standard deviation.
+
+
+class Optics(NamedTuple):
+    """Transfer functions by wave optics, for one camera."""
+
+    aperture: Aperture
+    table: Float[Array, "c balances sizes cycles"]
+
+
+def tabulate(aperture: Aperture) -> Optics:
+    """`aperture` has one wavelength per channel."""
+
+    def entry(wavelength: Array, balance: Array, size: Array) -> Array:
+        own = aperture._replace(wavelength=wavelength)
+        return transfer_function(CYCLES / (size + SIZE_OFFSET), *wavefront(size, balance, own), own, nodes=40)
+
+    balances = np.arange(BALANCES, dtype=np.float32) * np.pi / BALANCES
+    axes = jnp.meshgrid(jnp.asarray(aperture.wavelength), balances, SIZES, indexing="ij")
+    table = jax.lax.map(lambda one: entry(*one), [axis.ravel() for axis in axes])
+    return Optics(aperture, table.reshape(*axes[0].shape, -1))
+
+
+def wavefront(size: Array, balance: Array, aperture: Aperture) -> tuple[Array, Array]:
+    """W_d and W_040 in waves. The wavefront's sign cannot be seen, so W_040 is taken as positive."""
+    linear, cubic = jnp.cos(balance) - 8**0.5 * jnp.sin(balance), 18**0.5 * jnp.sin(balance)
+    waves = size / aperture.pixels_per_wave * jnp.where(cubic < 0, -1, 1)
+    return waves * linear, waves * cubic / 2
+
+
+def size_and_balance(defocus: Array, spherical: Array, aperture: Aperture) -> tuple[Array, Array]:
+    """The inverse of `wavefront`."""
+    sine = 2 * spherical / 18**0.5
+    cosine = defocus + 8**0.5 * sine
+    return jnp.hypot(sine, cosine) * aperture.pixels_per_wave, jnp.arctan(sine / (cosine + 1e-9))
+
+
+def contrast(blur: Blur, optics: Optics, down: ArrayLike, across: ArrayLike) -> Float[Array, "places c m n"]:
+    """The transfer function without the shift and the pixel's own area.
+
+    The frequencies are in cycles per pixel, and broadcast to (places, 1, m, n).
+    """
+    down, across = (jnp.array(axis, jnp.float32, ndmin=4) for axis in (down, across))
+    size, _, stretch, core, core_width, _, smoothing = (part[:, :, None, None] for part in blur)
+    squared = down**2 + across**2
+    log_aspect = 2 * jnp.sqrt(jnp.sum(stretch**2, -1) + 1e-8)
+    aligned = stretch[..., 0] * (across**2 - down**2) + stretch[..., 1] * (2 * down * across)
+    stretched = jnp.cosh(log_aspect) * squared + 2 * jnp.sinh(log_aspect) / log_aspect * aligned
+    cycles = jnp.sqrt(jnp.maximum(stretched, 1e-12)) * (size + SIZE_OFFSET)
+    halo = _look_up(_profiles(blur, optics), cycles / CYCLES[1])
+
+    shear = jnp.minimum(jnp.sqrt(squared) / optics.aperture.cutoff[None, :, None, None], 1)
+    diffraction = 2 / jnp.pi * (jnp.arccos(shear) - shear * jnp.sqrt(1 - shear**2))
+    lens = halo + core * (diffraction * jnp.exp(-2 * jnp.pi**2 * core_width**2 * squared) - halo)
+    # Demosaicking and compression give every channel the finest detail of luma, and so its blur.
+    luma = jnp.sum(np.array(LUMA_WEIGHTS, np.float32)[None, :, None, None] * lens, 1, keepdims=True)
+    return luma + jnp.exp(-2 * jnp.pi**2 * smoothing**2 * squared) * (lens - luma)
+
+
+def _profiles(blur: Blur, optics: Optics) -> Float[Array, "places c cycles"]:
+    """Interpolate the table at each size and balance. The latter's period is π."""
+    turns = (blur.balance[..., None] / jnp.pi - np.arange(BALANCES, dtype="f4")[None, None] / BALANCES + 0.5) % 1
+    by_balance = jnp.maximum(1 - BALANCES * jnp.abs(turns - 0.5), 0)
+    rung = jnp.log(jnp.clip(blur.size, SIZES[0], SIZES[-1]) / SIZES[0]) / np.log(SIZES[1] / SIZES[0])
+    by_size = jnp.maximum(1 - jnp.abs(rung[..., None] - np.arange(len(SIZES), dtype="f4")[None, None]), 0)
+    return jnp.einsum("pcb,pcs,cbsv->pcv", by_balance, by_size, optics.table, precision="highest")
+
+
+def _look_up(profiles: Float[Array, "places c cycles"], position: Array) -> Array:
+    """Interpolate linearly. Beyond the table, its last entry fades."""
+    last = len(CYCLES) - 1
+    inside = jnp.minimum(position, last)
+    below = jnp.minimum(inside.astype(jnp.int32), last - 1)
+    read = jax.vmap(jax.vmap(lambda profile, index: profile.at[index].get(mode="promise_in_bounds")))
+    value = read(profiles, below) + (inside - below) * read(jnp.diff(profiles), below)
+    return value * (last / jnp.maximum(position, last)) ** 2

@@ -1,0 +1,91 @@
+"""Whether a fitted blur is the lens's, or a scene's own softness."""
+
+from typing import NamedTuple
+
+import jax.numpy as jnp
+import numpy as np
+from jaxtyping import Array, Float
+
+from jaxca.restore.psf.blind.blur_field import Field
+from jaxca.restore.psf.blind.edge_ratios import Edges
+from jaxca.restore.psf.blind.lens_blur import Blur, Optics, contrast, wavefront
+from jaxca.restore.psf.blind.patch_spectra import Spectra
+from jaxca.restore.psf.blind.ratio_fit import FREQUENCIES, edge_slopes, line_slopes, log_ratios
+
+# With more edges too crisp for the fit, it is of a background that is out of focus: of all, and of those
+# around any one place, which a small subject fills.
+MOST_CRISP, MOST_CRISP_NEARBY = 0.08, 0.35
+FAINTEST_CORE = 0.1  # Below this share, a core only rounds off the blur's profile.
+NEARBY = 0.1  # Half diagonals.
+CHROMATIC = 1.3  # Channels whose blurs are further apart than this ratio count as different.
+ELONGATED = 1.5  # Likewise for a blur's length and width.
+DIRECTIONS = np.arange(8, dtype=np.float32) * np.pi / 8
+
+
+class Figures(NamedTuple):
+    """Means over the frame, where it has detail."""
+
+    defocus: Float[Array, " c"]  # W_d, in waves.
+    spherical: Float[Array, " c"]  # W_040, in waves.
+    blur_radius: Float[Array, " c"]  # Pixels: that of a disc which halves contrast at the same frequency.
+    edges: Array  # How many were usable.
+    crisp_share: Array  # Of the edges, those that no such blur could have left.
+
+
+def judge(field: Field, edges: Edges, spectra: Spectra, noise: Array, optics: Optics) -> tuple[Figures, Array]:
+    """The figures, and whether the lens is to blame. Slight softness in all channels may be the subject's."""
+    shares = spectra.weight / jnp.sum(spectra.weight)
+
+    def mean(values: Float[Array, "cells c"]) -> Float[Array, " c"]:
+        return jnp.sum(shares[:, None] * values, 0)
+
+    blur = field.at(spectra.place)
+    passed = contrast(blur, optics, *(np.outer(wave(DIRECTIONS), FREQUENCIES) for wave in (np.sin, np.cos)))
+    # A disc passes 0.5 at 0.35 cycles per radius, and 0.7 at 0.26. A strong core would hide from the first.
+    radius = mean(0.35 / _falls_to(0.5, jnp.mean(passed, 2)))
+    length, width = (mean(0.26 / _falls_to(0.7, extreme(passed, 2))) for extreme in (jnp.min, jnp.max))
+    longest = jnp.max(length)
+    chromatic, elongated = longest > CHROMATIC * jnp.min(length), longest > ELONGATED * jnp.max(width)
+
+    # A sharp subject before a soft background passes for a core, or for a lens that is sharp in the middle.
+    # But it does so alike in all channels, so such a blur is granted neither.
+    local = field.at(edges.place)
+    size = jnp.where(chromatic, local.size, jnp.maximum(local.size, mean(blur.size)[None]))
+    local = local._replace(size=size, core=local.core * chromatic)
+    crisp = edges.quality * _is_too_crisp(edges, local, noise, optics, chromatic | elongated)
+    share = jnp.sum(crisp) / jnp.sum(edges.quality)
+    has_core = ~elongated & (jnp.mean(mean(blur.core)) > FAINTEST_CORE)
+    has_subject = (share > MOST_CRISP) | ~chromatic & (has_core | (_densest_share(crisp, edges) > MOST_CRISP_NEARBY))
+
+    defocus, spherical = wavefront(mean(blur.size), mean(blur.balance), optics.aperture)
+    figures = Figures(defocus, spherical, radius, jnp.sum(edges.quality > 0), share)
+    return figures, ~has_subject & (longest > jnp.where(chromatic, 2, 3))
+
+
+def _falls_to(level: float, passed: Float[Array, "*shape frequencies"]) -> Float[Array, "*shape"]:
+    """The frequency at which the contrast first does, or Nyquist's."""
+    before, after = passed[..., :-1], passed[..., 1:]
+    lower, step = (jnp.broadcast_to(part, after.shape) for part in (FREQUENCIES[:-1], np.diff(FREQUENCIES)))
+    crossing = lower + step * jnp.clip((before - level) / jnp.maximum(before - after, 1e-9), 0, 1)
+    return jnp.min(jnp.where(after < level, crossing, 0.5), -1)
+
+
+def _is_too_crisp(edges: Edges, blur: Blur, noise: Array, optics: Optics, lenient: Array) -> Array:
+    """Compare each edge with the blur along its normal."""
+    along_normal = (jnp.outer(wave(edges.normal), FREQUENCIES)[:, None, None] for wave in (jnp.sin, jnp.cos))
+    passed = contrast(blur, optics, *along_normal)[:, :, 0]
+    step, line, measured = (
+        jnp.sum(log_ratios(slopes)[..., :2], -1)
+        for slopes in (edge_slopes(passed), line_slopes(passed), edges.slopes)
+    )
+    doubt = 0.6 * noise / jnp.maximum(edges.slopes[..., 2], 1e-20)  # Noise fakes crispness in faint edges.
+    # A subject can make an edge much softer than the lens does, but hardly crisper. The exception is a thin
+    # light, whose image has the blur's own rim. To allow for that also lets some sharp subjects through.
+    crispest = jnp.maximum(2.5 * step, lenient * line) + 0.05
+    return jnp.mean(measured > crispest + doubt, 1) > 0.5
+
+
+def _densest_share(crisp: Float[Array, " edges"], edges: Edges) -> Array:
+    near = jnp.exp(-0.5 * jnp.sum((edges.place[:, None] - edges.place[None]) ** 2, -1) / NEARBY**2)
+    few = 3 * jnp.sum(edges.quality) / jnp.sum(edges.quality > 0)  # A lone edge decides nothing.
+    return jnp.max(jnp.sum(near * crisp[None], 1) / (jnp.sum(near * edges.quality[None], 1) + few))
