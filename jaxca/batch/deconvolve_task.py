@@ -8,7 +8,7 @@ import numpy as np
 
 from jaxca.batch.photo_task import Outcome, Task
 from jaxca.host.linear_light import light_of, pixels_like
-from jaxca.host.threaded_deconvolution import pose_problem, solve
+from jaxca.host.threaded_deconvolution import pose_problem, solve, solve_and_check
 from jaxca.io.aperture import aperture_of
 from jaxca.io.photo import Photo
 from jaxca.io.psfs import StoredPsf
@@ -19,8 +19,6 @@ from jaxca.restore.psf.wave import Aperture
 F_NUMBER = 2.8
 PIXEL_PITCH = 4.0  # Micrometers.
 WAVELENGTHS = (610.0, 540.0, 465.0)  # Nanometers: where a camera's color filters peak.
-# A blind PSF is never exact, and its errors act like noise of about this share of white.
-BLIND_NOISE = 0.01
 
 
 @dataclass(frozen=True)
@@ -40,7 +38,7 @@ class DeconvolveTask(Task):
         if self.psf is None:
             return self._process_blindly(photo, light)
         check_grid_fits(self.psf.kernels.shape, light.shape)
-        outcome = self._restore(photo, light, self.psf.kernels, 0.0)
+        outcome = self._restore(photo, light, self.psf.kernels, solve)
         if self.psf.frame is None or self.psf.frame == light.shape[:2]:
             return outcome
         measured, own = (f"{shape[1]} × {shape[0]}" for shape in (self.psf.frame, light.shape))
@@ -60,17 +58,16 @@ class DeconvolveTask(Task):
         figures |= {name: np.asarray(value).tolist() for name, value in fit._asdict().items()}
         if psf is None:
             return Outcome(photo, False, "already sharp; for fringes, use jaxca correct", figures)
-        outcome = self._restore(photo, light, psf, BLIND_NOISE)
+        outcome = self._restore(photo, light, psf, solve_and_check)
         radii = ", ".join(f"{radius:.1f}" for radius in figures["blur_radius"])
         summary = f"blur radii {radii} px at f/{f_number:.3g} and {pitch:.3g} µm; {outcome.summary}"
         return outcome._replace(summary=summary, figures=figures | dict(outcome.figures))
 
-    def _restore(self, photo: Photo, light: np.ndarray, psf: np.ndarray, least_noise: float) -> Outcome:
+    def _restore(
+        self, photo: Photo, light: np.ndarray, psf: np.ndarray, solver: Callable[..., np.ndarray]
+    ) -> Outcome:
         problem = pose_problem(light, psf, self.noise, self.smoothing, self.coupling)
-        levels, noise = problem.levels, float(problem.levels.noise)
-        if self.noise is None:
-            raised = levels._replace(noise=levels.noise.clip(min=least_noise * levels.white))
-            problem = problem._replace(levels=raised)
-        pixels = pixels_like(photo, solve(problem, self.prior, self.progress))
+        noise = float(problem.levels.noise)
+        pixels = pixels_like(photo, solver(problem, self.prior, self.progress))
         summary = f"{self.prior} prior, noise {noise:.2g}"
         return Outcome(replace(photo, pixels=pixels), True, summary, {"prior": self.prior, "noise": noise})

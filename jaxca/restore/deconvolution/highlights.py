@@ -11,14 +11,13 @@ import jax.numpy as jnp
 from jaxtyping import Array, Float
 
 from jaxca.planes import ramp
+from jaxca.restore.deconvolution.morphology import Planes, local_minimum
 from jaxca.restore.deconvolution.observation import Observation, sharpness
 from jaxca.restore.fourier import filtered, smoothed, transfer
 
 PILOT_ITERATIONS = 12
 BLOWN = (1.15, 1.3)  # Multiples of the clip level. Below the first, the pilot's own overshoot explains it.
 FEWEST_CLIPPED = 4  # An unclipped image has its brightest pixel or so counted as clipped.
-
-Planes = Float[Array, "c h w"]
 
 
 def tame_highlights(observation: Observation, clip_level: Float[Array, " c"]) -> Observation:
@@ -41,7 +40,7 @@ def _tamed(observation: Observation, ceiling: Array) -> Observation:
     zone = ramp(smoothed(filtered(blown, blur), 1.5), 0.0005, 0.01)
 
     # The pilot digs a dark moat around a light. Nothing there was recorded darker than this.
-    floor = -_local_maximum(-blurred, radius)
+    floor = local_minimum(blurred, radius)
     own = jnp.minimum(jnp.maximum(pilot, floor), jnp.maximum(ceiling, blurred))
 
     # Where the sharpest channel is blown too, it gives the light's outline and the surroundings the color.
@@ -80,16 +79,3 @@ def _fill(values: Planes, known: Planes, radius: int) -> Planes:
         smoothed(part, radius / 3) + 0.01 * smoothed(part, 1.5 * radius) for part in (values * known, known)
     )
     return total / (jnp.maximum(weight, 0) + 1e-4)
-
-
-def _local_maximum(planes: Planes, radius: int) -> Planes:
-    """Over a square, by doubling: a few shifts rather than one per pixel of the window."""
-    for axis in (-2, -1):
-        reach = 0
-        while reach < radius:
-            shift = min(2 * reach + 1, radius - reach)
-            planes = jnp.maximum(
-                planes, jnp.maximum(jnp.roll(planes, shift, axis), jnp.roll(planes, -shift, axis))
-            )
-            reach += shift
-    return planes

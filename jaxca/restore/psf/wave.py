@@ -63,12 +63,17 @@ def pixel_kernels(transfer: Callable[[np.ndarray, np.ndarray], Array], radius: i
 
     `transfer` maps a column and a row of frequencies to each channel's optical transfer function.
     """
-    period, copies = 2 * radius + 34, 2 * ALIASES + 1  # The faint rings beyond the kernel hardly wrap into it.
+    period, copies = (
+        2 * radius + 34,
+        2 * ALIASES + 1,
+    )  # The faint rings beyond the kernel hardly wrap into it.
     axis = np.fft.fftfreq(period)[None] + np.arange(-ALIASES, ALIASES + 1)[:, None]
     axis = axis.ravel().astype(np.float32)
     spectrum = transfer(axis[:, None], axis[None, :]) * np.outer(np.sinc(axis), np.sinc(axis))[None]
     folded = spectrum.reshape(-1, copies, period, copies, period).sum((1, 3))
-    psf = jnp.roll(jnp.fft.ifft2(folded).real, (radius, radius), (1, 2))[:, : 2 * radius + 1, : 2 * radius + 1]
+    psf = jnp.roll(jnp.fft.ifft2(folded).real, (radius, radius), (1, 2))[
+        :, : 2 * radius + 1, : 2 * radius + 1
+    ]
     psf = jnp.maximum(psf, 0)
     return psf / jnp.sum(psf, (1, 2), keepdims=True)
 

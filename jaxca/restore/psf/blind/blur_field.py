@@ -48,7 +48,9 @@ class Field(NamedTuple):
     def as_disc(self, factor: float, core: float) -> "Field":
         """The same outline, `factor` times as large and evenly filled, around another core."""
         plain = Field.uniform(factor, 0.0, core)
-        return self._replace(size=self.size + plain.size, balance=plain.balance, core=plain.core, core_width=plain.core_width)
+        return self._replace(
+            size=self.size + plain.size, balance=plain.balance, core=plain.core, core_width=plain.core_width
+        )
 
     def at(self, place: Float[Array, "places 2"]) -> Blur:
         """The blur at some `places`."""
@@ -63,7 +65,10 @@ class Field(NamedTuple):
         def total(terms: Array, *shapes: Array) -> Array:
             return jnp.sum(jnp.stack(shapes, -1)[:, None] * terms[None], -1)
 
-        stretches = total(stretch, one, zero, even / radius, even), total(stretch, zero, one, odd / radius, odd)
+        stretches = (
+            total(stretch, one, zero, even / radius, even),
+            total(stretch, zero, one, odd / radius, odd),
+        )
         shift = shift - shift[1:2]
         return Blur(
             jnp.exp(total(size, one, linear, square, down, across)),

@@ -32,7 +32,9 @@ def kernel_grid(
 
     # Few distinct radii spare compilations.
     crops = (slice(margin, kernels.shape[1] - margin) for margin in range(WIDEST_RADIUS - 7, -1, -8))
-    kernels = next(kept for crop in crops if (kept := kernels[:, crop, crop]).sum((1, 2)).min() > 1 - LOST_LIGHT)
+    kernels = next(
+        kept for crop in crops if (kept := kernels[:, crop, crop]).sum((1, 2)).min() > 1 - LOST_LIGHT
+    )
     mean = kernels.mean(0)
     if np.abs(np.fft.rfft2(kernels - mean, axes=(1, 2))).max() < SAME_CONTRAST:
         return mean[None, None]

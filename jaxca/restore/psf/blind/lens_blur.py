@@ -25,7 +25,9 @@ class Blur(NamedTuple):
 
     size: Float[Array, "places c"]  # The radius of a disc whose rays stray as far, by their mean square.
     balance: Float[Array, "places c"]  # An angle: 0 is defocus alone, and π/2 Zernike's spherical aberration.
-    stretch: Float[Array, "places c 2"]  # ½ log(long / short), times the cosine and sine of twice its direction.
+    stretch: Float[
+        Array, "places c 2"
+    ]  # ½ log(long / short), times the cosine and sine of twice its direction.
     core: Float[Array, "places c"]  # Its share of the light.
     core_width: Float[Array, "places c"]  # A Gaussian's standard deviation.
     shift: Float[Array, "places c 2"]  # Down and across from green.
@@ -90,7 +92,9 @@ def contrast(blur: Blur, optics: Optics, down: ArrayLike, across: ArrayLike) -> 
 
 def _profiles(blur: Blur, optics: Optics) -> Float[Array, "places c cycles"]:
     """Interpolate the table at each size and balance. The latter's period is π."""
-    turns = (blur.balance[..., None] / jnp.pi - np.arange(BALANCES, dtype="f4")[None, None] / BALANCES + 0.5) % 1
+    turns = (
+        blur.balance[..., None] / jnp.pi - np.arange(BALANCES, dtype="f4")[None, None] / BALANCES + 0.5
+    ) % 1
     by_balance = jnp.maximum(1 - BALANCES * jnp.abs(turns - 0.5), 0)
     rung = jnp.log(jnp.clip(blur.size, SIZES[0], SIZES[-1]) / SIZES[0]) / np.log(SIZES[1] / SIZES[0])
     by_size = jnp.maximum(1 - jnp.abs(rung[..., None] - np.arange(len(SIZES), dtype="f4")[None, None]), 0)

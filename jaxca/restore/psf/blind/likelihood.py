@@ -77,7 +77,9 @@ class Scene(NamedTuple):
 def misfit(blur: Blur, scene: Scene, spectra: Spectra, optics: Optics, price: Array) -> Float[Array, ""]:
     """The negative log likelihood of one cell, less `price` times the share of power that passes."""
     passed = _passed_products(blur, optics)
-    expected, recorded = stored((_expected(passed, scene, spectra), _aligned(spectra.products, blur.shift[0])))
+    expected, recorded = stored(
+        (_expected(passed, scene, spectra), _aligned(spectra.products, blur.shift[0]))
+    )
     log_determinant, trace = _log_determinant_and_trace(expected, recorded)
     # log det E + tr E⁻¹R, split into a part that ignores the common power and a part that is only that.
     excess = jnp.log(jnp.maximum(trace / 3, 1e-6))

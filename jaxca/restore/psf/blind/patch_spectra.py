@@ -22,7 +22,9 @@ PAIRS = ((0, 0), (1, 1), (2, 2), (0, 1), (0, 2), (1, 2))
 class Spectra(NamedTuple):
     """Each cell has a scale of its own, at which its coarse detail has a power near 1."""
 
-    products: Array  # Complex, (cells, pairs, down, across): one channel's spectrum times another's conjugate.
+    products: (
+        Array  # Complex, (cells, pairs, down, across): one channel's spectrum times another's conjugate.
+    )
     noise: Float[Array, "cells 3"]  # The variance of white noise.
     place: Float[Array, "cells 2"]  # See `places`.
     weight: Float[Array, " cells"]  # 0 to 1: how far the cell's patches can be believed.

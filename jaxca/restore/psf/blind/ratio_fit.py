@@ -53,7 +53,9 @@ def line_slopes(transfers: Float[Array, "*table frequencies"]) -> Float[Array, "
     """The same for a thin line, whose flank is steepest at some distance from its middle."""
     turns = 2 * np.pi * FREQUENCIES[None]
     flanks = turns * np.sin(turns * np.geomspace(1, 24, 40, dtype=np.float32)[:, None])
-    return jnp.tensordot(transfers, _reading_weights()[:, None] * flanks, (-1, -1), precision="highest").max(-1)
+    return jnp.tensordot(transfers, _reading_weights()[:, None] * flanks, (-1, -1), precision="highest").max(
+        -1
+    )
 
 
 def log_ratios(slopes: Float[Array, "*shape widths"]) -> Float[Array, "*shape ratios"]:

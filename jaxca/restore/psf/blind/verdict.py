@@ -32,7 +32,9 @@ class Figures(NamedTuple):
     crisp_share: Array  # Of the edges, those that no such blur could have left.
 
 
-def judge(field: Field, edges: Edges, spectra: Spectra, noise: Array, optics: Optics) -> tuple[Figures, Array]:
+def judge(
+    field: Field, edges: Edges, spectra: Spectra, noise: Array, optics: Optics
+) -> tuple[Figures, Array]:
     """The figures, and whether the lens is to blame. Slight softness in all channels may be the subject's."""
     shares = spectra.weight / jnp.sum(spectra.weight)
 
@@ -55,7 +57,9 @@ def judge(field: Field, edges: Edges, spectra: Spectra, noise: Array, optics: Op
     crisp = edges.quality * _is_too_crisp(edges, local, noise, optics, chromatic | elongated)
     share = jnp.sum(crisp) / jnp.sum(edges.quality)
     has_core = ~elongated & (jnp.mean(mean(blur.core)) > FAINTEST_CORE)
-    has_subject = (share > MOST_CRISP) | ~chromatic & (has_core | (_densest_share(crisp, edges) > MOST_CRISP_NEARBY))
+    has_subject = (share > MOST_CRISP) | ~chromatic & (
+        has_core | (_densest_share(crisp, edges) > MOST_CRISP_NEARBY)
+    )
 
     defocus, spherical = wavefront(mean(blur.size), mean(blur.balance), optics.aperture)
     figures = Figures(defocus, spherical, radius, jnp.sum(edges.quality > 0), share)
