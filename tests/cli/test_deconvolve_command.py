@@ -6,7 +6,7 @@ from pathlib import Path
 
 import numpy as np
 import pytest
-from helpers.blurs import SIMPLE_LENS, disc, photographed, psnr, shot
+from helpers.blurs import BLIND_SHAPE, SIMPLE_LENS, disc, photographed, psnr, shot, streak
 from helpers.commands import run
 from helpers.surface import assert_keeps_released_keys
 from numpy.testing import assert_allclose, assert_array_equal
@@ -53,8 +53,8 @@ def test_a_known_psf_is_undone_in_linear_light_and_alpha_is_kept(capsys):
     assert psnr(jaxca.read("soft.tif").pixels, truth) < psnr(linear, truth) - 3
 
 
-def test_blind_deconvolution_improves_a_simple_lens_and_leaves_a_sharp_photograph(capsys):
-    image, truth = shot(SHAPE, CENTERED_LENS)
+def test_blind_deconvolution_improves_an_astigmatic_lens_and_leaves_a_sharp_photograph(capsys):
+    image, truth = shot(BLIND_SHAPE, np.dstack([streak(size, size / 3, 30) for size in (7, 4, 9)]))
     exif = Image.Exif()
     exif[34665] = {33437: 2.0}
     Path("in").mkdir()
@@ -69,7 +69,13 @@ def test_blind_deconvolution_improves_a_simple_lens_and_leaves_a_sharp_photograp
         (2, 5),
         (2.8, 5),
     ]
-    assert_allclose(soft["figures"]["blur_radius"], [3.5, 1.5, 5], atol=0.7)
+    figures, sizes = soft["figures"], np.array([7, 4, 9])
+    assert_allclose(figures["blur_radius"], 0.7 * sizes, rtol=0.15)  # The mean over all directions.
+    # A ray strays by 2Nλ times the wavefront's slope. The round PSF's rays fill a disc of the ellipse's area.
+    height = np.sqrt(np.linspace(0, 1, 200))[:, None]
+    slopes = 2 * height * figures["defocus"] + 4 * height**3 * figures["spherical"]
+    rays = 2 * 2.8 * np.array([0.61, 0.54, 0.465]) / 5 * slopes
+    assert_allclose(np.sqrt(2 * np.mean(rays**2, 0)), sizes / 3**0.5, rtol=0.15)
     before, after = (jaxca.read(f"{folder}/soft.tif").pixels / 65535 for folder in ("in", "out"))
     assert psnr(after, encoded(truth) / 65535) > psnr(before, encoded(truth) / 65535) + 5
 

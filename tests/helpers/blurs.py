@@ -10,6 +10,15 @@ def disc(radius, half=7, shift=(0, 0)):
     return (kernel / kernel.sum()).astype(np.float32)
 
 
+def streak(length, width, degrees, half=11):
+    """An even ellipse with those half axes, turned from across toward down."""
+    offsets = (np.arange(4 * (2 * half + 1)) + 0.5) / 4 - half - 0.5
+    points = (offsets[None] + 1j * offsets[:, None]) * np.exp(-1j * np.radians(degrees))
+    inside = np.hypot(points.real / length, points.imag / width) <= 1
+    return np.float32(inside.reshape(2 * half + 1, 4, -1, 4).sum((1, 3)) / inside.sum())
+
+
+BLIND_SHAPE = (320, 360)  # One for all blind fits, which compile for each.
 SIMPLE_LENS = np.stack([disc(3.5, shift=(1, -2)), disc(1.5), disc(5.5, shift=(-1, 1))], -1)
 
 

@@ -20,13 +20,13 @@ DEEPENING = 1.5  # How far a recorded valley or ridge may grow beyond its surrou
 def check_tile(problem: Problem, restored: Float[Array, "h w c"], tile: Array) -> Float[Array, "th tw c"]:
     """One tile's share of the checked result."""
     white, noise, _, clip = problem.levels
-    observation, result = (
-        problem.tiling.observe(image / white, problem.grid, clip / white, tile)
-        for image in (problem.image, restored)
+    seen, result = (
+        problem.tiling.observe(image, problem.grid, clip, tile) for image in (problem.image, restored)
     )
-    # Whoever asks for more smoothing gives up detail on purpose. The power is that of `weight_unit`.
+    # Whoever asks for more smoothing gives up detail on purpose. The power inverts that of `weight_unit`.
     noise = noise / white * jnp.maximum(problem.smoothing, 1) ** 0.6
-    return problem.tiling.feather(checked(observation, result.blurred, noise) * white, tile)
+    planes = checked(seen._replace(blurred=seen.blurred / white), result.blurred / white, noise)
+    return problem.tiling.feather(planes * white, tile)
 
 
 def checked(observation: Observation, restored: Planes, noise: Array) -> Planes:

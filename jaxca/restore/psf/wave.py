@@ -12,7 +12,7 @@ import jax.numpy as jnp
 import numpy as np
 from jaxtyping import Array, ArrayLike, Float
 
-ALIASES = 1  # Detail up to this many cycles per pixel beyond Nyquist folds back into the pixels.
+ALIASES = 2  # Detail up to this many cycles per pixel beyond Nyquist folds back into the pixels.
 
 
 class Aperture(NamedTuple):
@@ -63,10 +63,8 @@ def pixel_kernels(transfer: Callable[[np.ndarray, np.ndarray], Array], radius: i
 
     `transfer` maps a column and a row of frequencies to each channel's optical transfer function.
     """
-    period, copies = (
-        2 * radius + 34,
-        2 * ALIASES + 1,
-    )  # The faint rings beyond the kernel hardly wrap into it.
+    period = 2 * radius + 55  # Wide enough that the faint rings beyond the kernel hardly wrap into it.
+    copies = 2 * ALIASES + 1
     axis = np.fft.fftfreq(period)[None] + np.arange(-ALIASES, ALIASES + 1)[:, None]
     axis = axis.ravel().astype(np.float32)
     spectrum = transfer(axis[:, None], axis[None, :]) * np.outer(np.sinc(axis), np.sinc(axis))[None]

@@ -1,17 +1,24 @@
 import jax
+import jax.numpy as jnp
 import numpy as np
 import pytest
-from helpers.blurs import blurred, disc, leaves, shot
 from numpy.testing import assert_allclose
 from scipy import special
 
-from jaxca.host.threaded_deconvolution import estimate_psf
-from jaxca.restore.psf.wave import Aperture, wave_psf
+from jaxca.restore.psf.blind.kernel_grid import blur_kernels
+from jaxca.restore.psf.blind.lens_blur import Blur, size_and_balance, tabulate, wavefront
+from jaxca.restore.psf.wave import Aperture
 
 RADIUS, FINE = 11, 9
-SHAPE = (200, 240)
-CAMERA = Aperture(2.8, 4.0, np.array([0.61, 0.54, 0.465]))
-psf_of = jax.jit(lambda defocus, spherical, aperture: wave_psf(defocus, spherical, aperture, RADIUS))
+
+
+@jax.jit
+def psf_of(defocus, spherical, aperture):
+    size, balance = size_and_balance(defocus, spherical, aperture)
+    parts = size, balance, (0.0, 0.0), 0.0, 0.0, (0.0, 0.0), 0.0
+    blur = Blur(*(jnp.stack([jnp.asarray(part)] * 3)[None] for part in parts))
+    optics = tabulate(aperture._replace(wavelength=jnp.full(3, aperture.wavelength)))
+    return blur_kernels(blur, optics, RADIUS)[..., 1]
 
 
 def collected(intensity, aperture):
@@ -41,35 +48,6 @@ def test_aberrations_match_the_diffraction_integral(defocus, spherical):
     assert np.abs(psf_of(defocus, spherical, aperture) - expected).sum() < 0.01
 
 
-def test_the_psf_is_differentiable_in_the_aberrations_and_the_aperture():
-    def peak(values):
-        return psf_of(values[0], values[1], Aperture(values[2], 4.0, 0.55))[RADIUS, RADIUS]
-
-    values, step = np.float32([0.4, 0.2, 8.0]), 0.01
-    expected = [(peak(values + step * unit) - peak(values - step * unit)) / (2 * step) for unit in np.eye(3)]
-    assert_allclose(jax.jit(jax.grad(peak))(values), expected, rtol=0.03)
-
-
-@pytest.mark.parametrize(("defocus", "spherical"), [((2.5, 0.8, -4.5), 0.4), ((-0.5, -2.5, -6.0), 1.5)])
-def test_edges_tell_a_known_psf(defocus, spherical):
-    kernels = [
-        psf_of(d, spherical, Aperture(2.8, 4.0, float(w)))
-        for d, w in zip(defocus, CAMERA.wavelength, strict=True)
-    ]
-    truth = np.stack(kernels, -1)
-    found, _ = estimate_psf(shot(SHAPE, truth, sizes=(25, 50))[0], CAMERA)
-    contrasts = [np.abs(np.fft.rfft(psf.sum(0), 64, 0))[:12] for psf in (found, truth)]
-    assert np.abs(contrasts[0] - contrasts[1]).mean(0).max() < 0.07
-
-
-def test_no_blur_is_found_in_a_sharp_scene_a_sharp_subject_or_a_blank():
-    sharp = leaves(SHAPE, seed=1)
-    portrait = blurred(leaves((SHAPE[0] + 20, SHAPE[1] + 20), sizes=(25, 50)), np.dstack([disc(9, 10)] * 3))
-    assert estimate_psf(portrait, CAMERA)[0] is not None
-    portrait[60:140, 80:160] = sharp[60:140, 80:160]
-    for image in (sharp, portrait):
-        psf, fit = estimate_psf(image, CAMERA)
-        assert psf is None
-        assert fit.edges > 100
-    for blank in (np.zeros_like(sharp), np.full_like(sharp, 0.5), sharp[:5]):
-        assert estimate_psf(blank, CAMERA) == (None, None)
+def test_the_reported_waves_are_those_of_the_blur():
+    aperture, waves = Aperture(2.8, 4.0, 0.55), (np.float32([2, -3, -1, 4]), np.float32([0.4, 2, 0.1, 0.01]))
+    assert_allclose(wavefront(*size_and_balance(*waves, aperture), aperture), waves, rtol=1e-4)

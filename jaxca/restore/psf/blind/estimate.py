@@ -49,6 +49,7 @@ def estimate_psf(
 
 @Kernel
 def _measure(light: jax.Array) -> tuple[Edges, Spectra, Array]:
+    light = jnp.where(jnp.isfinite(light), light, 0)
     levels = measure_levels(light)
     return measure_edges(light, levels.clip), measure_spectra(light, levels.clip, levels.white), levels.noise
 

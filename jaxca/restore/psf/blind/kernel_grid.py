@@ -11,7 +11,7 @@ from jaxca.restore.psf.blind.patch_spectra import Spectra
 from jaxca.restore.psf.wave import pixel_kernels
 from jaxca.runtime.kernels import Kernel
 
-SMALLEST_CELL = 160  # Pixels. Smaller tiles would be mostly overlap.
+SMALLEST_CELL, KERNELS_PER_CELL = 160, 3  # Pixels, and widths. Smaller tiles would be mostly overlap.
 MOST_CELLS = 7  # Along an axis.
 WIDEST_RADIUS = 63
 EXTRAPOLATION = 0.15  # Half diagonals beyond the outermost cell with detail. Further out, the blur is held.
@@ -23,7 +23,15 @@ def kernel_grid(
     field: Field, spectra: Spectra, optics: Optics, shape: tuple[int, ...]
 ) -> Float[np.ndarray, "rows cols k k c"]:
     """The kernels at the centers of equal cells of a frame of `shape`."""
-    rows, cols = (int(np.clip(extent // SMALLEST_CELL, 1, MOST_CELLS)) for extent in shape[:2])
+    grid = _grid(field, spectra, optics, shape, SMALLEST_CELL)
+    if (cell := KERNELS_PER_CELL * grid.shape[2]) > SMALLEST_CELL:
+        grid = _grid(field, spectra, optics, shape, cell)
+    mean = grid.mean((0, 1), keepdims=True)
+    return mean if np.abs(np.fft.rfft2(grid - mean, axes=(2, 3))).max() < SAME_CONTRAST else grid
+
+
+def _grid(field: Field, spectra: Spectra, optics: Optics, shape: tuple[int, ...], cell: int) -> np.ndarray:
+    rows, cols = (int(np.clip(extent // cell, 1, MOST_CELLS)) for extent in shape[:2])
     centers = (np.indices((rows, cols)).reshape(2, -1).T + 0.5) * np.divide(shape[:2], (rows, cols)) - 0.5
     place, weight = places(centers, shape), np.asarray(spectra.weight)
     outermost = np.hypot(*np.asarray(spectra.place).T)[weight > 0.3 * weight.max()].max() + EXTRAPOLATION
@@ -35,10 +43,7 @@ def kernel_grid(
     kernels = next(
         kept for crop in crops if (kept := kernels[:, crop, crop]).sum((1, 2)).min() > 1 - LOST_LIGHT
     )
-    mean = kernels.mean(0)
-    if np.abs(np.fft.rfft2(kernels - mean, axes=(1, 2))).max() < SAME_CONTRAST:
-        return mean[None, None]
-    return kernels.reshape(rows, cols, *mean.shape)
+    return kernels.reshape(rows, cols, *kernels.shape[1:])
 
 
 def blur_kernels(blur: Blur, optics: Optics, radius: int) -> Float[Array, "k k c"]:
@@ -49,7 +54,7 @@ def blur_kernels(blur: Blur, optics: Optics, radius: int) -> Float[Array, "k k c
             jnp.exp(-2j * np.pi * shift[:, None, None] * axis[None])
             for shift, axis in zip(blur.shift[0].T, (down, across), strict=True)
         )
-        return contrast(blur, optics, down, across)[0] * by_row * by_col
+        return contrast(blur, optics, down, across, exact=True)[0] * by_row * by_col
 
     return jnp.moveaxis(pixel_kernels(transfer, radius), 0, -1)
 

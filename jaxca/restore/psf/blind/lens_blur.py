@@ -15,9 +15,9 @@ from jaxca.restore.psf.wave import Aperture, transfer_function
 
 # The table's axes. In cycles per blur, a transfer function changes so little with size that few sizes do.
 BALANCES = 24
-SIZES = np.geomspace(0.25, 32, 8, dtype=np.float32)
+SIZES = np.geomspace(0.25, 32, 12, dtype=np.float32)
 CYCLES = np.linspace(0, 7, 99, dtype=np.float32)
-SIZE_OFFSET = 1.5  # Pixels. It keeps diffraction within the table when the rays alone would meet in a point.
+HIGHEST_FREQUENCY, EXACT_SAMPLES = 2.5, 500  # Of a transfer function that is computed without the table.
 
 
 class Blur(NamedTuple):
@@ -46,7 +46,9 @@ def tabulate(aperture: Aperture) -> Optics:
 
     def entry(wavelength: Array, balance: Array, size: Array) -> Array:
         own = aperture._replace(wavelength=wavelength)
-        return transfer_function(CYCLES / (size + SIZE_OFFSET), *wavefront(size, balance, own), own, nodes=40)
+        return transfer_function(
+            CYCLES / _extent(size, own.cutoff), *wavefront(size, balance, own), own, nodes=40
+        )
 
     balances = np.arange(BALANCES, dtype=np.float32) * np.pi / BALANCES
     axes = jnp.meshgrid(jnp.asarray(aperture.wavelength), balances, SIZES, indexing="ij")
@@ -68,19 +70,20 @@ def size_and_balance(defocus: Array, spherical: Array, aperture: Aperture) -> tu
     return jnp.hypot(sine, cosine) * aperture.pixels_per_wave, jnp.arctan(sine / (cosine + 1e-9))
 
 
-def contrast(blur: Blur, optics: Optics, down: ArrayLike, across: ArrayLike) -> Float[Array, "places c m n"]:
-    """The transfer function without the shift and the pixel's own area.
+def contrast(
+    blur: Blur, optics: Optics, down: ArrayLike, across: ArrayLike, *, exact: bool = False
+) -> Float[Array, "places c m n"]:
+    """The transfer function without the shift and the pixel's own area: from the table, unless `exact`.
 
     The frequencies are in cycles per pixel, and broadcast to (places, 1, m, n).
     """
     down, across = (jnp.array(axis, jnp.float32, ndmin=4) for axis in (down, across))
-    size, _, stretch, core, core_width, _, smoothing = (part[:, :, None, None] for part in blur)
+    _, _, stretch, core, core_width, _, smoothing = (part[:, :, None, None] for part in blur)
     squared = down**2 + across**2
     log_aspect = 2 * jnp.sqrt(jnp.sum(stretch**2, -1) + 1e-8)
     aligned = stretch[..., 0] * (across**2 - down**2) + stretch[..., 1] * (2 * down * across)
     stretched = jnp.cosh(log_aspect) * squared + 2 * jnp.sinh(log_aspect) / log_aspect * aligned
-    cycles = jnp.sqrt(jnp.maximum(stretched, 1e-12)) * (size + SIZE_OFFSET)
-    halo = _look_up(_profiles(blur, optics), cycles / CYCLES[1])
+    halo = (_exact if exact else _tabulated)(blur, optics, jnp.sqrt(jnp.maximum(stretched, 1e-12)))
 
     shear = jnp.minimum(jnp.sqrt(squared) / optics.aperture.cutoff[None, :, None, None], 1)
     diffraction = 2 / jnp.pi * (jnp.arccos(shear) - shear * jnp.sqrt(1 - shear**2))
@@ -90,7 +93,26 @@ def contrast(blur: Blur, optics: Optics, down: ArrayLike, across: ArrayLike) -> 
     return luma + jnp.exp(-2 * jnp.pi**2 * smoothing**2 * squared) * (lens - luma)
 
 
-def _profiles(blur: Blur, optics: Optics) -> Float[Array, "places c cycles"]:
+def _extent(size: Array, cutoff: Array) -> Array:
+    """The pixels that rays, diffraction and the pixel itself span together."""
+    return jnp.sqrt(size**2 + cutoff**-2 + 0.25)
+
+
+def _exact(blur: Blur, optics: Optics, frequency: Float[Array, "places c m n"]) -> Array:
+    # Dense at low frequencies, where nearly all of a blurred PSF is.
+    samples = HIGHEST_FREQUENCY * jnp.linspace(0, 1, EXACT_SAMPLES, dtype=jnp.float32) ** 2
+
+    def profile(size: Array, balance: Array, wavelength: Array) -> Array:
+        own = optics.aperture._replace(wavelength=wavelength)
+        return transfer_function(samples, *wavefront(size, balance, own), own, nodes=144)
+
+    profiles = jax.vmap(jax.vmap(profile), (0, 0, None))(
+        blur.size, blur.balance, jnp.asarray(optics.aperture.wavelength)
+    )
+    return _look_up(profiles, jnp.sqrt(frequency / HIGHEST_FREQUENCY) * (EXACT_SAMPLES - 1))
+
+
+def _tabulated(blur: Blur, optics: Optics, frequency: Float[Array, "places c m n"]) -> Array:
     """Interpolate the table at each size and balance. The latter's period is π."""
     turns = (
         blur.balance[..., None] / jnp.pi - np.arange(BALANCES, dtype="f4")[None, None] / BALANCES + 0.5
@@ -98,12 +120,14 @@ def _profiles(blur: Blur, optics: Optics) -> Float[Array, "places c cycles"]:
     by_balance = jnp.maximum(1 - BALANCES * jnp.abs(turns - 0.5), 0)
     rung = jnp.log(jnp.clip(blur.size, SIZES[0], SIZES[-1]) / SIZES[0]) / np.log(SIZES[1] / SIZES[0])
     by_size = jnp.maximum(1 - jnp.abs(rung[..., None] - np.arange(len(SIZES), dtype="f4")[None, None]), 0)
-    return jnp.einsum("pcb,pcs,cbsv->pcv", by_balance, by_size, optics.table, precision="highest")
+    profiles = jnp.einsum("pcb,pcs,cbsv->pcv", by_balance, by_size, optics.table, precision="highest")
+    extent = _extent(blur.size, optics.aperture.cutoff[None])
+    return _look_up(profiles, frequency * extent[..., None, None] / CYCLES[1])
 
 
-def _look_up(profiles: Float[Array, "places c cycles"], position: Array) -> Array:
-    """Interpolate linearly. Beyond the table, its last entry fades."""
-    last = len(CYCLES) - 1
+def _look_up(profiles: Float[Array, "places c samples"], position: Array) -> Array:
+    """Interpolate linearly. Beyond a profile, its last sample fades."""
+    last = profiles.shape[-1] - 1
     inside = jnp.minimum(position, last)
     below = jnp.minimum(inside.astype(jnp.int32), last - 1)
     read = jax.vmap(jax.vmap(lambda profile, index: profile.at[index].get(mode="promise_in_bounds")))

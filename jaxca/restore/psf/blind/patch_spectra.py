@@ -59,7 +59,7 @@ def measure_spectra(image: Float[Array, "h w 3"], clip_level: Float[Array, " 3"]
     def measure_patch(top: Array, left: Array) -> tuple[Array, Array, Array, Array]:
         pixels = jax.lax.dynamic_slice(image, (top, left, jnp.int32(0)), (size[0] + 1, size[1] + 1, 3))
         clipped = jnp.mean(pixels >= clip_level[None, None], dtype=jnp.float32)
-        planes = jnp.moveaxis(jnp.where(jnp.isfinite(pixels), pixels, 0) / white, -1, 0).astype(jnp.float32)
+        planes = jnp.moveaxis(pixels / white, -1, 0).astype(jnp.float32)
         slopes = jnp.stack([jnp.diff(planes, axis=1)[:, :, :-1], jnp.diff(planes, axis=2)[:, :-1]])
         spectrum = jnp.fft.rfft2(slopes * window, (PATCH, PATCH))
         finest = spectrum[..., 3 * PATCH // 8 : 5 * PATCH // 8, 3 * PATCH // 8 :]

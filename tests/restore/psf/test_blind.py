@@ -1,0 +1,66 @@
+"""The blind fit, against lenses drawn without it."""
+
+import numpy as np
+from helpers.blurs import BLIND_SHAPE, blurred, disc, leaves, shot, streak
+
+from jaxca.restore.psf.blind.estimate import estimate_psf
+from jaxca.restore.psf.wave import Aperture
+
+CAMERA = Aperture(2.8, 4.0, np.array([0.61, 0.54, 0.465]))
+
+
+def transfer_error(found, truth):
+    """The root mean square below 0.15 cycles per pixel, in the worst channel. Phase counts."""
+    frequencies = np.linspace(-0.15, 0.15, 21)
+
+    def transfer(psf):
+        waves = np.exp(-2j * np.pi * np.outer(frequencies, np.arange(len(psf)) - len(psf) // 2))
+        return np.einsum("uh,vw,hwc->uvc", waves, waves, psf / psf.sum((0, 1)))
+
+    return np.sqrt(np.mean(np.abs(transfer(found) - transfer(truth)) ** 2, (0, 1))).max()
+
+
+def test_a_core_in_a_slanted_halo_is_found_with_its_lateral_shift():
+    kernels = [0.4 * disc(0.7, 11) + 0.6 * streak(size, size / 2.5, -55) for size in (8, 5.5, 10)]
+    truth = np.dstack([np.roll(kernels[0], 1, 1), kernels[1], np.roll(kernels[2], -1, 0)])
+    image = shot(BLIND_SHAPE, truth)[0]
+    image[5, 5] = np.nan
+    grid, _ = estimate_psf(image, CAMERA)
+    assert grid.shape[:2] == (1, 1)
+    assert transfer_error(grid[0, 0], truth) < 0.06 < 0.2 < transfer_error(grid[0, 0, ::-1], truth)
+
+
+def test_astigmatism_that_turns_about_the_axis_gives_a_grid():
+    def lens(down, across):
+        reach = np.hypot(down, across) / np.hypot(*BLIND_SHAPE) * 2
+        degrees = np.degrees(np.arctan2(down, across))
+        return np.dstack([streak(size * (1 + 3.5 * reach**2), size, degrees) for size in (2.2, 1.5, 2.7)])
+
+    scene, (height, width) = leaves(np.add(BLIND_SHAPE, 22), sizes=(3, 15)), BLIND_SHAPE
+
+    def block(top, left):
+        psf = lens(top + 10 - height / 2, left + 10 - width / 2)
+        return [blurred(scene[top : top + 42, left : left + 42], psf, seed=top * width + left)]
+
+    image = np.block([[block(top, left) for left in range(0, width, 20)] for top in range(0, height, 20)])
+    grid, _ = estimate_psf(image, CAMERA)
+    assert grid.shape[:2] == (2, 2)
+    for row, col in np.ndindex(2, 2):
+        own, mirrored = (lens((row - 0.5) * height / 2, side * (col - 0.5) * width / 2) for side in (1, -1))
+        assert transfer_error(grid[row, col], own) < transfer_error(grid[row, col], mirrored) / 2
+
+
+def test_a_small_sharp_subject_keeps_its_soft_background_from_counting_as_blur():
+    lens = np.dstack([disc(7, 10)] * 3)
+    portrait, sharp = shot(BLIND_SHAPE, lens)
+    assert transfer_error(estimate_psf(portrait, CAMERA)[0].mean((0, 1)), lens) < 0.06
+    portrait[60:140, 80:160] = sharp[60:140, 80:160]
+    psf, figures = estimate_psf(portrait, CAMERA)
+    assert psf is None
+    assert figures.edges > 100
+
+
+def test_a_blank_has_no_fit():
+    black = np.zeros((*BLIND_SHAPE, 3), np.float32)
+    for blank in (black, black + 0.5, black[:5]):
+        assert estimate_psf(blank, CAMERA) == (None, None)
