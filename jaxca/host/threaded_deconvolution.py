@@ -13,7 +13,7 @@ from jaxca.runtime.threads import in_parallel, thread_count
 
 MOST_THREADS = 8  # Each holds the iterates of one tile.
 # A blind PSF is never exact, and its errors act like noise of about this share of white.
-BLIND_NOISE = 0.007
+BLIND_NOISE = 0.01
 
 _solve_tile, _check_tile = Kernel(solve_tile), Kernel(check_tile)
 pose_problem = Kernel(pose)

@@ -3,6 +3,7 @@
 import jax.numpy as jnp
 from jaxtyping import Array, Float
 
+from jaxca.planes import ramp
 from jaxca.restore.deconvolution.morphology import Planes, local_maximum, local_minimum
 from jaxca.restore.deconvolution.observation import Observation
 from jaxca.restore.deconvolution.problem import Problem
@@ -33,11 +34,10 @@ def checked(observation: Observation, restored: Planes, noise: Array) -> Planes:
     """Return what the restoration erased, cut its rings, and blend it with the recording where in doubt."""
     recorded = observation.blurred
     missed = -observation.misfit(filtered(restored, transfer(observation.kernel, restored.shape)))
-    noise_power = (NOISE_PASSED * noise) ** 2
-    unexplained = jnp.maximum(smoothed(smoothed(missed, FINE) ** 2, NEAR) - noise_power, 0)
-    restored += missed * unexplained / (unexplained + noise_power)
+    power, noise_power = smoothed(smoothed(missed, FINE) ** 2, NEAR), (NOISE_PASSED * noise) ** 2
+    restored += missed * ramp(power / noise_power, 0.5, 1.0)
 
-    doubt = _doubt(recorded, unexplained, noise)
+    doubt = _doubt(recorded, jnp.maximum(power - noise_power, 0), noise)
     restored = _without_rings(restored, recorded, doubt, max(observation.kernel.shape[-2:]) // 4 + 4)
     return restored + MOST_BACKING_OFF * doubt * (recorded - restored)
 
