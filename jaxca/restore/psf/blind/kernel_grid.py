@@ -31,7 +31,8 @@ def kernel_grid(
 
 
 def _grid(field: Field, spectra: Spectra, optics: Optics, shape: tuple[int, ...], cell: int) -> np.ndarray:
-    rows, cols = (int(np.clip(extent // cell, 1, MOST_CELLS)) for extent in shape[:2])
+    # Odd counts give the lens's axis a kernel of its own.
+    rows, cols = (min(extent // cell | 1, MOST_CELLS) for extent in shape[:2])
     centers = (np.indices((rows, cols)).reshape(2, -1).T + 0.5) * np.divide(shape[:2], (rows, cols)) - 0.5
     place, weight = places(centers, shape), np.asarray(spectra.weight)
     outermost = np.hypot(*np.asarray(spectra.place).T)[weight > 0.3 * weight.max()].max() + EXTRAPOLATION

@@ -2,7 +2,7 @@
 
 The paper looks up one ratio in a table over W_d and W_040, which has a curve of solutions. Here the table
 holds seven ratios, and the channels share their spherical aberration. The sign of the whole wavefront cannot
-be seen, so W_040 is taken as positive.
+be seen, so W_040 is taken as positive. The result starts the fit to the spectra.
 """
 
 import jax

@@ -17,8 +17,9 @@ from jaxca.restore.psf.blind.ratio_fit import FREQUENCIES, edge_slopes, line_slo
 MOST_CRISP, MOST_CRISP_NEARBY = 0.08, 0.35
 FAINTEST_CORE = 0.1  # Below this share, a core only rounds off the blur's profile.
 NEARBY = 0.1  # Half diagonals.
-CHROMATIC = 1.3  # Channels whose blurs are further apart than this ratio count as different.
-ELONGATED = 1.5  # Likewise for a blur's length and width.
+# Channels count as different if their blurs are further apart than this ratio, and their contrasts than this.
+CHROMATIC, CHROMATIC_CONTRAST = 1.3, 0.17
+ELONGATED = 1.5  # A blur's length over its width.
 DIRECTIONS = np.arange(8, dtype=np.float32) * np.pi / 8
 
 
@@ -43,11 +44,12 @@ def judge(
 
     blur = field.at(spectra.place)
     passed = contrast(blur, optics, *(np.outer(wave(DIRECTIONS), FREQUENCIES) for wave in (np.sin, np.cos)))
-    # A disc passes 0.5 at 0.35 cycles per radius, and 0.7 at 0.26. A strong core would hide from the first.
-    radius = mean(0.35 / _falls_to(0.5, jnp.mean(passed, 2)))
-    length, width = (mean(0.26 / _falls_to(0.7, extreme(passed, 2))) for extreme in (jnp.min, jnp.max))
+    radius, length, width = (mean(_disc_radius(over(passed, 2))) for over in (jnp.mean, jnp.min, jnp.max))
     longest = jnp.max(length)
-    chromatic, elongated = longest > CHROMATIC * jnp.min(length), longest > ELONGATED * jnp.max(width)
+    # Beside a strong core, a slight difference in contrast is a large one in radius.
+    gap = jnp.sum(shares * jnp.max(jnp.ptp(passed[..., FREQUENCIES < 0.2], 1), (1, 2)))
+    chromatic = (longest > CHROMATIC * jnp.min(length)) & (gap > CHROMATIC_CONTRAST)
+    elongated = longest > ELONGATED * jnp.max(width)
 
     # A sharp subject before a soft background passes for a core, or for a lens that is sharp in the middle.
     # But it does so alike in all channels, so such a blur is granted neither.
@@ -57,21 +59,20 @@ def judge(
     crisp = edges.quality * _is_too_crisp(edges, local, noise, optics, chromatic | elongated)
     share = jnp.sum(crisp) / jnp.sum(edges.quality)
     has_core = ~elongated & (jnp.mean(mean(blur.core)) > FAINTEST_CORE)
-    has_subject = (share > MOST_CRISP) | ~chromatic & (
-        has_core | (_densest_share(crisp, edges) > MOST_CRISP_NEARBY)
-    )
+    has_crisp_spot = _densest_share(crisp, edges) > MOST_CRISP_NEARBY
+    has_subject = (share > MOST_CRISP) | (~chromatic & (has_core | has_crisp_spot))
 
     defocus, spherical = wavefront(mean(blur.size), mean(blur.balance), optics.aperture)
     figures = Figures(defocus, spherical, radius, jnp.sum(edges.quality > 0), share)
     return figures, ~has_subject & (longest > jnp.where(chromatic, 2, 3))
 
 
-def _falls_to(level: float, passed: Float[Array, "*shape frequencies"]) -> Float[Array, "*shape"]:
-    """The frequency at which the contrast first does, or Nyquist's."""
+def _disc_radius(passed: Float[Array, "*shape frequencies"]) -> Float[Array, "*shape"]:
+    """A disc halves contrast at 0.35 cycles per radius. What never does counts as halving it at Nyquist."""
     before, after = passed[..., :-1], passed[..., 1:]
     lower, step = (jnp.broadcast_to(part, after.shape) for part in (FREQUENCIES[:-1], np.diff(FREQUENCIES)))
-    crossing = lower + step * jnp.clip((before - level) / jnp.maximum(before - after, 1e-9), 0, 1)
-    return jnp.min(jnp.where(after < level, crossing, 0.5), -1)
+    crossing = lower + step * jnp.clip((before - 0.5) / jnp.maximum(before - after, 1e-9), 0, 1)
+    return 0.35 / jnp.min(jnp.where(after < 0.5, crossing, 0.5), -1)
 
 
 def _is_too_crisp(edges: Edges, blur: Blur, noise: Array, optics: Optics, lenient: Array) -> Array:
