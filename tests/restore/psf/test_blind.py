@@ -44,9 +44,10 @@ def test_astigmatism_that_turns_about_the_axis_gives_a_grid():
 
     image = np.block([[block(top, left) for left in range(0, width, 20)] for top in range(0, height, 20)])
     grid, _ = estimate_psf(image, CAMERA)
-    assert grid.shape[:2] == (2, 2)
-    for row, col in np.ndindex(2, 2):
-        own, mirrored = (lens((row - 0.5) * height / 2, side * (col - 0.5) * width / 2) for side in (1, -1))
+    assert grid.shape[:2] == (3, 3)
+    assert transfer_error(grid[1, 1], lens(0, 0)) < transfer_error(grid[0, 0], lens(0, 0)) / 2
+    for row, col in [(0, 0), (0, 2), (2, 0), (2, 2)]:
+        own, mirrored = (lens((row - 1) * height / 3, side * (col - 1) * width / 3) for side in (1, -1))
         assert transfer_error(grid[row, col], own) < transfer_error(grid[row, col], mirrored) / 2
 
 

@@ -15,7 +15,7 @@ MOST_COLOR_SMOOTHING = 1.5  # Pixels. More would let the channels' sizes drift a
 
 def places(points: Any, shape: tuple[int, ...]) -> Any:
     """Rows and columns, (points, 2), as down and across from the middle of the frame, in half diagonals."""
-    return (points - (np.array([shape[:2]], np.float32) - 1) / 2) / float(np.hypot(*shape[:2]) / 2)
+    return (points - (np.array([shape[:2]], np.float32) - 1) / 2) / float(np.hypot(shape[0], shape[1]) / 2)
 
 
 class Field(NamedTuple):

@@ -36,7 +36,8 @@ def estimate_psf(
         return None, None
     aperture = Aperture(*(np.asarray(value, np.float32) for value in aperture))
     optics = _tabulate(aperture)
-    guess = Field.uniform(*_round_blur(edges, aperture), core=0.02)
+    size, balance = _round_blur(edges, aperture)
+    guess = Field.uniform(size, balance, core=0.02)
     for price in (BLUR_PRICE, CUT_PRICE):
         field = fit_field(spectra, guess, optics, price)
         figures, is_blurred = _judge(field, edges, spectra, noise, optics)

@@ -25,9 +25,7 @@ class Blur(NamedTuple):
 
     size: Float[Array, "places c"]  # The radius of a disc whose rays stray as far, by their mean square.
     balance: Float[Array, "places c"]  # An angle: 0 is defocus alone, and π/2 Zernike's spherical aberration.
-    stretch: Float[
-        Array, "places c 2"
-    ]  # ½ log(long / short), times the cosine and sine of twice its direction.
+    stretch: Float[Array, "places c 2"]  # ½ log(length / width), as a vector at twice its direction.
     core: Float[Array, "places c"]  # Its share of the light.
     core_width: Float[Array, "places c"]  # A Gaussian's standard deviation.
     shift: Float[Array, "places c 2"]  # Down and across from green.
@@ -46,9 +44,8 @@ def tabulate(aperture: Aperture) -> Optics:
 
     def entry(wavelength: Array, balance: Array, size: Array) -> Array:
         own = aperture._replace(wavelength=wavelength)
-        return transfer_function(
-            CYCLES / _extent(size, own.cutoff), *wavefront(size, balance, own), own, nodes=40
-        )
+        frequencies = jnp.asarray(CYCLES) / _extent(size, own.cutoff)
+        return transfer_function(frequencies, *wavefront(size, balance, own), own, nodes=40)
 
     balances = np.arange(BALANCES, dtype=np.float32) * np.pi / BALANCES
     axes = jnp.meshgrid(jnp.asarray(aperture.wavelength), balances, SIZES, indexing="ij")
@@ -114,9 +111,8 @@ def _exact(blur: Blur, optics: Optics, frequency: Float[Array, "places c m n"]) 
 
 def _tabulated(blur: Blur, optics: Optics, frequency: Float[Array, "places c m n"]) -> Array:
     """Interpolate the table at each size and balance. The latter's period is π."""
-    turns = (
-        blur.balance[..., None] / jnp.pi - np.arange(BALANCES, dtype="f4")[None, None] / BALANCES + 0.5
-    ) % 1
+    entries = np.arange(BALANCES, dtype=np.float32)[None, None] / BALANCES
+    turns = (blur.balance[..., None] / jnp.pi - entries + 0.5) % 1
     by_balance = jnp.maximum(1 - BALANCES * jnp.abs(turns - 0.5), 0)
     rung = jnp.log(jnp.clip(blur.size, SIZES[0], SIZES[-1]) / SIZES[0]) / np.log(SIZES[1] / SIZES[0])
     by_size = jnp.maximum(1 - jnp.abs(rung[..., None] - np.arange(len(SIZES), dtype="f4")[None, None]), 0)

@@ -33,9 +33,8 @@ _WEIGHTS = (_RADIUS >= 2.5 / PATCH) * (_RADIUS <= 0.25) / (_RADIUS + 0.02) / (1 
 _WEIGHTS = (_WEIGHTS / _WEIGHTS.sum()).astype(np.float32)
 _USUAL_POWER = (-0.2 * _LOG_RADIUS - (2 * np.pi * NATURAL_SOFTNESS * _RADIUS) ** 2).astype(np.float32)
 # Brightness and two opponent colors, in the fine detail and in the coarse, which is more colorful.
-_USUAL_COLORS = np.float32([[1, 0.07, -0.02], [1, 0, 0.04], [1, -0.07, -0.02]]) * np.float32(
-    [[[1, 1, 1]], [[0.1, 1, 1]]]
-)
+_OPPONENTS = np.array([[1, 0.07, -0.02], [1, 0, 0.04], [1, -0.07, -0.02]], np.float32)
+_USUAL_COLORS = np.stack([_OPPONENTS, _OPPONENTS * np.array([0.1, 1, 1], np.float32)])
 
 
 def _power_terms() -> tuple[np.ndarray, np.ndarray]:
@@ -64,7 +63,7 @@ class Scene(NamedTuple):
     @classmethod
     def usual(cls, cells: int) -> "Scene":
         shapes = (len(_POWER_SHAPES),), (3,), (2, 3, 3), (3,), (2,)
-        return cls(*(np.zeros((cells, *shape), np.float32) for shape in shapes))
+        return cls(*jax.device_put([np.zeros((cells, *shape), np.float32) for shape in shapes]))
 
     def surprise(self, weight: Float[Array, " cells"]) -> Float[Array, ""]:
         """The negative logarithm of the prior. What the cells have in common is counted once."""

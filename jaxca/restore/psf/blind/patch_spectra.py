@@ -5,7 +5,7 @@ from typing import NamedTuple
 import jax
 import jax.numpy as jnp
 import numpy as np
-from jaxtyping import Array, Float
+from jaxtyping import Array, Complex, Float
 
 from jaxca.restore.psf.blind.blur_field import places
 
@@ -22,21 +22,19 @@ PAIRS = ((0, 0), (1, 1), (2, 2), (0, 1), (0, 2), (1, 2))
 class Spectra(NamedTuple):
     """Each cell has a scale of its own, at which its coarse detail has a power near 1."""
 
-    products: (
-        Array  # Complex, (cells, pairs, down, across): one channel's spectrum times another's conjugate.
-    )
+    products: Complex[Array, "cells pairs down across"]  # One channel's spectrum times another's conjugate.
     noise: Float[Array, "cells 3"]  # The variance of white noise.
     place: Float[Array, "cells 2"]  # See `places`.
     weight: Float[Array, " cells"]  # 0 to 1: how far the cell's patches can be believed.
 
     def pooled(self) -> "Spectra":
         """The first cell becomes the mean of all, in the middle of the frame, and takes all their weight."""
-        total = self.weight.sum()
+        weight = np.asarray(self.weight)
         products, noise = (
-            np.broadcast_to(np.tensordot(self.weight / total, part, 1), part.shape) for part in self[:2]
+            np.broadcast_to(np.tensordot(weight / weight.sum(), part, 1), part.shape) for part in self[:2]
         )
-        weight = total * (np.arange(len(self.weight)) == 0)
-        return Spectra(products, noise, 0 * self.place, weight)
+        weight = weight.sum() * (np.arange(len(weight)) == 0)
+        return Spectra(*jax.device_put((products, noise, np.zeros_like(self.place), weight)))
 
 
 def gradient_gain(down: np.ndarray, across: np.ndarray) -> np.ndarray:
@@ -74,11 +72,13 @@ def measure_spectra(image: Float[Array, "h w 3"], clip_level: Float[Array, " 3"]
     def measure_cell(corners: tuple[Array, Array]) -> tuple[Array, ...]:
         products, noise, clarity, unclipped = jax.vmap(measure_patch)(*corners)
         weights = clarity * unclipped + 1e-9
-        middles = places(jnp.stack(corners, -1) + np.float32([size]) / 2, image.shape)
+        middles = places(jnp.stack(corners, -1) + np.array([size], np.float32) / 2, image.shape)
         means = (
             jnp.tensordot((weights / jnp.sum(weights)).astype(part.dtype), part, 1, precision="highest")
             for part in (products, noise + 1e-7, middles)
         )
         return *means, jnp.mean(weights)
 
-    return Spectra(*jax.lax.map(measure_cell, (tops.reshape(CELLS**2, -1), lefts.reshape(CELLS**2, -1))))
+    spectra = Spectra(*jax.lax.map(measure_cell, (tops.reshape(CELLS**2, -1), lefts.reshape(CELLS**2, -1))))
+    # Against the best cell, or the prior would decide for a photograph that is clipped throughout.
+    return spectra._replace(weight=spectra.weight / jnp.max(spectra.weight))

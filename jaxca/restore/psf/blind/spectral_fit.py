@@ -31,7 +31,6 @@ class Fit(NamedTuple):
 
 def fit_field(spectra: Spectra, guess: Field, optics: Optics, price: float) -> Field:
     """`guess` is one more start. `price` is that of `misfit`."""
-    spectra = Spectra(*map(np.asarray, spectra))
     cells, pooled = len(spectra.weight), spectra.pooled()
 
     def descend(field: Field, scene: Scene, spectra: Spectra, *, varying: bool) -> Fit:
@@ -78,7 +77,7 @@ def _adam(field: Field, scene: Scene, spectra: Spectra, optics: Optics, price: A
         return (jax.tree.map(lambda old, move: old - rate * move, unknowns, moves), moments), cost
 
     count = np.arange(STEPS, dtype=np.float32)
-    rates = RATE * np.minimum((count + 1) / 5, 1) * (1.02 - count / STEPS)
+    rates = jnp.asarray(RATE * np.minimum((count + 1) / 5, 1) * (1.02 - count / STEPS))
     ((field, scene), _), costs = jax.lax.scan(step, ((field, scene), adam.init((field, scene))), rates)
     return Fit(field, scene, costs[-1])
 

@@ -77,7 +77,9 @@ def _disc_radius(passed: Float[Array, "*shape frequencies"]) -> Float[Array, "*s
 
 def _is_too_crisp(edges: Edges, blur: Blur, noise: Array, optics: Optics, lenient: Array) -> Array:
     """Compare each edge with the blur along its normal."""
-    along_normal = (jnp.outer(wave(edges.normal), FREQUENCIES)[:, None, None] for wave in (jnp.sin, jnp.cos))
+    along_normal = (
+        wave(edges.normal)[:, None, None, None] * FREQUENCIES[None, None, None] for wave in (jnp.sin, jnp.cos)
+    )
     passed = contrast(blur, optics, *along_normal)[:, :, 0]
     step, line, measured = (
         jnp.sum(log_ratios(slopes)[..., :2], -1)
