@@ -12,8 +12,8 @@ from jaxca.host.threaded_deconvolution import pose_problem, solve, solve_and_che
 from jaxca.io.aperture import aperture_of
 from jaxca.io.photo import Photo
 from jaxca.io.psfs import StoredPsf
+from jaxca.restore.blind.estimate import estimate_psf
 from jaxca.restore.deconvolution.problem import check_grid_fits
-from jaxca.restore.psf.blind.estimate import estimate_psf
 from jaxca.restore.psf.wave import Aperture
 
 F_NUMBER = 2.8

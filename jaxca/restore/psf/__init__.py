@@ -1,1 +1,1 @@
-"""Point-spread functions: their arrays, their calibration, and their blind fit by wave optics."""
+"""Point-spread functions: their arrays, their calibration, and wave optics."""

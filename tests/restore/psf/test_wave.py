@@ -5,8 +5,8 @@ import pytest
 from numpy.testing import assert_allclose
 from scipy import special
 
-from jaxca.restore.psf.blind.kernel_grid import blur_kernels
-from jaxca.restore.psf.blind.lens_blur import Blur, size_and_balance, tabulate, wavefront
+from jaxca.restore.blind.kernel_grid import blur_kernels
+from jaxca.restore.blind.lens_blur import Blur, size_and_balance, tabulate, wavefront
 from jaxca.restore.psf.wave import Aperture
 
 RADIUS, FINE = 11, 9

@@ -12,7 +12,7 @@ import numpy as np
 from jax.scipy.ndimage import map_coordinates
 from jaxtyping import Array, Float
 
-from jaxca.restore.psf.blind.blur_field import places
+from jaxca.restore.blind.blur_field import places
 
 EDGES = 800
 BLOCK = 8  # At most one edge comes from each block of this many pixels a side.

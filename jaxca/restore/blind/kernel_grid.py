@@ -5,9 +5,9 @@ import jax.numpy as jnp
 import numpy as np
 from jaxtyping import Array, Float
 
-from jaxca.restore.psf.blind.blur_field import Field, places
-from jaxca.restore.psf.blind.lens_blur import Blur, Optics, contrast
-from jaxca.restore.psf.blind.patch_spectra import Spectra
+from jaxca.restore.blind.blur_field import Field, places
+from jaxca.restore.blind.lens_blur import Blur, Optics, contrast
+from jaxca.restore.blind.patch_spectra import Spectra
 from jaxca.restore.psf.wave import pixel_kernels
 from jaxca.runtime.kernels import Kernel
 

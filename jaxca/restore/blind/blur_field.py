@@ -7,7 +7,7 @@ import jax.numpy as jnp
 import numpy as np
 from jaxtyping import Array, Float
 
-from jaxca.restore.psf.blind.lens_blur import Blur
+from jaxca.restore.blind.lens_blur import Blur
 
 CORE_WIDTH = 0.4  # Pixels, before the fit.
 MOST_COLOR_SMOOTHING = 1.5  # Pixels. More would let the channels' sizes drift apart unseen.

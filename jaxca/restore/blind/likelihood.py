@@ -12,9 +12,9 @@ import numpy as np
 from jaxtyping import Array, Float
 
 from jaxca.planes import stored
-from jaxca.restore.psf.blind.lens_blur import Blur, Optics, contrast
-from jaxca.restore.psf.blind.patch_spectra import ACROSS, DOWN, PAIRS, PATCH, Spectra, gradient_gain
-from jaxca.restore.psf.blind.ratio_fit import NATURAL_SOFTNESS
+from jaxca.restore.blind.lens_blur import Blur, Optics, contrast
+from jaxca.restore.blind.patch_spectra import ACROSS, DOWN, PAIRS, PATCH, Spectra, gradient_gain
+from jaxca.restore.blind.ratio_fit import NATURAL_SOFTNESS
 
 # Neighboring frequencies share the same few edges, so a cell is worth far fewer samples than it has bins.
 SAMPLES = 150

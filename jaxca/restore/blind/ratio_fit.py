@@ -10,7 +10,7 @@ import jax.numpy as jnp
 import numpy as np
 from jaxtyping import Array, Float
 
-from jaxca.restore.psf.blind.edge_ratios import REBLUR_WIDTHS, Edges
+from jaxca.restore.blind.edge_ratios import REBLUR_WIDTHS, Edges
 from jaxca.restore.psf.wave import Aperture, transfer_function
 
 # The table is spaced by how far each aberration throws the marginal ray, in pixels, so it suits any camera.

@@ -6,11 +6,11 @@ import jax.numpy as jnp
 import numpy as np
 from jaxtyping import Array, Float
 
-from jaxca.restore.psf.blind.blur_field import Field
-from jaxca.restore.psf.blind.edge_ratios import Edges
-from jaxca.restore.psf.blind.lens_blur import Blur, Optics, contrast, wavefront
-from jaxca.restore.psf.blind.patch_spectra import Spectra
-from jaxca.restore.psf.blind.ratio_fit import FREQUENCIES, edge_slopes, line_slopes, log_ratios
+from jaxca.restore.blind.blur_field import Field
+from jaxca.restore.blind.edge_ratios import Edges
+from jaxca.restore.blind.lens_blur import Blur, Optics, contrast, wavefront
+from jaxca.restore.blind.patch_spectra import Spectra
+from jaxca.restore.blind.ratio_fit import FREQUENCIES, edge_slopes, line_slopes, log_ratios
 
 # With more edges too crisp for the fit, it is of a background that is out of focus: of all, and of those
 # around any one place, which a small subject fills.

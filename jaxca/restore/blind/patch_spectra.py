@@ -7,7 +7,7 @@ import jax.numpy as jnp
 import numpy as np
 from jaxtyping import Array, Complex, Float
 
-from jaxca.restore.psf.blind.blur_field import places
+from jaxca.restore.blind.blur_field import places
 
 CELLS = 4  # Along each axis.
 PATCHES = 3  # Along each axis of a cell.

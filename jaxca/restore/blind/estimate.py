@@ -5,15 +5,15 @@ import jax.numpy as jnp
 import numpy as np
 from jaxtyping import Array, Float
 
+from jaxca.restore.blind.blur_field import Field
+from jaxca.restore.blind.edge_ratios import BLOCK, Edges, measure_edges
+from jaxca.restore.blind.kernel_grid import kernel_grid
+from jaxca.restore.blind.lens_blur import size_and_balance, tabulate
+from jaxca.restore.blind.patch_spectra import Spectra, measure_spectra
+from jaxca.restore.blind.ratio_fit import fit_wavefront
+from jaxca.restore.blind.spectral_fit import fit_field
+from jaxca.restore.blind.verdict import Figures, judge
 from jaxca.restore.deconvolution.levels import measure_levels
-from jaxca.restore.psf.blind.blur_field import Field
-from jaxca.restore.psf.blind.edge_ratios import BLOCK, Edges, measure_edges
-from jaxca.restore.psf.blind.kernel_grid import kernel_grid
-from jaxca.restore.psf.blind.lens_blur import size_and_balance, tabulate
-from jaxca.restore.psf.blind.patch_spectra import Spectra, measure_spectra
-from jaxca.restore.psf.blind.ratio_fit import fit_wavefront
-from jaxca.restore.psf.blind.spectral_fit import fit_field
-from jaxca.restore.psf.blind.verdict import Figures, judge
 from jaxca.restore.psf.wave import Aperture
 from jaxca.runtime.kernels import Kernel
 

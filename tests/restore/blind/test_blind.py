@@ -3,7 +3,7 @@
 import numpy as np
 from helpers.blurs import BLIND_SHAPE, blurred, disc, leaves, shot, streak
 
-from jaxca.restore.psf.blind.estimate import estimate_psf
+from jaxca.restore.blind.estimate import estimate_psf
 from jaxca.restore.psf.wave import Aperture
 
 CAMERA = Aperture(2.8, 4.0, np.array([0.61, 0.54, 0.465]))

@@ -8,10 +8,10 @@ import numpy as np
 import optax
 from jaxtyping import Array
 
-from jaxca.restore.psf.blind.blur_field import CONSTANTS, SPREAD, Field
-from jaxca.restore.psf.blind.lens_blur import Optics
-from jaxca.restore.psf.blind.likelihood import Scene, misfit
-from jaxca.restore.psf.blind.patch_spectra import Spectra
+from jaxca.restore.blind.blur_field import CONSTANTS, SPREAD, Field
+from jaxca.restore.blind.lens_blur import Optics
+from jaxca.restore.blind.likelihood import Scene, misfit
+from jaxca.restore.blind.patch_spectra import Spectra
 from jaxca.runtime.kernels import ONE_THREAD, Kernel
 
 STEPS = 80
