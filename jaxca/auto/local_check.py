@@ -32,7 +32,7 @@ _UNEXPECTED = (0.7, 1.4)  # A change's distance from the expected one, over that
 def checked(image: Stack, changed: Stack, expected: Stack | float = 0.0) -> tuple[Stack, Stack]:
     """Red and blue, changed where that does no harm; and both as the line in green that fitted before.
 
-    `changed` has a `MARGIN`, which the results lack. Where it is wrong, a pixel changes by at most `expected`.
+    `changed` has a `MARGIN`, which the results lack. A wrong pixel changes by at most `expected`.
     """
     image = cropped(image, changed.shape)
     green = image[1:2]
@@ -42,8 +42,9 @@ def checked(image: Stack, changed: Stack, expected: Stack | float = 0.0) -> tupl
     g, gg, k, kg, kk = jnp.split(smoothed(sums), (1, 2, 6, 10))
     covariance = kg - k * g
     slope = covariance / (jnp.abs(gg - g**2) + 1e-4)
-    misfits = stored(jnp.abs(kk - (1 - _COLOR_COST) * k**2 - slope * covariance) + _NOISE)
-    worse = ramp(misfits[2:] / (misfits[:2] + misfits[2:]), *_WORSE)
+    misfits = stored(jnp.abs(kk - k**2 - slope * covariance) + _NOISE)
+    changed_misfit = misfits[2:] + _COLOR_COST * larger(k[2:] ** 2 - k[:2] ** 2, 0.0)
+    worse = ramp(changed_misfit / (misfits[:2] + changed_misfit), *_WORSE)
     cells = jnp.concatenate([worse, (k - slope * g)[:2], slope[:2], misfits[:2]])
     worse, offset, slope, misfit = jnp.split(enlarged(stored(cells), 2), 4)
 

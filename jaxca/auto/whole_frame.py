@@ -28,7 +28,7 @@ def apply(
     The last stage is weighted by this image's evidence for a fringe. `params` and `radii` set its false
     color filter, and default to the "tuned" preset's. `encoding` is "srgb" or "linear".
     """
-    check_image(image)
+    check_image(image, encoding=encoding)
     check_encoding(encoding)
     shape = image.shape[:2]
     correction = Correction(run_whole, numbers_of(fitted(profile, shape)), shape, params, radii)

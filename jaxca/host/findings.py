@@ -5,7 +5,15 @@ from typing import Any
 import numpy as np
 
 from jaxca.auto.measuring.belief import Belief
-from jaxca.optics.profile import PARTS, Profile, half_diagonal, offset_in
+from jaxca.optics.profile import (
+    PARTS,
+    Profile,
+    check_profile,
+    half_diagonal,
+    offset_in,
+    phrases_for,
+    signed_shifts,
+)
 
 _WORTH_MENTIONING = 0.8  # A strength. Anything weaker is seen in most clean photographs.
 _NOUNS = {"lateral": "a shift", "blur": "a blur", "glow": "a violet glow"}
@@ -14,11 +22,9 @@ _NOUNS = {"lateral": "a shift", "blur": "a blur", "glow": "a violet glow"}
 def lens_figures(profile: Profile, shape: tuple[int, ...]) -> dict[str, Any]:
     """Plain numbers for a frame of `shape`. Pairs are red and blue; a shift is the largest in the frame."""
     unit = half_diagonal((shape[0], shape[1]))
-    # By the radial term in the middle of the frame, where edges pin it down.
-    outward = np.where(profile.lateral @ 0.7 ** np.arange(3) < 0, -1, 1)
     parts = {
         "lateral": {
-            "shift_px": outward * profile.largest_shifts((shape[0], shape[1])),
+            "shift_px": signed_shifts(profile, shape[:2]),
             "center_px": profile.center * unit,
             "color_smoothing_px": profile.color_smoothing * unit,
             "offset_px": offset_in(profile, shape[:2]),
@@ -40,17 +46,7 @@ def lens_figures(profile: Profile, shape: tuple[int, ...]) -> dict[str, Any]:
 
 def describe_parts(profile: Profile, shape: tuple[int, ...]) -> dict[str, str]:
     """A phrase for each part that was found."""
-    figures = lens_figures(profile, shape)
-    phrases = {
-        "lateral": "shift red {:+.1f}, blue {:+.1f} px".format(*figures["lateral"]["shift_px"]),
-        "blur": "blur red {:.1f}, blue {:.1f} px".format(*figures["blur"]["radius_px"]),
-        "glow": f"glow {figures['glow']['width_px']:.0f} px wide",
-    }
-    if profile.offset.any():
-        phrases["lateral"] += ", with an offset"
-    if profile.field.any():
-        phrases["lateral"] += ", not about one axis"
-    return {part: phrase for part, phrase in phrases.items() if figures[part]["found"]}
+    return phrases_for(check_profile(profile), shape[:2])
 
 
 def doubts(beliefs: dict[str, Belief], sensitivity: str = "normal") -> dict[str, str]:

@@ -14,6 +14,7 @@ from jaxtyping import Array, Float
 from jaxca.documents.profile_files import load_profile, save_profile
 from jaxca.errors import FileError
 from jaxca.runtime.kernels import is_traced
+from jaxca.runtime.pytrees import strongly_typed_pytree
 
 PARTS = ("lateral", "blur", "glow")
 # Far beyond any lens, to catch pixels given as half diagonals, or a scale of 1.001 given for k0.
@@ -28,6 +29,7 @@ _LIMITS = {
     "field": (-0.2, 0.2),
 }
 FIELD_CELLS = 32
+NOMINAL_FRAME = (4000, 6000)  # For describing, in pixels, a profile that fits any frame.
 _LABELS = ("camera", "lens")
 
 Shape = tuple[Any, ...]  # Height and width of the frame. They may be traced.
@@ -42,6 +44,7 @@ def _zeros(*shape: int) -> Any:
     return partial(np.zeros, shape, np.float32)
 
 
+@strongly_typed_pytree
 @dataclass(frozen=True, eq=False)
 class Profile:
     """How a lens records red and blue, relative to green. The default is a perfect lens.
@@ -75,6 +78,17 @@ class Profile:
     # What it was measured on, if the files said so.
     camera: str = ""
     lens: str = ""
+
+    def __str__(self) -> str:
+        """The lens in words and pixels."""
+        try:
+            profile = check_profile(self)
+        except (ValueError, TypeError):  # A batch, or a gradient.
+            return repr(self)
+        return repr(self) if is_traced(profile) else "\n".join(in_words(profile))
+
+    def _repr_pretty_(self, printer: Any, _: bool) -> None:
+        printer.text(str(self))
 
     def __setstate__(self, state: dict[str, Any]) -> None:
         """An older pickle lacks the newer fields."""
@@ -140,12 +154,6 @@ class Profile:
         return (squares + 1e-20) ** 0.5 * (squares > 0)
 
 
-# A transformation drops the labels. As static data, they would compile it again for each camera.
-jax.tree_util.register_dataclass(
-    Profile, [name for name in vars(Profile()) if name not in _LABELS], [], drop_fields=_LABELS
-)
-
-
 def shifts_at(profile: Profile, rows: Any, cols: Any, shape: Shape, channel: Any = np.s_[:]) -> Any:
     """`Profile.displacement` of both channels or one. In NumPy unless traced, to spare a compilation."""
     xp: Any = jnp if is_traced((profile, rows, cols, shape, channel)) else np
@@ -172,6 +180,38 @@ def field_cell(points: Any, side: Any) -> tuple[Any, Any]:
     place = ((points + 0.5) * (FIELD_CELLS / side) - 0.5).clip(0, FIELD_CELLS - 1)
     cell = place.astype(np.int32).clip(0, FIELD_CELLS - 2)
     return cell, place - cell
+
+
+def in_words(profile: Profile) -> list[str]:
+    shape = tuple(profile.frame) if profile.frame.all() else NOMINAL_FRAME
+    unit, source = half_diagonal(shape), ", ".join(filter(None, (profile.camera, profile.lens)))
+    lines = [
+        f"A lens in a {shape[1]:.0f} × {shape[0]:.0f} frame" + f", measured on {source}" * bool(source) + ":"
+    ]
+    phrases = phrases_for(profile, shape)
+    lines += [f"  {part + ':':9}{phrases.get(part, 'none')}" for part in PARTS]
+    return lines + [f"  The camera smooths color over {profile.color_smoothing * unit:.1f} px."] * bool(
+        profile.color_smoothing
+    )
+
+
+def phrases_for(profile: Profile, shape: Shape) -> dict[str, str]:
+    """For each part that is not zero."""
+    unit, shifts = half_diagonal(shape), signed_shifts(profile, shape)
+    kinds = ", with an offset" * bool(profile.offset.any()) + ", not about one axis" * bool(
+        profile.field.any()
+    )
+    phrases = {
+        "lateral": (shifts, "shift red {:+.1f}, blue {:+.1f} px".format(*shifts) + kinds),
+        "blur": (profile.blur, "blur red {:.1f}, blue {:.1f} px".format(*profile.blur * unit)),
+        "glow": (profile.glow, f"glow {profile.glow_width * unit:.0f} px wide"),
+    }
+    return {part: phrase for part, (sizes, phrase) in phrases.items() if sizes.any()}
+
+
+def signed_shifts(profile: Profile, shape: Shape) -> Any:
+    """The largest shifts, negative for a channel that lies inward where most of the frame's edges are."""
+    return np.where(profile.lateral @ 0.7 ** np.arange(3) < 0, -1, 1) * profile.largest_shifts(shape)
 
 
 def may_act(part: Any) -> bool:

@@ -4,6 +4,7 @@ import math
 from typing import Any, NamedTuple
 
 import jax
+import numpy as np
 
 from jaxca.runtime.kernels import setting
 
@@ -48,6 +49,15 @@ def tiling_for(platform: str, margin: tuple[int, int]) -> Tiling:
     """Cache-sized strips on a CPU, large tiles elsewhere, but never so small that the margin dominates."""
     if platform != "cpu":
         return Tiling(1024, 2048)
-    # Sides stay multiples of 16, so that stages which shrink a window all shrink it on the frame's own grid.
     strip_height = min(max(32, 16 * math.ceil(margin[0] * 6 / 16)), 512)
-    return Tiling(strip_height, min(max(288, 16 * math.ceil(margin[1] * 10 / 16)), 512), 512 // strip_height)
+    height = 2048 if strip_height == 32 else 512
+    return Tiling(
+        strip_height, min(max(288, 16 * math.ceil(margin[1] * 10 / 16)), 512), height // strip_height
+    )
+
+
+def aligned_empty(shape: tuple[int, ...], dtype: np.dtype = np.dtype(np.float32)) -> np.ndarray:
+    """An empty array that XLA can read in place, where it would copy one that is not aligned to 64 bytes."""
+    size = math.prod(shape) * dtype.itemsize
+    room = np.empty(size + 64, np.uint8)
+    return room[-room.ctypes.data % 64 :][:size].view(dtype).reshape(shape)

@@ -12,7 +12,7 @@ from jaxtyping import Array
 
 from jaxca.color import to_linear, to_srgb
 from jaxca.dtypes import white_level
-from jaxca.runtime.devices import local_devices
+from jaxca.runtime.devices import aligned_empty, local_devices
 from jaxca.runtime.kernels import ONE_THREAD, Kernel
 from jaxca.runtime.stage import Stage
 from jaxca.runtime.threads import in_parallel
@@ -87,13 +87,6 @@ def read_window(frame: Frame, top: int, left: int, height: int, width: int) -> n
     band[..., : cols.start - left], band[..., cols.stop - left :] = inside[..., :1], inside[..., -1:]
     window[:, : rows.start - top], window[:, rows.stop - top :] = band[:, :1], band[:, -1:]
     return window
-
-
-def aligned_empty(shape: tuple[int, ...]) -> np.ndarray:
-    """Float32. On a CPU, JAX adopts an array that starts on a 64-byte boundary, and copies any other."""
-    size = int(np.prod(shape))
-    memory = np.empty(size + 16, np.float32)
-    return memory[-memory.ctypes.data % 64 // 4 :][:size].reshape(shape)
 
 
 def run_in_tiles(stage: Stage, values: Any, *frames: Frame, threads: int | None = None) -> Frame:

@@ -13,9 +13,10 @@ def strongly_typed_pytree(cls: Class) -> Class:
     """Like `register_dataclass`, but JAX sees each Python float as a NumPy one.
 
     A Python float is weakly typed and an updated one is not, so a training loop would be traced twice.
-    The fields themselves stay as they were given, and `np.float64` loses no digit.
+    The fields themselves stay as they were given, and `np.float64` loses no digit. Text fields, which must
+    come last, are dropped by a transformation: as static data, each new label would compile it again.
     """
-    names = [field.name for field in fields(cls)]
+    names = [field.name for field in fields(cls) if field.type is not str]
 
     def flatten(instance: Any) -> tuple[list[tuple[Any, Any]], None]:
         return [(jax.tree_util.GetAttrKey(name), _strong(getattr(instance, name))) for name in names], None

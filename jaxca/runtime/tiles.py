@@ -15,7 +15,7 @@ from jaxtyping import Array
 
 from jaxca.dtypes import white_level, working_dtype
 from jaxca.planes import clamp, stored, trim
-from jaxca.runtime.devices import Tiling, local_devices, tiling_for
+from jaxca.runtime.devices import Tiling, aligned_empty, local_devices, tiling_for
 from jaxca.runtime.kernels import ONE_THREAD, Kernel
 from jaxca.runtime.method import Method, Place
 from jaxca.runtime.threads import in_parallel
@@ -58,20 +58,21 @@ def run_tiled(
 
     def run(group: list[_Tile]) -> None:
         # A last group with fewer tiles than devices leaves some of them a blank window.
-        windows = (np.empty if len(group) == len(devices) else np.zeros)(windows_shape, dtype)
+        windows = aligned_empty(windows_shape, dtype)
+        windows[len(group) :] = 0
         places = np.ones((len(devices), 2, 2), np.int32)
         for index, tile in enumerate(group):
             strips = math.ceil((len(tile.source) - tile.top) / tiling.strip_height)
             used = windows[index, : strips * tiling.strip_height + 2 * rows]
             read_window(tile.source, tile.top - rows, tile.left - cols, used)
             places[index] = (tile.top, tile.left), tile.source.shape[:2]
-        reds, blues = map(np.asarray, launch(windows, places))
-        for tile, red, blue in zip(group, reds, blues, strict=False):
+        for tile, rgb in zip(group, np.asarray(launch(windows, places)), strict=False):
             area = np.s_[tile.top : tile.top + height, tile.left : tile.left + width]
-            target = tile.target[area]
-            target[...] = tile.source[area]
-            target[..., 0] = red[: target.shape[0], : target.shape[1]]
-            target[..., 2] = blue[: target.shape[0], : target.shape[1]]
+            source, target = tile.source[area], tile.target[area]
+            target[..., :3] = rgb[: target.shape[0], : target.shape[1]]
+            target[..., 3:] = source[..., 3:]
+            if source.itemsize > dtype.itemsize:  # Green must not pass through float32.
+                target[..., 1] = source[..., 1]
 
     groups = [tiles[start : start + len(devices)] for start in range(0, len(tiles), len(devices))]
     in_parallel(run, groups, threads)
@@ -104,21 +105,22 @@ def _launcher(
 def _correct_windows(
     windows: Array, places: Array, constants: Any, *, method: Method, tiling: Tiling, mesh: Mesh
 ) -> Any:
-    def correct_one(windows: Array, places: Array, constants: Any) -> tuple[Array, ...]:
+    def correct_one(windows: Array, places: Array, constants: Any) -> Array:
         (origin, frame), step = places[0], tiling.strip_height
 
-        def add_strip(index: Array, planes: tuple[Array, ...]) -> tuple[Array, ...]:
+        def add_strip(index: Array, tile: Array) -> Array:
             top = index * step
             strip = stored(lax.dynamic_slice_in_dim(windows[0], top, step + 2 * method.margin[0]))
             corrected = _correct_strip(strip, Place(origin + jnp.stack([top, 0]), frame), method, *constants)
-            return tuple(
-                lax.dynamic_update_slice_in_dim(plane, stored(new)[None], top, 1)
-                for plane, new in zip(planes, corrected, strict=True)
-            )
+            red, blue = (plane[..., None] for plane in stored(corrected))
+            old = trim(strip, *method.margin)
+            channel = lax.broadcasted_iota(jnp.int32, old.shape, 2)
+            new = jnp.where(channel == 0, red, jnp.where(channel == 2, blue, old))
+            return lax.dynamic_update_slice_in_dim(tile, stored(new)[None], top, 1)
 
-        blank = jnp.zeros((1, tiling.height, tiling.width), windows.dtype)
+        blank = jnp.zeros((1, tiling.height, tiling.width, 3), windows.dtype)
         strips_in_frame = jnp.minimum(-((origin[0] - frame[0]) // step), tiling.strips)
-        return lax.fori_loop(0, strips_in_frame, add_strip, (blank, blank))
+        return lax.fori_loop(0, strips_in_frame, add_strip, blank)
 
     if mesh.size == 1:
         return correct_one(windows, places, constants)

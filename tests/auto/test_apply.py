@@ -207,7 +207,7 @@ def test_an_optax_loop_over_a_profile_is_traced_once():
         traces.append(1)
         return optax.apply_updates(lens, jax.grad(lambda p: p.displacement(1.0, 2.0, (8, 8)).sum())(lens))
 
-    step(step(jaxca.Profile.from_scales(1.001, 0.999)))
+    step(step(replace(jaxca.Profile.from_scales(1.001, 0.999), glow_width=0.01)))
     assert len(traces) == 1
 
 
