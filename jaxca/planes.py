@@ -3,14 +3,16 @@
 Compiling takes time for each operation, but not for each plane, so planes that are treated alike are stacked.
 """
 
-from collections.abc import Sequence
-from functools import reduce
+from collections.abc import Callable, Sequence
+from functools import partial, reduce
 from operator import add
 from typing import Any, TypeVar
 
+import jax
 import jax.numpy as jnp
 import numpy as np
 from jax import lax
+from jax.custom_derivatives import SymbolicZero
 from jax.typing import ArrayLike
 from jaxtyping import Array, Float
 
@@ -61,16 +63,51 @@ def inset(planes: Array, margin: int) -> Array:
     return planes[..., margin : planes.shape[-2] - margin, margin : planes.shape[-1] - margin]
 
 
+def with_compact_gradient(fast: Callable[..., Any], compact: Callable[..., Any]) -> Callable[..., Any]:
+    """One function in two forms. Sums of slices run fastest, but their gradient takes long to compile."""
+    function = jax.custom_jvp(fast)
+
+    @partial(function.defjvp, symbolic_zeros=True)
+    def _(primals: tuple[Array, ...], tangents: tuple[Any, ...]) -> tuple[Array, Array]:
+        moving = {i: tangent for i, tangent in enumerate(tangents) if type(tangent) is not SymbolicZero}
+        given = dict(enumerate(primals))
+        return jax.jvp(
+            lambda moved: compact(*(given | moved).values()), ({i: given[i] for i in moving},), (moving,)
+        )
+
+    return function
+
+
+def correlated(planes: Array, kernel: Any, *, stride: int = 1, dilation: int = 1) -> Array:
+    """Each plane under one 2-D kernel, or several (n, h, w), as a single operation. The margin is dropped."""
+    kernels = jnp.asarray(kernel, planes.dtype).reshape(-1, 1, *kernel.shape[-2:])
+    result = lax.conv_general_dilated(
+        planes.reshape(-1, 1, *planes.shape[-2:]),
+        kernels,
+        (stride,) * 2,
+        "VALID",
+        None,
+        (dilation,) * 2,
+        precision="highest",
+    )
+    return result.reshape(*planes.shape[:-2], *kernel.shape[:-2], *result.shape[-2:])
+
+
 def smoothed(planes: Array, taps: tuple[float, ...] = (1, 2, 1), step: int = 1) -> Array:
     """Convolve both axes with symmetric `taps`, `step` pixels apart, and drop the margin."""
-    return _convolved(planes, [tap / sum(taps) for tap in taps[len(taps) // 2 :]], step)
+    return with_compact_gradient(
+        lambda x: _convolved(x, [tap / sum(taps) for tap in taps[len(taps) // 2 :]], step),
+        lambda x: correlated(x, np.outer(taps, taps) / sum(taps) ** 2, dilation=step),
+    )(planes)
 
 
 def gaussian(planes: Array, width: ArrayLike, reach: int) -> Array:
     """Convolve with a Gaussian of standard deviation `width`, cut off at `reach`, and drop that margin."""
-    taps = jnp.exp(-0.5 * np.arange(reach + 1, dtype=np.float32) ** 2 / (jnp.square(width) + 1e-3))
-    taps = stored(taps / (2 * taps.sum() - 1))
-    return _convolved(planes, [taps[i] for i in range(reach + 1)], 1)
+    taps = jnp.exp(-0.5 * np.arange(-reach, reach + 1, dtype=np.float32) ** 2 / (jnp.square(width) + 1e-3))
+    return with_compact_gradient(
+        lambda x, taps: _convolved(x, [taps[reach + i] for i in range(reach + 1)], 1),
+        lambda x, taps: correlated(correlated(x, taps[:, None]), taps[None]),
+    )(planes, stored(taps / taps.sum()))
 
 
 def _convolved(planes: Array, half_taps: Sequence[Array | float], step: int) -> Array:
@@ -86,28 +123,41 @@ def _convolved(planes: Array, half_taps: Sequence[Array | float], step: int) -> 
 
 def shrunk(planes: Array | Sequence[Array], factor: int) -> Array:
     """Average blocks of `factor` by `factor` pixels. Several stacks become one."""
-    stacks = planes if isinstance(planes, Sequence) else [planes]
-    # Rows first: that fuses with whatever makes the planes, and leaves less for the slower step.
-    rows = jnp.concatenate(stored([_phase_sum(stack, factor, -2) for stack in stacks]))
-    return stored(_phase_sum(stored(rows), factor, -1) * (1 / factor**2))
+
+    def by_slices(*stacks: Array) -> Array:
+        # Rows first: that fuses with whatever makes the planes, and leaves less for the slower step.
+        rows = jnp.concatenate(stored([_phase_sum(stack, factor, -2) for stack in stacks]))
+        return stored(_phase_sum(stored(rows), factor, -1) * (1 / factor**2))
+
+    def at_once(*stacks: Array) -> Array:
+        return correlated(jnp.concatenate(stacks), np.full((factor, factor), factor**-2), stride=factor)
+
+    return with_compact_gradient(by_slices, at_once)(*(planes if isinstance(planes, Sequence) else [planes]))
 
 
 def _phase_sum(planes: Array, factor: int, axis: int) -> Array:
     return reduce(add, (lax.slice_in_dim(planes, i, None, factor, axis) for i in range(factor)))
 
 
-def enlarged(planes: Array, factor: int, *, cubic: bool = False) -> Array:
+def enlarged(planes: Stack, factor: int, *, cubic: bool = False) -> Stack:
     """Undo `shrunk` by interpolation. It drops one coarse pixel at each side, or two if `cubic`."""
     reach = 2 if cubic else 1
     distances = abs((np.arange(factor) + 0.5) / factor - 0.5 - np.arange(-reach, reach + 1)[:, None])
     weights = (_catmull_rom(distances) if cubic else (1 - distances).clip(0)).astype(np.float32)
-    for axis in (-1, -2):
-        length = planes.shape[axis] - 2 * reach
-        terms = (jnp.expand_dims(_part(planes, i, length, axis), axis) for i in range(len(weights)))
-        phases = weights.reshape(len(weights), *[1] * (planes.ndim + axis + 1), factor, *[1] * (-1 - axis))
-        total = stored(reduce(add, (term * weight for term, weight in zip(terms, phases, strict=True))))
-        planes = lax.collapse(total, planes.ndim + axis, planes.ndim + axis + 2)
-    return planes
+
+    def by_slices(planes: Stack) -> Stack:
+        for axis, phases in ((2, weights[:, None, None, None, :]), (1, weights[:, None, None, :, None])):
+            length = planes.shape[axis] - 2 * reach
+            terms = (jnp.expand_dims(_part(planes, i, length, axis), axis + 1) for i in range(len(weights)))
+            total = stored(reduce(add, (term * weight for term, weight in zip(terms, phases, strict=True))))
+            planes = lax.collapse(total, axis, axis + 2)
+        return planes
+
+    def at_once(planes: Stack) -> Stack:
+        phases = correlated(planes, np.einsum("ia,jb->abij", weights, weights))
+        return phases.transpose(0, 3, 1, 4, 2).reshape(len(planes), factor * phases.shape[3], -1)
+
+    return with_compact_gradient(by_slices, at_once)(planes)
 
 
 def _catmull_rom(x: np.ndarray) -> np.ndarray:

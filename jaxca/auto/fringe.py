@@ -50,7 +50,7 @@ def _remove_fringe(image: Stack, survey: Stack, values: Values, radii: Radii) ->
 
 
 def propose(image: Stack, survey: Stack, params: Params, defocus: Array, radii: Radii) -> gate.Proposals:
-    local = Survey.of(enlarged(survey[: -len(Survey.of(survey).signs)], CELL))
+    local = Survey.of(enlarged(survey, CELL))
     shape = local.green.shape[1:]
 
     def with_margin(rows: int, cols: int) -> Stack:

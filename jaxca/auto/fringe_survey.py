@@ -58,8 +58,8 @@ class Survey(NamedTuple):
 
     @classmethod
     def of(cls, planes: Any) -> "Survey":
-        ends = np.cumsum([1, 6, 6, 8, 2, 1, 1, 2, 3, 12, 1, 2, 3])
-        return cls(*(planes[start:end] for start, end in zip((0, *ends), ends, strict=False)))
+        ends = np.cumsum([1, 6, 6, 8, 2, 1, 1, 2, 3, 12, 1, 2])
+        return cls(*(np if isinstance(planes, np.ndarray) else jnp).split(planes, ends))
 
 
 def details(light: Stack) -> tuple[Stack, Stack, Stack]:

@@ -13,7 +13,7 @@ import jax.numpy as jnp
 import numpy as np
 from jaxtyping import Array, Float
 
-from jaxca.planes import clamp, larger, stored
+from jaxca.planes import clamp, larger, stored, with_compact_gradient
 
 Layers = list[tuple[Array, Array]]  # A matrix and a bias each.
 
@@ -34,9 +34,19 @@ def blend(
     (matrix, bias), *rest = layers
     first = matrix[:, :count], bias + jnp.matmul(matrix[:, count:], context, precision="highest")
     shares = _run([first, *rest], proposals.features.reshape(count, -1)).reshape(proposals.changes.shape)
+    total = with_compact_gradient(_mixed_in_turn, _mixed_at_once)(shares, proposals.changes)
+    return stored(clamp(total, *proposals.limits))
+
+
+def _mixed_in_turn(shares: Array, changes: Array) -> Array:
     weights = [larger(share, 0.0) for share in shares]
-    total = reduce(add, (weight * change for weight, change in zip(weights, proposals.changes, strict=True)))
-    return stored(clamp(total / larger(reduce(add, weights), 1.0), *proposals.limits))
+    total = reduce(add, (weight * change for weight, change in zip(weights, changes, strict=True)))
+    return total / larger(reduce(add, weights), 1.0)
+
+
+def _mixed_at_once(shares: Array, changes: Array) -> Array:
+    weights = larger(shares, 0.0)
+    return (weights * changes).sum(axis=0) / larger(weights.sum(axis=0), 1.0)
 
 
 def _run(layers: Layers, inputs: Float[Array, "inputs points"]) -> Float[Array, "outputs points"]:

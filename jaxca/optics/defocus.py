@@ -7,7 +7,7 @@ from typing import Any
 import numpy as np
 from jaxtyping import Array, Float
 
-from jaxca.planes import Plane, Stack, stored
+from jaxca.planes import Plane, Stack, correlated, stored, with_compact_gradient
 
 REACH = 6  # The disc's taps on each side.
 MAX_RADIUS = 5.5  # The widest disc that those taps hold.
@@ -27,7 +27,17 @@ def disc_quadrants(radii: Any) -> Any:
 
 def disc_blurs(plane: Plane, radii: Float[Array, " n"]) -> Stack:
     """Convolve with each disc, and drop `REACH` pixels all round."""
-    discs = stored(disc_quadrants(radii))
+    return with_compact_gradient(_by_slices, _at_once)(
+        plane, stored(disc_quadrants(radii) * (_DISTANCES[None] < REACH + 0.9))
+    )
+
+
+def _at_once(plane: Plane, discs: Stack) -> Stack:
+    mirrored = abs(np.arange(-REACH, REACH + 1))
+    return correlated(plane, discs[:, mirrored][:, :, mirrored])
+
+
+def _by_slices(plane: Plane, discs: Stack) -> Stack:
     height, width = (side - 2 * REACH for side in plane.shape)
 
     def both_sides(taps: Any, offset: int) -> Any:

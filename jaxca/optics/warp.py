@@ -1,6 +1,7 @@
 """Undoing lateral aberration, with one resampling."""
 
 import math
+from collections.abc import Sequence
 from functools import reduce
 from operator import add
 from typing import Any
@@ -11,7 +12,7 @@ from jax import lax
 from jaxtyping import Array
 
 from jaxca.optics.profile import Profile, Shape, shifts_at
-from jaxca.planes import Plane, Stack, clamp, larger, smaller, stored
+from jaxca.planes import Plane, Stack, clamp, larger, smaller, stored, with_compact_gradient
 from jaxca.runtime.kernels import is_traced
 from jaxca.runtime.stage import GRID
 
@@ -77,13 +78,23 @@ def sampled(plane: Plane, down: Stack, right: Stack) -> Stack:
         ) * stride
         fractions.append(shift - jnp.floor(shift))
     first = stored(first)
-    a, b, c, d = (_taken(plane.ravel()[step:], first) for step in (0, 1, width, width + 1))
+    a, b, c, d = _taken(plane, first, (0, 1, width, width + 1))
     above, below = a + fractions[1] * (b - a), c + fractions[1] * (d - c)
     return stored(above + fractions[0] * (below - above))
 
 
-def _taken(values: Array, places: Any) -> Array:
-    return values.at[places].get(mode="promise_in_bounds", wrap_negative_indices=False)
+def _taken(planes: Array, places: Any, steps: Sequence[int]) -> Sequence[Array]:
+    """For each of `steps`, the values that far after these places in the flattened planes."""
+
+    def gather(values: Array, places: Any) -> Array:
+        return values.at[places].get(mode="promise_in_bounds", wrap_negative_indices=False)
+
+    return with_compact_gradient(
+        lambda flat, places: [gather(flat[step:], places) for step in steps],
+        lambda flat, places: list(
+            gather(flat, places[None] + np.array(steps, np.int32).reshape(-1, 1, 1, 1))
+        ),
+    )(planes.ravel(), places)
 
 
 def _shifted(planes: Stack, shift: Stack, axis: int, margin: int) -> Stack:
@@ -93,11 +104,8 @@ def _shifted(planes: Stack, shift: Stack, axis: int, margin: int) -> Stack:
     fraction = shift - whole
     strides = (planes.shape[1] * planes.shape[2], planes.shape[2], 1)
     first = sum(lax.broadcasted_iota(jnp.int32, shift.shape, a) * stride for a, stride in enumerate(strides))
-    start, flat = (
-        stored(first + (whole.astype(jnp.int32) + margin + 1 - REACH) * strides[axis]),
-        planes.ravel(),
-    )
-    taps = [_taken(flat[tap * strides[axis] :], start) for tap in range(2 * REACH)]
+    start = stored(first + (whole.astype(jnp.int32) + margin + 1 - REACH) * strides[axis])
+    taps = _taken(planes, start, [tap * strides[axis] for tap in range(2 * REACH)])
     terms = (
         tap * (a + fraction * (b + fraction * (c + fraction * d)))
         for tap, (a, b, c, d) in zip(taps, _WEIGHTS, strict=True)
