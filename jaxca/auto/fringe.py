@@ -40,7 +40,7 @@ class Values(NamedTuple):
 def stage_for(radii: Radii) -> Stage:
     """It reads the image and its survey."""
     reads = Reads(max(BANDS_MARGIN, *false_color.margin(radii))), Reads(1, CELL)
-    return Stage(_remove_fringe, reads, options=(radii,), is_sparse=True, tile=(64, 256))
+    return Stage(_remove_fringe, reads, options=(radii,), is_sparse=True, tile=(32, 256))
 
 
 def _remove_fringe(image: Stack, survey: Stack, values: Values, radii: Radii) -> Stack:

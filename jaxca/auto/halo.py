@@ -162,4 +162,4 @@ def _remove_halo(image: Stack, survey: Stack, values: Values) -> Stack:
 
 MOMENTS = Stage(_moments, (Reads(0),), step=CELL, tile=(128, 768))
 SURVEY = Stage(_survey, (Reads(24),), step=1, tile=(96, 128))
-REMOVE_HALO = Stage(_remove_halo, (Reads(6), Reads(1, CELL)), is_sparse=True, tile=(64, 256))
+REMOVE_HALO = Stage(_remove_halo, (Reads(6), Reads(1, CELL)), is_sparse=True, tile=(32, 256))

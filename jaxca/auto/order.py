@@ -22,7 +22,7 @@ from jaxca.runtime.stage import Runner
 
 DEFAULT_PRESET = "tuned"
 _DEEPEST = 2  # A level is the number of times that the frame is halved.
-_MOST_GATED_PIXELS = 7e6  # At full size. Beyond it, a fringe that realigning leaves spans several pixels.
+_MOST_GATED_PIXELS = 5e6  # In a larger frame, a fringe that realigning leaves spans several pixels.
 _TRACED_SHIFT = 33.0  # The largest shift that a profile under `jit` can undo, in the stage's own pixels.
 
 
@@ -55,6 +55,7 @@ class Correction:
         params: Any,
         radii: Radii | None,
         sensitivity: Sensitivity = SENSITIVITIES["normal"],
+        subsampled: bool = False,
     ) -> None:
         profile = jax.tree.map(jnp.asarray, profile) if is_traced(profile) else profile
         self._eagerness, self._gain = sensitivity
@@ -63,7 +64,8 @@ class Correction:
         self._shift = profile.largest_shifts(shape).max()
         self._size = np.float32((shape[0] * shape[1] / _MOST_GATED_PIXELS) ** 0.5)
         self.shares = self._shares()
-        self.levels = self._levels()
+        self.levels = self._levels(subsampled)
+        self._may_have_narrow_fringes: Any = True
         self.stages: list[str] = []  # Those that may have changed it.
 
     def __call__(self, image: Any, halves: Callable[[int], Any] | None = None) -> Any:
@@ -88,7 +90,11 @@ class Correction:
             for stage_level, share in zip(self.levels[:3], self.shares, strict=False):
                 is_needed |= (stage_level > level) & may_act(share)
             image = self._when(is_needed, deeper, image)
-        return self._when(self.levels.fringe == level, partial(self.remove_fringe, level=level), image)
+        image = self._when(self.levels.fringe == level, partial(self.remove_fringe, level=level), image)
+        if level == _DEEPEST - 1 and self._size > 2**level:
+            # A frame this large had its last stage at a size that hides narrow out-of-focus fringes.
+            image = self._when(self._may_have_narrow_fringes, partial(self.remove_fringe, level=level), image)
+        return image
 
     def _when(self, condition: Any, stage: Callable[[Any], Any], image: Any, name: str = "") -> Any:
         if is_traced(condition):
@@ -111,10 +117,13 @@ class Correction:
 
     def remove_fringe(self, image: Any, level: int) -> Any:
         survey, found = self.fringe_survey(image, level)
-        share = 1 - (1 - self.shares.fringe) * (1 - (2 * self._eagerness * found.strength - 2).clip(0, 1))
+        own_share = (2 * self._eagerness * found.strength - 2).clip(0, 1)
+        share = 1 - (1 - self.shares.fringe * (level == self.levels.fringe)) * (1 - own_share)
+        if not is_traced(own_share):
+            self._may_have_narrow_fringes = own_share > 0 or share < 1
         if not may_act(share):
             return image
-        self.stages.append("fringe")
+        self.stages += ["fringe"] * ("fringe" not in self.stages)
         values = fringe.Values(
             gate.shipped("fringe"), found.context, self._params, found.defocus, self._gain * share
         )
@@ -142,10 +151,10 @@ class Correction:
         """Each reaches 1 where its part begins to be visible."""
         blur, glow = self._profile.blur.max() * self._unit, self._profile.glow.max()
         lateral, blur, glow = (size.clip(0, 1) for size in (self._shift / 1.0, blur / 1.0, glow / 0.06))
-        shift_left = (self._shift / 2 ** _level(self._size)).clip(0, 1)
+        shift_left = (self._shift / (1 + (self._size > 1))).clip(0, 1)
         return Shares(lateral, blur, glow, 1 - (1 - shift_left**2) * (1 - blur**2) * (1 - glow))
 
-    def _levels(self) -> Levels:
+    def _levels(self, subsampled: bool) -> Levels:
         """As small as the width of each fault allows: that is quicker, and widens the stage's windows."""
         profile, unit = self._profile, self._unit
         smoothing, blur = profile.color_smoothing * unit * self.shares.lateral, profile.blur.max() * unit
@@ -153,10 +162,10 @@ class Correction:
         # At too small a size, small colored things would pass for fringes.
         last = _level(self._size, self._shift / 24, blur / 12, smoothing / realign.WIDEST_SMOOTHING)
         blur_level = _level(blur / defocus.MAX_RADIUS)
-        # Color that the camera has smoothed loses nothing at half size.
-        lateral = _level(smoothing / 1.4).clip(max=last)
+        # Color that the camera has smoothed, or the file has subsampled, loses little at half size.
+        lateral = _level(smoothing / 1.4, 2.0 * subsampled).clip(max=last)
         lateral = lateral.clip(max=blur_level + _DEEPEST * (self.shares.blur == 0))
-        glow = _level(profile.glow_width * unit / halo.WIDEST).clip(last).clip(blur_level)
+        glow = _level(profile.glow_width * unit / halo.WIDEST).clip(last.clip(max=1)).clip(blur_level)
         return Levels(lateral, blur_level, glow, last)
 
 

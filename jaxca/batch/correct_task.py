@@ -14,7 +14,7 @@ from jaxca.batch.plan import Job
 from jaxca.batch.series import Series, measure_series
 from jaxca.host.correction import Settings, correct_image
 from jaxca.host.masks import as_stored
-from jaxca.io.photo import Photo
+from jaxca.io.photo import Photo, layout_of
 from jaxca.io.provenance import Gear, gear_of
 
 
@@ -52,7 +52,10 @@ class CorrectTask(Task):
         settings = (
             self.settings if self.mask is None else replace(self.settings, mask=as_stored(self.mask, photo))
         )
-        result = correct_image(photo.pixels, settings, photo.encoding)
+        jpeg = layout_of(photo, "jpeg")
+        result = correct_image(
+            photo.pixels, settings, photo.encoding, subsampled=bool(jpeg and jpeg.subsampled)
+        )
         corrected = replace(photo, pixels=result.pixels)
         return Outcome(
             corrected, result.changed, result.summary, result.figures, self.notices, self._warnings(photo)

@@ -15,7 +15,7 @@ from jaxca.batch.plan import Job
 from jaxca.runtime.cache import enable_disk_cache
 from jaxca.runtime.cores import usable_cores
 
-_M_ARENA_MAX = -8  # From malloc.h.
+_M_TRIM_THRESHOLD, _M_MMAP_THRESHOLD, _M_ARENA_MAX = -1, -3, -8  # From malloc.h.
 
 
 def start_jax(device: str | None) -> None:
@@ -34,7 +34,11 @@ def pool_memory() -> None:
     """
     if sys.platform == "linux":
         with contextlib.suppress(AttributeError):  # Other C libraries have no such setting, and need none.
-            ctypes.CDLL(None).mallopt(_M_ARENA_MAX, max(1, usable_cores() // 4))
+            mallopt = ctypes.CDLL(None).mallopt
+            mallopt(_M_ARENA_MAX, max(1, usable_cores() // 4))
+            # A tile's scratch memory would otherwise go back to the system, and fault in again for the next.
+            mallopt(_M_MMAP_THRESHOLD, 16 << 20)
+            mallopt(_M_TRIM_THRESHOLD, 96 << 20)
 
 
 class LocalBatch:

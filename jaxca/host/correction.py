@@ -152,8 +152,13 @@ def correct(
     return output
 
 
-def correct_image(pixels: np.ndarray, settings: Settings, encoding: str) -> Correction:
-    """Correct one image and report on it. When nothing changes, the result holds `pixels` itself."""
+def correct_image(
+    pixels: np.ndarray, settings: Settings, encoding: str, *, subsampled: bool = False
+) -> Correction:
+    """Correct one image and report on it. When nothing changes, the result holds `pixels` itself.
+
+    `subsampled` tells that its file stored color at less than full size.
+    """
     pixels = as_images(pixels, encoding)
     figures: dict[str, Any] = {"method": settings.method}
     if settings.strength == 0:
@@ -173,6 +178,7 @@ def correct_image(pixels: np.ndarray, settings: Settings, encoding: str) -> Corr
         settings.radii,
         encoding,
         SENSITIVITIES[settings.sensitivity],
+        subsampled,
     )
     if stages and (settings.strength < 1 or mask is not None):
         blend(output, pixels, settings.strength, mask)

@@ -31,6 +31,7 @@ def run_auto(
     radii: Radii | None,
     encoding: str,
     sensitivity: Sensitivity,
+    subsampled: bool,
 ) -> Outcome:
     filled, clear = extended(image)
     shape, pyramid = image.shape[:2], Pyramid(Pixels(filled, encoding))
@@ -38,7 +39,7 @@ def run_auto(
         profile, beliefs = measure_lens(sample_of(pyramid), shape, sensitivity.eagerness)
     else:
         profile, beliefs = _facing(check_profile(profile, shape), pyramid), {}
-    correction = Correction(run_in_tiles, profile, shape, params, radii, sensitivity)
+    correction = Correction(run_in_tiles, profile, shape, params, radii, sensitivity, subsampled)
     result = correction(pyramid[0], pyramid.__getitem__)
     pixels = as_array(result, pyramid.pixels) if correction.stages else image
     if correction.stages and clear is not None:

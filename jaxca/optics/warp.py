@@ -69,7 +69,7 @@ def moved(light: Stack, grid: Stack, margin: int) -> tuple[Stack, Stack, Stack]:
 
 def sampled(plane: Plane, down: Stack, right: Stack) -> Stack:
     """The middle of `plane`, displaced by each of these shifts, with plain bilinear interpolation."""
-    width, first, fractions = plane.shape[1], 0, []
+    width, first, fractions = plane.shape[1], jnp.int32(0), []
     for axis, shift, stride in ((1, down, width), (2, right, 1)):
         margin = (plane.shape[axis - 1] - shift.shape[axis]) // 2
         shift = clamp(shift, -margin, margin - 0.001)

@@ -45,7 +45,9 @@ class Pixels:
         values = to_linear(red_blue, np) if self.encoding == "linear" else red_blue
         if target.dtype.kind == "u":
             white = np.float32(white_level(target.dtype))
-            values = (values * white + np.float32(0.5)).clip(0, white).astype(target.dtype)
+            values = values * white
+            values += np.float32(0.5)
+            values = values.clip(0, white, out=values).astype(target.dtype)
         target[..., 0], target[..., 2] = values
 
     def blank(self) -> "Pixels":

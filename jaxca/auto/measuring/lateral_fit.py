@@ -48,7 +48,7 @@ class LateralFit:
             self._advance(self._scales, np.full(2, _OFFSET_SPREAD), rough=False)
         spread = _OFFSET_SPREAD * self._belief(_OFFSET, _OFFSET_FLOOR).share + 1e-3
         for _ in range(_FINAL_STEPS):
-            if self._advance(self._scales, spread, rough=False) < 0.03:
+            if self._advance(self._scales, spread, rough=False) < 0.05:
                 break
 
     @property

@@ -1,6 +1,5 @@
 """A sample of a frame's edges at one scale, so that measuring costs the same at any size."""
 
-import functools
 from typing import NamedTuple
 
 import numpy as np
@@ -84,23 +83,28 @@ def edge_scores(green: np.ndarray) -> np.ndarray:
 
 def highlight_scores(image: np.ndarray) -> np.ndarray:
     """For each core of a frame (3, h, w), how well it would show a halo: by its highlights beside dark."""
-    level = np.minimum(image[1], image[2])
-    brightest, darkest = per_cell(level, CORE, np.maximum), 1 - per_cell(1 - image[1], CORE, np.maximum)
-    return (brightest.clip(max=1) - BRIGHT).clip(0) ** 2 * (brightest.clip(max=1) - darkest - 0.2).clip(
-        0, 0.5
+    brightest = np.minimum(per_cell(image[1], CORE, np.maximum), per_cell(image[2], CORE, np.maximum)).clip(
+        max=1
     )
+    darkest = per_cell(image[1], CORE, np.minimum)
+    return (brightest - BRIGHT).clip(0) ** 2 * (brightest - darkest - 0.2).clip(0, 0.5)
 
 
 def per_cell(plane: np.ndarray, side: int, combine: np.ufunc) -> np.ndarray:
-    """Combine squares of `side`. The last ones are filled up with zeros."""
-    plane = np.pad(plane, [(0, -length % side) for length in plane.shape])
-    rows = functools.reduce(combine, (plane[phase::side] for phase in range(side)))
-    return functools.reduce(combine, (rows[:, phase::side] for phase in range(side)))
+    """Combine squares of `side`. The last ones may be cut short."""
+    for _ in range(2):
+        cells = plane[::side].copy()
+        for phase in range(1, side):
+            rows = plane[phase::side]
+            combine(cells[: len(rows)], rows, out=cells[: len(rows)])
+        plane = cells.T
+    return plane
 
 
 def best_cores(scores: np.ndarray, count: int) -> np.ndarray:
     """The corners of the `count` cores with the highest positive scores, best first."""
-    best = np.argsort(-scores.ravel(), kind="stable")[:count]
+    best = np.argpartition(-scores.ravel(), count)[:count] if scores.size > count else np.arange(scores.size)
+    best = best[np.lexsort((best, -scores.ravel()[best]))]
     return CORE * np.stack(np.unravel_index(best[scores.ravel()[best] > 0], scores.shape), -1)
 
 

@@ -2,6 +2,7 @@
 
 from collections.abc import Sequence
 from dataclasses import replace
+from functools import partial
 from typing import NamedTuple
 
 import numpy as np
@@ -15,8 +16,9 @@ from jaxca.auto.measuring.patches import Patches
 from jaxca.auto.measuring.scales import Scale
 from jaxca.optics import defocus
 from jaxca.optics.profile import Profile, check_profile, half_diagonal
+from jaxca.runtime.threads import in_parallel
 
-_BLUR_PATCHES = 192
+_BLUR_PATCHES = 160
 
 
 class Sample(NamedTuple):
@@ -37,8 +39,10 @@ def measure_lens(sample: Sample, shape: tuple[int, int], eagerness: float = 1.0)
     if not edges:
         return Measurement(check_profile(Profile(frame=shape)), {})
     geometry, shift = _shifts([Scale(patches, unit) for patches in reversed(edges)], shape, eagerness)
-    blur, blur_beliefs = _blur(edges, geometry, eagerness)
-    glow, glow_width, glow_belief = _glow(sample.highlights, geometry, eagerness)
+    fits = partial(_blur, edges), partial(_glow, sample.highlights)
+    (blur, blur_beliefs), (glow, glow_width, glow_belief) = in_parallel(
+        lambda fit: fit(geometry, eagerness), fits
+    )
     significance = [
         shift.significance,
         [b.significance for b in blur_beliefs],

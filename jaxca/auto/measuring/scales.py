@@ -8,6 +8,7 @@ import numpy as np
 from jaxca.auto.measuring.patches import Patches
 from jaxca.auto.measuring.shift_equations import Bands, Equations
 from jaxca.optics.profile import Profile, shifts_at
+from jaxca.runtime.threads import in_parallel
 
 SAMPLES_PER_PATCH = 5  # The weights count each patch as one sample, so priors must be divided by this.
 _WIDEST = 4.5  # The smoothing that a patch can hold, in its own pixels.
@@ -81,7 +82,7 @@ class Scale:
 def read_scales(scales: Sequence[Scale], profile: Profile, *, rough: bool) -> list[Edges]:
     """The edges of every scale, coarse to fine, at which the profile's smoothing leaves any color."""
     useful = [scale for scale in scales if profile.color_smoothing * scale.patches.unit <= _WIDEST]
-    return [scale.edges(profile, rough=rough) for scale in useful or scales[:1]]
+    return in_parallel(lambda scale: scale.edges(profile, rough=rough), useful or scales[:1])
 
 
 def joined(parts: Sequence[Edges]) -> Edges:

@@ -42,6 +42,7 @@ class Layout(NamedTuple):
     progressive: bool
     rgb: bool  # Stored as RGB, not as YCbCr.
     vendor_starts: tuple[int, ...] = ()  # Of each part of the kind "other", which may hold a preview.
+    subsampled: bool = False  # Whether color is stored at less than full size.
 
 
 def declared_size(buffer: Any) -> tuple[int, int]:
@@ -83,6 +84,7 @@ def parse(data: bytes) -> Origin:
         progressive=frame_marker & 3 == 2,
         rgb=_is_rgb(parts, frame[6::3]),
         vendor_starts=tuple(starts.get("other", ())),
+        subsampled=len(set(frame[7::3])) > 1,
     )
     trailing = jpeg_trailer.describe(parts, positions, Piece(end, layout.trailer))
     notices = tuple(f"kept {name} unchanged" for name in trailing)
