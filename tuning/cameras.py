@@ -13,8 +13,8 @@ from typing import NamedTuple
 import jax
 import numpy as np
 from PIL import Image
-from scipy import fft
-from subjects import HEADROOM, SIDE, blurred, letters, luma_of, quantized, scene_light, smooth_field
+from scipy import fft, ndimage
+from subjects import HEADROOM, SIDE, backlit, blurred, letters, luma_of, quantized, scene_light, smooth_field
 
 import jaxca
 from jaxca.color import to_linear, to_srgb
@@ -33,16 +33,19 @@ class Shot(NamedTuple):
     kind: str
 
 
-def shoot(seed: int, photographs: Sequence[Image.Image]) -> Shot:
+def shoot(seed: int, photographs: Sequence[Image.Image], *, is_backlit: bool = False) -> Shot:
     rng = np.random.default_rng(seed)
     kind = str(rng.choice(list(_KINDS), p=list(_KINDS.values())))
-    light = scene_light(seed, photographs, has_highlights=kind == "glow" or rng.random() < 0.25)
+    if is_backlit:
+        kind, light = "glow", backlit(seed, photographs)
+    else:
+        light = scene_light(seed, photographs, has_highlights=kind == "glow" or rng.random() < 0.25)
     is_shifted = kind in ("lateral", "mixed")
     # Cameras that smooth color most also have the widest shifts.
     smoothing = rng.uniform(0.5, 4) if rng.random() < (0.45 if is_shifted else 0.12) else 0.0
     observed, truth = _through_lens(light, kind, 1 + smoothing / 4, rng)
     if kind == "glow":
-        observed, truth = _with_glow(observed, truth, rng)
+        observed, truth = _with_glow(observed, truth, 0.7 * is_backlit, rng)
     elif rng.random() < 0.2:  # Bloom that is alike in all channels is no fault.
         share, width = rng.uniform(0.03, 0.2), rng.uniform(2, 8)
         observed, truth = (image + share * (blurred(image, width) - image) for image in (observed, truth))
@@ -138,15 +141,19 @@ def _overlaid(
     return quantized(seen + mask * (color - seen)), np.float32(truth + mask * (color - truth))
 
 
-def _with_glow(observed: np.ndarray, truth: np.ndarray, rng: np.random.Generator) -> list[np.ndarray]:
+def _with_glow(
+    observed: np.ndarray, truth: np.ndarray, coma: float, rng: np.random.Generator
+) -> list[np.ndarray]:
     width, amount = 2 * 7 ** rng.random(), 0.04 * 10 ** rng.random()
     shares = amount * np.array([rng.uniform(0, 1), rng.choice([0, rng.uniform(0, 0.25)]), 1], "f4")
     tail = rng.choice([0, rng.uniform(0.2, 0.6)])
     only_highlights = rng.random() < 0.4  # A sensor's blooming, and ultraviolet light from the sky.
+    drift = coma * width * rng.uniform(-1, 1, 2) if coma else (0, 0)  # Off the axis, a halo lies to one side.
 
     def glowing(light: np.ndarray, shares: np.ndarray) -> np.ndarray:
         source = np.maximum(light - 0.5, 0) if only_highlights else light
         halo = (1 - tail) * blurred(source, width * (1 - tail)) + tail * blurred(source, 1.8 * width)
+        halo = ndimage.shift(halo, (*drift, 0), order=1, mode="nearest") if coma else halo
         return light + shares * (halo - source)
 
     return [glowing(observed, shares), glowing(truth, shares[1])]

@@ -31,7 +31,7 @@ from jaxca.runtime.kernels import Kernel
 from jaxca.runtime.stage import Stage
 
 PRESETS = Path(__file__).parent.parent / "jaxca" / "presets"
-SHOTS = 2000
+SHOTS, BACKLIT_SHOTS = 2000, 400  # The backlit ones are for the halo gate alone.
 _GROUPS, _PIXELS = 20, 128  # From each shot, this many groups of this many pixels.
 # Green keeps its own noise and artifacts. A target that copies most of them has the true chroma.
 _GREEN_ERROR_COPIED = 0.7
@@ -60,7 +60,7 @@ class Costs(NamedTuple):
 
 
 def prepare(seed: int, photographs: Sequence[Image.Image]) -> Case:
-    shot = shoot(seed, photographs)
+    shot = shoot(seed, photographs, is_backlit=seed >= SHOTS)
     # The last stage must also cope when the measurement found nothing.
     profile = jaxca.Profile() if shot.kind == "clean" or seed % 12 == 0 else jaxca.measure(shot.observed)
     # A stored profile may meet a photograph without a halo, or one too faint to measure.
@@ -178,12 +178,12 @@ def stacked(examples: list[Any]) -> Any:
 
 def main(folder: str) -> None:
     photographs = [Image.open(path).convert("RGB") for path in sorted(Path(folder).iterdir())]
-    cases = [prepare(seed, photographs) for seed in range(SHOTS)]
+    cases = [prepare(seed, photographs) for seed in range(SHOTS + BACKLIT_SHOTS)]
     examples = stacked([halo_examples(case) for case in cases if case.profile.glow.any()])
-    save("halo", fit_gate(examples, (24, 16), 10000, Costs(0.5, 1.5)))
+    save("halo", fit_gate(examples, (24, 16), 16000, Costs(0.5, 1.5)))
     save(
         "fringe",
-        fit_gate(stacked([fringe_examples(case) for case in cases]), (32, 24), 40000, Costs(1.5)),
+        fit_gate(stacked([fringe_examples(case) for case in cases[:SHOTS]]), (32, 24), 40000, Costs(1.2)),
     )
 
 

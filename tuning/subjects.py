@@ -9,7 +9,7 @@ from PIL import Image, ImageDraw, ImageFont
 from scipy import ndimage
 
 import jaxca
-from jaxca.color import LUMA_WEIGHTS, to_linear
+from jaxca.color import LUMA_WEIGHTS, to_linear, to_srgb
 
 SIDE = 256
 HEADROOM = 64  # `simulate` clips at white, so the optics run on a scene this much darker.
@@ -33,6 +33,19 @@ def scene_light(seed: int, photographs: Sequence[Image.Image], *, has_highlights
     if has_highlights:
         light = (_with_lights if rng.random() < 0.35 else _overexposed)(light, rng)
     return light.clip(0, HEADROOM * 0.8).astype("f4")
+
+
+def backlit(seed: int, photographs: Sequence[Image.Image]) -> np.ndarray:
+    """Soft silhouettes before a blown sky, whose red is often not blown; or purple things that sparkle."""
+    rng, light = np.random.default_rng([seed, 2]), scene_light(seed, photographs, has_highlights=False)
+    if rng.random() < 0.35:
+        light = to_linear(with_deceptive_color(to_srgb(light, np), rng, has_things=True), np)
+        return np.float32(light * np.where(light.min(axis=-1, keepdims=True) > 0.8, rng.uniform(1, 8), 1))
+    outline = smooth_field(rng) + rng.uniform(0, 0.3) * _gaps(rng)
+    is_sky = np.float32(outline > np.quantile(outline, rng.uniform(0.4, 0.85)))[..., None]
+    sky = 1.1 * 4 ** rng.random() * np.array([rng.uniform(0.2, 1), 1, rng.uniform(1, 2)])
+    ground = light * rng.uniform(0.1, 0.8)
+    return np.float32(ground + blurred(is_sky, 0.4 * 8 ** rng.random()) * (sky - ground))
 
 
 def _crop(photographs: Sequence[Image.Image], rng: np.random.Generator) -> np.ndarray:
@@ -100,11 +113,11 @@ def as_print(scene: np.ndarray, rng: np.random.Generator) -> np.ndarray:
     return (page + letters(rng)[..., None] * (ink - page)).clip(0, 1).astype("f4")
 
 
-def with_deceptive_color(scene: np.ndarray, rng: np.random.Generator) -> np.ndarray:
+def with_deceptive_color(scene: np.ndarray, rng: np.random.Generator, has_things: bool = False) -> np.ndarray:
     """Real color that looks like a halo or a fringe: sparkling violet things, or thin colored stems."""
     picture = Image.fromarray(quantized(scene)).resize((2 * SIDE, 2 * SIDE))
     draw = ImageDraw.Draw(picture)
-    has_things = rng.random() < 0.5
+    has_things = has_things or rng.random() < 0.5
     hue = rng.uniform(0.62, 0.95) if has_things else rng.choice([rng.uniform(-0.1, 0.1), rng.random()])
     saturation, value = rng.uniform(0.25, 0.8), rng.uniform(0.35, 0.9)
     for _ in range(rng.integers(3, 9) if has_things else rng.integers(20, 160)):

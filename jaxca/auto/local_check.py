@@ -21,10 +21,11 @@ from jaxca.planes import (
 )
 
 MARGIN = 4
-_NOISE = (0.5 / 255) ** 2
+_NOISE = (1 / 255) ** 2
+_MOTTLE = 0.001  # Of vivid color, by which it strays from any line.
 # Inside a wide band of color both versions are flat, and then the grayer one is the likelier.
 _COLOR_COST = 0.01
-_WORSE = (0.6, 0.78)  # The share of both misfits that is the changed one.
+_WORSE = (0.63, 0.82)  # The share of both misfits that is the changed one.
 _OFF_THE_LINE = (4.0, 12.0)  # A squared distance from the line, over the misfit before the change.
 _UNEXPECTED = (0.7, 1.4)  # A change's distance from the expected one, over that one's size.
 
@@ -42,7 +43,7 @@ def checked(image: Stack, changed: Stack, expected: Stack | float = 0.0) -> tupl
     g, gg, k, kg, kk = jnp.split(smoothed(sums), (1, 2, 6, 10))
     covariance = kg - k * g
     slope = covariance / (jnp.abs(gg - g**2) + 1e-4)
-    misfits = stored(jnp.abs(kk - k**2 - slope * covariance) + _NOISE)
+    misfits = stored(jnp.abs(kk - (1 - _MOTTLE) * k**2 - slope * covariance) + _NOISE)
     changed_misfit = misfits[2:] + _COLOR_COST * larger(k[2:] ** 2 - k[:2] ** 2, 0.0)
     worse = ramp(changed_misfit / (misfits[:2] + changed_misfit), *_WORSE)
     cells = jnp.concatenate([worse, (k - slope * g)[:2], slope[:2], misfits[:2]])

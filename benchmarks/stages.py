@@ -1,0 +1,74 @@
+"""What each stage of the default method costs.
+
+python benchmarks/stages.py [PHOTO]  # processor time for each stage, and for compiling them all
+python benchmarks/stages.py gradient # processor time for the first gradient of jaxca.apply
+
+Without a photograph, it takes a generated frame of 24 megapixels.
+"""
+
+import os
+import sys
+import time
+from collections import Counter
+from dataclasses import replace
+from typing import Any
+
+import jax
+import numpy as np
+from correct import frame
+from measuring import hardware
+
+import jaxca
+from jaxca.auto.measuring.profile_fit import measure_lens
+from jaxca.auto.order import Correction
+from jaxca.host.sampling import Pyramid, sample_of
+from jaxca.runtime.frames import Pixels, run_in_tiles
+from jaxca.runtime.stage import Stage
+
+LENS = jaxca.Profile(
+    lateral=[[0.01, 0, 0], [-0.01, 0, 0]], blur=[0.03, 0.05], glow=[0.2, 0.5], glow_width=0.06
+)
+
+
+def compiling() -> float:
+    """The first correction less the second, with a lens that needs every stage and a smaller size too."""
+    image, seconds = np.random.default_rng(0).integers(0, 256, (192, 256, 3), np.uint8), []
+    for _ in range(2):
+        start = time.process_time()
+        jaxca.correct(image, profile=LENS)
+        seconds.append(time.process_time() - start)
+    return seconds[0] - seconds[1]
+
+
+def stages(image: np.ndarray) -> Counter[str]:
+    seconds: Counter[str] = Counter()
+
+    def timed(stage: Stage, values: Any, *frames: Any) -> Any:
+        start, result = time.process_time(), run_in_tiles(stage, values, *frames)
+        name = f"{stage.function.__module__.removeprefix('jaxca.auto.')}.{stage.function.__name__}"
+        seconds[name] += time.process_time() - start
+        return result
+
+    start, pyramid = time.process_time(), Pyramid(Pixels(image, "srgb"))
+    profile = measure_lens(sample_of(pyramid), image.shape[:2]).profile
+    seconds["sampling and measuring"] = time.process_time() - start
+    Correction(timed, profile, image.shape[:2], None, None)(pyramid[0], pyramid.__getitem__)
+    return seconds
+
+
+def gradient() -> float:
+    image, lens = np.random.default_rng(0).random((48, 64, 3), np.float32), replace(LENS, glow_width=0.1)
+    slopes, start = jax.jit(jax.grad(lambda x: jaxca.apply(x, lens).var())), time.process_time()
+    slopes(image).block_until_ready()
+    return time.process_time() - start
+
+
+if __name__ == "__main__":
+    os.environ["JAXCA_CACHE"] = "off"
+    print(hardware())
+    if sys.argv[1:] == ["gradient"]:
+        sys.exit(print(f"{gradient():.1f} CPU s"))
+    print(f"compiling every stage: {compiling():.1f} CPU s")
+    photograph = jaxca.read(sys.argv[1]).pixels if sys.argv[1:] else frame(4000, 6000)
+    for name, value in stages(photograph).items():
+        print(f"{name:28} {3e9 * value / photograph[..., :3].size:6.1f} CPU ms per megapixel")
