@@ -14,6 +14,7 @@ from jaxca.batch.plan import Job
 from jaxca.batch.series import Series, measure_series
 from jaxca.host.correction import Settings, correct_image
 from jaxca.host.masks import as_stored
+from jaxca.io.formats import DNG
 from jaxca.io.photo import Photo, layout_of
 from jaxca.io.provenance import Gear, gear_of
 
@@ -26,8 +27,11 @@ class CorrectTask(Task):
     mask: np.ndarray | None = None  # As a viewer shows it.
     series: tuple[Series, ...] = ()
     notices: tuple[str, ...] = ()
+    as_dng: bool = False
 
     def for_batch(self, jobs: Sequence[Job], rules: Any) -> Task:
+        if self.mask is not None and any(job.format == DNG for job in jobs):
+            raise ValueError("A DNG is corrected as a whole. Leave --mask out, or write a TIFF.")
         if not self.pool:
             return self
         return replace(
@@ -36,12 +40,12 @@ class CorrectTask(Task):
         )
 
     def for_job(self, job: Job) -> Task:
-        source = os.path.realpath(job.source)
+        task, source = replace(self, as_dng=job.format == DNG), os.path.realpath(job.source)
         if not (own := next((series for series in self.series if source in series.sources), None)):
-            return self
+            return task
         count = len(own.sources)
         notice = f"measured as one of {count} files" if count > 1 else "no other file to pool it with"
-        return replace(self, settings=replace(self.settings, profile=own.profile), notices=(notice,))
+        return replace(task, settings=replace(self.settings, profile=own.profile), notices=(notice,))
 
     def finish(self) -> None:
         for series in self.series:
@@ -66,8 +70,12 @@ class CorrectTask(Task):
             return super().process_raw(path, max_megapixels)
         from jaxca.host.raw_development import correct_raw  # Other files need not wait for SciPy.
 
-        photo, summary, figures, notices = correct_raw(path, max_megapixels, self.demosaic, self.settings)
-        return Outcome(photo, True, summary, figures, self.notices + notices, self._warnings(photo))
+        photo, summary, figures, notices, warnings = correct_raw(
+            path, max_megapixels, self.demosaic, self.settings, as_dng=self.as_dng
+        )
+        return Outcome(
+            photo, True, summary, figures, self.notices + notices, warnings + self._warnings(photo)
+        )
 
     def _warnings(self, photo: Photo) -> tuple[str, ...]:
         if (profile := self.settings.profile) is None:

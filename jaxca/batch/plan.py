@@ -10,6 +10,7 @@ from pathlib import Path
 from typing import NamedTuple
 
 from jaxca.io import formats
+from jaxca.io.raw.dng_tags import is_ours
 
 # Cameras and file servers keep JPEG thumbnails under these names.
 _THUMBNAIL_SUFFIXES = {".thm"}
@@ -125,9 +126,11 @@ def _names_a_file(output: str) -> bool:
         raise ValueError("The output is empty. Give -o a folder or a file name.")
     if output.endswith(("/", os.sep)) or os.path.isdir(output):
         return False
+    if formats.output_format_of_name(output):
+        return True
     if Path(output).suffix.lower() in formats.FOREIGN_SUFFIXES | formats.RAW_SUFFIXES:
         raise ValueError(f"{output}: jaxca does not write this format. Use .jpg, .png or .tif, for example.")
-    return formats.format_of_name(output) is not None
+    return False
 
 
 def _in_place(image: Found) -> Job:
@@ -142,11 +145,13 @@ def _into_file(images: list[Found], target: Path, format: str | None) -> Job:
     if len(images) > 1:
         raise ValueError(f"{target} names one file, but there are {len(images)} inputs. Give -o a folder.")
     _check_folder(target.parent)
-    (image,), named = images, formats.format_of_name(target)
+    (image,), named = images, formats.output_format_of_name(target)
     if format and format != named:
         raise ValueError(
             f"{target} is not a {format.upper()} name. Change its suffix, or leave --format out."
         )
+    if named == formats.DNG:
+        _check_raw(images)
     # The same wrong suffix on both sides asks for no conversion.
     if not format and image.format != formats.RAW and named == formats.format_of_name(image.path):
         return Job(image.path, target)
@@ -155,13 +160,15 @@ def _into_file(images: list[Found], target: Path, format: str | None) -> Job:
 
 def _into_folder(images: list[Found], folder: Path, format: str | None) -> list[Job]:
     _check_folder(folder)
+    if format == formats.DNG:
+        _check_raw(images)
     jobs = []
     for image in images:
         # A pattern such as `*/../a.jpg` must not lead out of the folder.
         target = folder.joinpath(*(part for part in image.relative.parts if part != ".."))
         wanted = format or ("tiff" if image.format == formats.RAW else None)
-        if wanted and formats.format_of_name(target) != wanted:
-            target = target.with_suffix(formats.SUFFIXES[wanted][0])
+        if wanted and formats.output_format_of_name(target) != wanted:
+            target = target.with_suffix(formats.suffix_of(wanted))
         jobs.append(Job(image.path, target, None if wanted == image.format else wanted))
     claims = Counter(_identity(job.target) for job in jobs)
     return [
@@ -170,6 +177,14 @@ def _into_folder(images: list[Found], folder: Path, format: str | None) -> list[
         else job
         for image, job in zip(images, jobs, strict=True)
     ]
+
+
+def _check_raw(images: list[Found]) -> None:
+    if other := next((image for image in images if image.format not in (formats.RAW, None)), None):
+        raise ValueError(
+            f"{other.path} is not a camera raw file, so it cannot become a DNG. "
+            "Give only raw files, such as 'shoot/*.CR2', or write a TIFF."
+        )
 
 
 def _check_folder(folder: Path) -> None:
@@ -188,7 +203,13 @@ def _check_targets(jobs: list[Job], *, in_place: bool) -> None:
     originals = set() if in_place else {_identity(job.source) for job in jobs}
     claimed: dict[str, Path] = {}
     for job in jobs:
-        if (target := _identity(job.target)) in originals:
+        target = _identity(job.target)
+        if job.format == formats.DNG and (target in originals or _is_original(job.target)):
+            raise ValueError(
+                f"{job.target} is {'an input' if target in originals else 'not from jaxca'}, "
+                "and a raw file is never replaced. Choose another output."
+            )
+        if target in originals:
             raise ValueError(
                 f"{job.target} is one of the inputs. Choose another output, or use --in-place instead of -o."
             )
@@ -198,6 +219,10 @@ def _check_targets(jobs: list[Job], *, in_place: bool) -> None:
                 "Rename one, or process them into separate folders."
             )
         claimed[target] = job.source
+
+
+def _is_original(path: Path) -> bool:
+    return os.path.isfile(path) and os.path.getsize(path) > 0 and not is_ours(path)
 
 
 def _identity(path: Path) -> str:

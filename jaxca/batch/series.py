@@ -68,7 +68,9 @@ def measure_series(jobs: Sequence[Job], rules: Rules, eagerness: float) -> list[
     for job in sorted(jobs, key=lambda job: os.path.realpath(job.source)):
         if header := headers.get(job.source):
             folder = "" if header.gear.camera else os.path.dirname(os.path.realpath(job.source))
-            groups.setdefault((*header.gear, header.size, header.is_raw, folder), []).append(job)
+            # A corrected DNG has its source's camera and size, but no longer its lens.
+            kind = "corrected" if header.is_raw and marks(header.xmp) else header.is_raw
+            groups.setdefault((*header.gear, header.size, kind, folder), []).append(job)
 
     def is_done(job: Job) -> bool:
         if is_in_place(job):
@@ -91,6 +93,8 @@ def measure_series(jobs: Sequence[Job], rules: Rules, eagerness: float) -> list[
                 ).profile
             except ValueError:  # None of the sample could be read, so each file is measured alone.
                 continue
+            if headers[originals[0]].color_shift and not profile.lateral.any():
+                continue  # Alone, each file falls back on the shift that it states.
             if kept_in:
                 profile.save(kept_in)
         series.append(Series(profile, frozenset(os.path.realpath(job.source) for job in members), kept_in))

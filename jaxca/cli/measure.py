@@ -11,7 +11,7 @@ from jaxca.cli.outputs import Overwrite, check_output
 from jaxca.cli.terminal import FAILED, checking_usage, one_line, print_error
 
 if TYPE_CHECKING:
-    from jaxca.io.provenance import Gear
+    from jaxca.io.provenance import Gear, Header
 
 _NOMINAL_FRAME = (4000, 6000)  # For describing, in pixels, a profile that fits any frame.
 
@@ -50,8 +50,9 @@ def command(
     Example: jaxca measure photos/ -o lens.json
     """
     from jaxca.batch.plan import find_images
-    from jaxca.batch.series import measure_files
+    from jaxca.batch.series import headers_of, measure_files
     from jaxca.host.findings import describe_parts, doubts, lens_figures
+    from jaxca.io.budget import MAX_MEGAPIXELS
     from jaxca.optics.profile import PARTS, Profile
     from jaxca.runtime.cache import enable_disk_cache
 
@@ -62,12 +63,13 @@ def command(
             if path:
                 check_output(path, suffixes, overwrite, [profile] if profile else map(Path, inputs or ()))
         paths = [found.path for found in find_images(inputs)] if inputs else []
+        headers = headers_of(paths, MAX_MEGAPIXELS)
         if profile:
             is_lensfun = profile.suffix.lower() == ".xml"
             choice: dict = {"lens": lens, "focal": focal} if is_lensfun else {}
             result = Profile.load(profile, **choice, crop_factor=crop_factor)
         else:
-            gear = _common_gear(paths)
+            gear = _common_gear(headers)
     failures, notes = [], {}
 
     def fail(error: Exception) -> None:
@@ -81,14 +83,18 @@ def command(
 
     shape = tuple(map(int, result.frame)) if result.frame.all() else _NOMINAL_FRAME
     labels = {"camera": result.camera, "lens": result.lens}
+    stated = next((Profile(*header.color_shift) for header in headers.values() if header.color_shift), None)
     if as_json:
-        print(json.dumps({"frame": shape} | lens_figures(result, shape) | labels | {"doubts": notes}))
+        own = {"dng": lens_figures(stated, shape)["lateral"]} if stated else {}
+        print(json.dumps({"frame": shape} | lens_figures(result, shape) | labels | {"doubts": notes} | own))
     else:
         source = ", ".join(filter(None, labels.values()))
         print(f"In a {shape[1]} x {shape[0]} frame{f' from {one_line(source)}' * bool(source)}:")
         phrases = describe_parts(result, shape)
         for part in PARTS:
             print(f"  {part + ':':9}{phrases.get(part, 'none, or too faint to measure reliably')}")
+        if stated:
+            print(f"  the DNG's own profile: {describe_parts(stated, shape).get('lateral', 'no shift')}")
         for note in notes.values():
             print(f"  {note}")
     if output:
@@ -104,13 +110,11 @@ def command(
         raise typer.Exit(FAILED)
 
 
-def _common_gear(paths: list[Path]) -> "Gear":
+def _common_gear(headers: "dict[Path, Header]") -> "Gear":
     """Refuse files of several lenses, which would cancel each other."""
-    from jaxca.batch.series import describe_groups, headers_of
-    from jaxca.io.budget import MAX_MEGAPIXELS
+    from jaxca.batch.series import describe_groups
     from jaxca.io.provenance import Gear
 
-    headers = headers_of(paths, MAX_MEGAPIXELS)
     if len(groups := describe_groups(headers.items())) > 1:
         for line in groups:
             typer.echo(f"  {one_line(line)}", err=True)

@@ -9,23 +9,32 @@ import numpy as np
 from jaxtyping import Array, Float
 from scipy import ndimage
 
-from jaxca.color import to_srgb
-from jaxca.host.correction import Settings, correct_image
+from jaxca.auto.measuring.lateral_fit import gain
+from jaxca.auto.measuring.profile_fit import measure_lens
+from jaxca.auto.sensitivity import SENSITIVITIES
+from jaxca.color import to_linear, to_srgb
+from jaxca.host import linear_dng
+from jaxca.host.correction import Correction, Settings, correct_image
 from jaxca.host.demosaicking import demosaic_on_threads
-from jaxca.host.findings import describe_parts, lens_figures
-from jaxca.host.measurement import measure_frame
+from jaxca.host.findings import describe_parts, doubts, lens_figures
+from jaxca.host.sampling import Pyramid, sample_of
 from jaxca.io.icc import srgb_profile
 from jaxca.io.images import MAX_MEGAPIXELS, PathLike
+from jaxca.io.mark import marks
 from jaxca.io.photo import Photo
-from jaxca.io.raw import Mosaic, Shot, read_shot
+from jaxca.io.raw import Mosaic, Shot, dng, read_shot
 from jaxca.optics.profile import Profile, fitted
 from jaxca.planes import clamp, stored
 from jaxca.restore.mosaic.patterns import Pattern
+from jaxca.runtime.frames import Pixels
 from jaxca.runtime.kernels import ONE_THREAD, Kernel
 from jaxca.runtime.threads import in_parallel, thread_count
 
 _RUN = 1 << 16  # Pixels that go through the color matrix in one call.
 _STRIP = 240  # Rows; a whole number of any filter array's cells.
+_SURE = 0.9  # The share of a measured shift from which it outranks the one that a DNG states.
+_REFUTING_LOSS = 0.04  # Of `gain` for each patch: red and blue each fit green 2% worse.
+_TWICE = "had been through jaxca correct before, and is now corrected twice. Start from the camera's file."
 
 
 class Development(NamedTuple):
@@ -33,46 +42,92 @@ class Development(NamedTuple):
     summary: str
     figures: dict[str, Any]
     notices: tuple[str, ...] = ()
+    warnings: tuple[str, ...] = ()
+
+
+# The unclipped light if a DNG needs it, its 16-bit sRGB, and the correction of that.
+_Stages = tuple[np.ndarray | None, np.ndarray, Correction]
+
+
+class _Lens(NamedTuple):
+    profile: Profile
+    doubts: dict[str, str]
+    is_stated: bool = False  # Whether the shift is the one in the DNG's opcodes.
 
 
 def develop(
     path: PathLike, max_megapixels: float, demosaic: str, profile: Profile | PathLike | None
 ) -> Photo:
     """What `jaxca.read` makes of a raw file."""
-    profile = Settings.resolve(profile=profile).profile
+    settings = Settings.resolve(profile=profile)
     shot = read_shot(path, max_megapixels, developed=demosaic == "libraw")
     if isinstance(shot.image, Mosaic):
-        return _photo(_jointly(shot.image, _lens(shot.image, profile)), shot)
-    if shot.notice:
+        lens = _lens(shot.image, shot, settings).profile
+        light = demosaic_on_threads(shot.image.values, _pattern(shot.image), lens)
+        return _photo(_in_srgb(light, shot.image.to_srgb), shot)
+    if shot.notice and not _is_corrected(shot):
         warnings.warn(f"{path}: {shot.notice}, and the lens is not corrected yet.", stacklevel=3)
     return _photo(shot.image, shot)
 
 
-def correct_raw(path: PathLike, max_megapixels: float, demosaic: str, settings: Settings) -> Development:
-    shot = read_shot(path, max_megapixels, developed=demosaic == "libraw")
-    if not isinstance(shot.image, Mosaic):
-        result = correct_image(shot.image, settings, "srgb")
-        notices = (f"{shot.notice} before the correction",) if shot.notice else ()
-        summary = result.summary if notices else f"developed by LibRaw; {result.summary}"
-        figures = {**result.figures, "demosaic": "libraw"}
-        return Development(_photo(result.pixels, shot), summary, figures, notices)
+def correct_raw(
+    path: PathLike, max_megapixels: float, demosaic: str, settings: Settings, *, as_dng: bool = False
+) -> Development:
+    """The corrected picture in sRGB, or with `as_dng` what a linear DNG is encoded from."""
+    shot = read_shot(path, max_megapixels, developed=demosaic == "libraw", unclipped=as_dng)
+    if isinstance(shot.image, Mosaic):
+        light, before, result = _corrected_jointly(shot.image, shot, settings)
+    else:
+        light, before, result = _corrected_after_libraw(shot.image, shot, settings)
+    if shot.camera and light is not None:
+        counts = linear_dng.counts_of(light, before, result.pixels, shot.camera)
+        preview = linear_dng.preview_of(_exposed(result.pixels[shot.camera_crop], shot))
+        removed = settings.strength * result.figures.get("lateral", {}).get("found", False)
+        photo = dng.negative(counts, preview, shot, shot.camera, removed)
+    else:
+        photo = _photo(result.pixels, shot)
+    notices = (f"{shot.notice} before the correction",) if shot.notice else ()
+    repeated = (_TWICE,) if _is_corrected(shot) and settings.strength else ()
+    return Development(photo, result.summary, result.figures, notices, repeated)
 
-    lens = Profile()
+
+def _corrected_jointly(mosaic: Mosaic, shot: Shot, settings: Settings) -> _Stages:
+    lens = _Lens(Profile(), {})
     if settings.method == "auto" and settings.strength > 0:
-        lens = _lens(shot.image, settings.profile)
-        settings = replace(settings, profile=lens.without("lateral", "blur"))
-    # A disc's effect grows with its area.
-    weakened = replace(
-        lens, lateral=lens.lateral * settings.strength, blur=lens.blur * settings.strength**0.5
-    )
-    result = correct_image(_jointly(shot.image, weakened), settings, "srgb")
-    figures, shape = {**result.figures, "demosaic": "joint"}, shot.image.values.shape
-    undone = list(describe_parts(lens.without("glow"), shape).values())
+        lens = _lens(mosaic, shot, settings)
+        settings = replace(settings, profile=lens.profile.without("lateral", "blur"))
+    if shot.camera:
+        linear_dng.raise_saturated(mosaic, shot.camera)
+    light = demosaic_on_threads(mosaic.values, _pattern(mosaic), _weakened(lens.profile, settings.strength))
+    before, kept = _in_srgb(light, mosaic.to_srgb), light if shot.camera else None
+    del light  # A TIFF's remaining stages can use the memory.
+    result = correct_image(before, settings, "srgb")
+    figures = {**result.figures, "demosaic": "joint"}
+    undone = list(describe_parts(lens.profile.without("glow"), shot.shape).values())
     if undone:
-        figures |= lens_figures(lens, shape)
+        figures |= lens_figures(lens.profile, shot.shape)
     is_worth_saying = result.changed or not undone or settings.params or settings.radii
     summary = "; ".join(["demosaicked jointly", *undone, *([result.summary] if is_worth_saying else [])])
-    return Development(_photo(result.pixels, shot), summary, figures)
+    return kept, before, _with_notes(result._replace(summary=summary, figures=figures), lens)
+
+
+def _corrected_after_libraw(image: np.ndarray, shot: Shot, settings: Settings) -> _Stages:
+    before, lens = _in_srgb(image, shot.camera.to_srgb) if shot.camera else image, _Lens(Profile(), {})
+    if settings.method == "auto" and settings.strength > 0 and not settings.profile and shot.color_shift:
+        lens = _measured(Pixels(before, "srgb"), shot, settings.sensitivity)
+        settings = replace(settings, profile=lens.profile)
+    result = correct_image(before, settings, "srgb")
+    summary = result.summary if shot.notice else f"developed by LibRaw; {result.summary}"
+    result = result._replace(summary=summary, figures={**result.figures, "demosaic": "libraw"})
+    return image if shot.camera else None, before, _with_notes(result, lens)
+
+
+def _with_notes(result: Correction, lens: _Lens) -> Correction:
+    stated = ["the shift is the DNG's own, as the edges tell no better"] * lens.is_stated
+    figures = result.figures | ({"doubts": lens.doubts} if lens.doubts else {})
+    return result._replace(
+        summary="; ".join([result.summary, *stated, *lens.doubts.values()]), figures=figures
+    )
 
 
 def planes_to_measure(path: PathLike, max_megapixels: float = MAX_MEGAPIXELS) -> tuple[np.ndarray, str]:
@@ -99,7 +154,7 @@ def separate_planes(mosaic: Mosaic) -> Float[np.ndarray, "h w 3"]:
 
     def fill(top: int) -> None:
         first = max(top - period, 0)
-        strip = mosaic.values[first : top + _STRIP + period]
+        strip = mosaic.values[first : top + _STRIP + period].clip(0, 1)
         for channel in range(3):
             mask = (colors[: len(strip)] == channel).astype(np.float32)
             weight = taps.sum() ** 2 * mask[:2, :2].mean() if is_bayer else blurred(mask)
@@ -109,17 +164,41 @@ def separate_planes(mosaic: Mosaic) -> Float[np.ndarray, "h w 3"]:
     return planes
 
 
-def _lens(mosaic: Mosaic, given: Profile | None) -> Profile:
-    return fitted(given, mosaic.values.shape) if given else measure_frame(separate_planes(mosaic), "linear")
+def _lens(mosaic: Mosaic, shot: Shot, settings: Settings) -> _Lens:
+    if settings.profile:
+        return _Lens(fitted(settings.profile, shot.shape), {})
+    return _measured(Pixels(separate_planes(mosaic), "linear"), shot, settings.sensitivity)
+
+
+def _measured(pixels: Pixels, shot: Shot, sensitivity: str) -> _Lens:
+    """Blind. Where that leaves the shift in doubt, the DNG's own is taken, unless the edges refute it."""
+    sample = sample_of(Pyramid(pixels))
+    blind, beliefs = measure_lens(sample, shot.shape, SENSITIVITIES[sensitivity].eagerness)
+    notes = doubts(beliefs, sensitivity)
+    if (shift := shot.color_shift) and not (beliefs and np.min(beliefs["lateral"].share) > _SURE):
+        stated = replace(blind, **shift._asdict(), offset=blind.offset * 0, field=blind.field * 0)
+        edges = sample.edges[:2]
+        if gain(edges, blind) - gain(edges, stated) <= _REFUTING_LOSS * sum(len(one.pixels) for one in edges):
+            return _Lens(stated, {part: note for part, note in notes.items() if part != "lateral"}, True)
+    return _Lens(blind, notes)
+
+
+def _weakened(lens: Profile, strength: float) -> Profile:
+    shifts = {name: getattr(lens, name) * strength for name in ("lateral", "offset", "field")}
+    return replace(lens, **shifts, blur=lens.blur * strength**0.5)  # A disc's effect grows with its area.
+
+
+def _is_corrected(shot: Shot) -> bool:
+    return "correct" in marks(shot.xmp)
 
 
 def _pattern(mosaic: Mosaic) -> Pattern:
     return Pattern.of(np.eye(3)[mosaic.colors])
 
 
-def _jointly(mosaic: Mosaic, lens: Profile) -> np.ndarray:
-    light = demosaic_on_threads(mosaic.values, _pattern(mosaic), lens).reshape(-1, 3)
-    pixels, matrix = np.empty(light.shape, np.uint16), mosaic.to_srgb.astype(np.float32)
+def _in_srgb(image: np.ndarray, camera_to_srgb: np.ndarray) -> np.ndarray:
+    light = image.reshape(-1, 3)
+    pixels, matrix = np.empty(light.shape, np.uint16), camera_to_srgb.astype(np.float32)
 
     def encode(start: int) -> None:
         run = light[start : start + _RUN]
@@ -127,7 +206,7 @@ def _jointly(mosaic: Mosaic, lens: Profile) -> np.ndarray:
         pixels[start : start + _RUN] = np.asarray(_encoded(whole, matrix))[: len(run)]
 
     in_parallel(encode, range(0, len(light), _RUN), thread_count("cpu"))
-    return pixels.reshape(*mosaic.values.shape, 3)
+    return pixels.reshape(image.shape)
 
 
 @partial(Kernel, cpu_options=ONE_THREAD)
@@ -140,8 +219,17 @@ def _encoded(light: Float[Array, "n 3"], matrix: Float[Array, "3 3"]) -> Array:
     return (to_srgb(clamp(mixed, 0.0, 1.0)) * 65535 + 0.5).astype(np.uint16).reshape(-1, 3)
 
 
+def _exposed(pixels: np.ndarray, shot: Shot) -> np.ndarray:
+    """With the DNG's baseline exposure. It comes last, since the stages know a highlight by its level."""
+    if not shot.tags.exposure:
+        return pixels
+    light = to_linear(np.arange(65536) / 65535, np) * 2**shot.tags.exposure
+    return (to_srgb(light.clip(0, 1), np) * 65535 + 0.5).astype(np.uint16)[pixels]
+
+
 def _photo(pixels: np.ndarray, shot: Shot) -> Photo:
-    """Turn the picture upright, as every raw converter does."""
+    """Crop and expose the picture as a DNG asks, and turn it upright, as every raw converter does."""
+    pixels = _exposed(pixels[shot.camera_crop] if shot.tags.crop else pixels, shot)
     if shot.orientation in (3, 4, 6, 7):
         pixels = pixels[::-1]
     if shot.orientation in (2, 3, 7, 8):

@@ -24,6 +24,7 @@ LOSSY_FORMATS = ("jpeg", "webp", "avif", "heic")
 CODED_COLOR_FORMATS = ("png", "avif", "heic")  # They can name a color space by the code points of H.273.
 RGB_ONLY_FORMATS = ("webp", "bmp")
 RAW = "raw"
+DNG = "dng"  # Only an output. As an input it is RAW.
 RAW_SUFFIXES = frozenset(
     {".3fr", ".arw", ".cr2", ".cr3", ".crw", ".dcr", ".dng", ".erf", ".fff", ".iiq", ".k25", ".kdc", ".mef"}
     | {".mos", ".mrw", ".nef", ".nrw", ".orf", ".pef", ".raf", ".raw", ".rw2", ".rwl", ".sr2", ".srf"}
@@ -56,11 +57,20 @@ def format_of_name(path: str | os.PathLike[str]) -> str | None:
     return next((format for format, suffixes in SUFFIXES.items() if suffix in suffixes), None)
 
 
+def output_format_of_name(path: str | os.PathLike[str]) -> str | None:
+    """The same for a command's output, which may also be a DNG."""
+    return DNG if Path(path).suffix.lower() == ".dng" else format_of_name(path)
+
+
+def suffix_of(format: str) -> str:
+    return ".dng" if format == DNG else SUFFIXES[format][0]
+
+
 def check_format(format: str) -> str:
     """The proper name of a format given by name or by suffix, such as "JPG"."""
-    if proper := format_of_name(f"photo.{format}"):
+    if proper := output_format_of_name(f"photo.{format}"):
         return proper
-    raise ValueError(f"Unknown format {format!r}. Choose one of: {', '.join(SUFFIXES)}.")
+    raise ValueError(f"Unknown format {format!r}. Choose one of: {', '.join(SUFFIXES)}, {DNG}.")
 
 
 def check_quality(quality: int | None, format: str | None) -> None:

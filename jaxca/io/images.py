@@ -73,7 +73,7 @@ def write(
     photo = photo if isinstance(photo, Photo) else Photo(photo)
     suffix = Path(path).suffix.lower()
     if suffix in formats.RAW_SUFFIXES:
-        raise FileError(f"{path}: jaxca never writes camera raw files. Use .tif instead.")
+        raise FileError(f"{path}: jaxca.write never writes camera raw files. Use .tif, or `jaxca correct`.")
     own = None if suffix in formats.FOREIGN_SUFFIXES else photo.format
     format = formats.check_format(format) if format else formats.format_of_name(path) or own
     if format is None:
@@ -90,6 +90,10 @@ def write(
 def encode(photo: Photo, format: str, quality: int | None = None) -> Encoded:
     """The bytes of `photo` in `format`, and what they lack."""
     check_pixels(photo.pixels)
+    if format == formats.DNG:
+        from jaxca.io.raw import dng
+
+        return dng.encode(photo)
     module, origin = container(format), photo._origin
     height, width = photo.pixels.shape[:2]
     if max(height, width) > module.MAX_SIDE:

@@ -7,6 +7,8 @@ from jaxca.io import formats, images
 from jaxca.io.directories import Dialect, Entry, value_of
 from jaxca.io.exif import DAMAGE
 from jaxca.io.images import PathLike
+from jaxca.io.raw import read_shot
+from jaxca.io.raw.opcodes import ColorShift
 
 _MAKE, _MODEL, _EXIF, _F_NUMBER, _FOCAL_LENGTH, _LENS_MODEL = 271, 272, 34665, 33437, 37386, 42036
 
@@ -57,16 +59,14 @@ class Header(NamedTuple):
     size: tuple[int, ...]
     is_raw: bool
     xmp: bytes | None
+    color_shift: ColorShift | None = None  # As a DNG states it.
 
 
 def read_header(path: PathLike, max_megapixels: float) -> Header:
     """Without decoding the pixels, except for a raw file's."""
     if (format := images.identify(path)) == formats.RAW:
-        from jaxca.io.raw import Mosaic, read_shot
-
         shot = read_shot(path, max_megapixels)
-        pixels = shot.image.values if isinstance(shot.image, Mosaic) else shot.image
-        return Header(gear_of(shot.exif), pixels.shape[:2], True, None)
+        return Header(gear_of(shot.exif), shot.shape, True, shot.xmp, shot.color_shift)
     with (
         images.naming(path),
         images.structure_of(path, format, max_megapixels) as data,

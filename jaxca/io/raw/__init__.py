@@ -1,5 +1,5 @@
 """Camera raw files."""
 
-from jaxca.io.raw.shot import Mosaic, Shot, read_shot
+from jaxca.io.raw.shot import Camera, Mosaic, Shot, read_shot
 
-__all__ = ["Mosaic", "Shot", "read_shot"]
+__all__ = ["Camera", "Mosaic", "Shot", "read_shot"]

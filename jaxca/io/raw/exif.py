@@ -36,7 +36,7 @@ _HEAD = 1 << 20
 
 
 def is_dng(data: bytes) -> bool:
-    return _DNG_VERSION in _first_page(data)
+    return _DNG_VERSION in first_page(data)
 
 
 def exif_of_raw(data: bytes, raw: Any) -> bytes | None:
@@ -55,7 +55,7 @@ def exif_of_raw(data: bytes, raw: Any) -> bytes | None:
         elif _TAKEN in shot and isinstance(modified := page.get(_MODIFIED), Value):
             shot[_TAKEN] = modified
         if data[:2] == file[:2]:  # TIFF/EP keeps these on the first page.
-            stated = _first_page(data)
+            stated = first_page(data)
             shot |= {
                 tag: value_of(data, stated[tag])
                 for tag in _SHOT
@@ -68,9 +68,9 @@ def exif_of_raw(data: bytes, raw: Any) -> bytes | None:
     return bytes(file) if page else None
 
 
-def _first_page(data: bytes) -> dict[int, Entry]:
+def first_page(data: Any) -> dict[int, Entry]:
     with contextlib.suppress(*DAMAGE):
-        if data.startswith((b"II*\0", b"MM\0*", b"II+\0", b"MM\0+")):
+        if data[:4] in (b"II*\0", b"MM\0*", b"II+\0", b"MM\0+"):
             return _first_directory(data)
     return {}
 
