@@ -3,6 +3,8 @@
 "Light" is white-balanced and in the camera's colors. Each channel saturates at its own gain, 1 or more.
 """
 
+from typing import NamedTuple
+
 import numpy as np
 from jaxtyping import Float, UInt16
 
@@ -13,11 +15,48 @@ from jaxca.io.raw.shot import LOWEST_WHITE
 from jaxca.runtime.threads import in_parallel
 
 _STRIP = 64  # Rows.
-_SATURATED = 0.99  # Of the white level, about which a sensor's full wells scatter.
+_SAMPLES = 500  # Along the longer side.
+_FULL = 0.99  # Of white, about which a sensor's full wells scatter.
+_SOFTLY_FULL = 0.92  # Lossy raw compression spreads them down to here.
+_PILE = 3  # How many times as many values, or as wide a spread, are no chance.
+_REACH = 3  # Of single values below a pile, in spreads of its local means: about four deviations.
 _PREVIEW_SIDE = 1024
 
 
-def raise_saturated(mosaic: Mosaic, camera: Camera) -> None:
+class Levels(NamedTuple):
+    saturation: np.ndarray  # The light from which each channel no longer records.
+    scale: float  # Counts for a channel at its gain, as a share of WHITE.
+
+
+def levels_of(image: Mosaic | np.ndarray, camera: Camera) -> Levels:
+    """Where the sensor saturates, which is often below its stated white, and then shows pink in an editor."""
+    height, width = (image.values if isinstance(image, Mosaic) else image).shape[:2]
+    step = max(1, max(height, width) // _SAMPLES)
+    rows, cols = np.mgrid[:height:step, :width:step].reshape(2, -1)
+    samples = _means_around(image, rows, cols) if isinstance(image, Mosaic) else image[rows, cols].T
+    shares = np.nan_to_num(samples / camera.balance[:, None])
+    lead = (shares >= _SOFTLY_FULL).sum(1).argmax()
+    first = shares[lead]  # The channel that saturates first.
+
+    def piles_up(level: float) -> bool:
+        return (first >= level).sum() > _PILE * (((first < level) & (first >= 2 * level - 1)).sum() + 1)
+
+    if piles_up(_SOFTLY_FULL):
+        low, middle, high = np.percentile(shares[:, first >= _SOFTLY_FULL], [10, 50, 90], axis=1)
+        spreads = (high - low) / np.maximum(middle, 0.1)
+        # An even sky piles up too, but there all channels vary alike. In a highlight the others go on rising.
+        if spreads.max() > _PILE * spreads[lead] + 1 - _FULL:
+            onset = np.clip(middle[lead] - _REACH * spreads[lead], _SOFTLY_FULL, _FULL)
+            # Only a channel that another outlasts can tint a highlight by stopping short of white.
+            is_outlasted = camera.balance < _SOFTLY_FULL * camera.balance.max()
+            return Levels(np.where(is_outlasted, onset, _FULL) * camera.balance, 1.0)
+    if LOWEST_WHITE < camera.brightest < _FULL and not piles_up(_FULL):
+        # LibRaw took the brightest value for white, but nothing saturated. Editors expect the stated scale.
+        return Levels(np.full(3, np.inf), camera.brightest)
+    return Levels(_FULL * camera.balance, 1.0)
+
+
+def raise_saturated(mosaic: Mosaic, camera: Camera, levels: Levels) -> None:
     """Raise each saturated value to the dimmest of the colors around it that still record.
 
     Green saturates first, so a highlight is magenta. Demosaicking would spread that over its rim, and leave
@@ -26,30 +65,23 @@ def raise_saturated(mosaic: Mosaic, camera: Camera) -> None:
     """
     values, colors, period = mosaic.values, mosaic.colors, len(mosaic.colors)
     height, width = values.shape
-    levels = (_SATURATED * camera.balance).astype(np.float32)
-    limits = np.tile(levels[colors], (1, width // period + 1))[:, :width]
+    limits = np.tile(levels.saturation.astype(np.float32)[colors], (1, width // period + 1))[:, :width]
 
     def raised(top: int) -> tuple[np.ndarray, np.ndarray]:
         strip = values[top : top + _STRIP]
         rows, cols = np.nonzero(strip >= limits[np.arange(top, top + len(strip)) % period])
-        rows, each = rows + top, np.arange(len(rows))
-        sums, counts = np.zeros((2, 3, len(rows)), np.float32)
-        for down, right in np.ndindex(3, 3):
-            row, col = (rows + down - 1).clip(0, height - 1), (cols + right - 1).clip(0, width - 1)
-            color = colors[row % period, col % period]
-            sums[color, each] += values[row, col]
-            counts[color, each] += 1
-        means, own = sums / np.maximum(counts, 1), colors[rows % period, cols % period]
-        records = (counts > 0) & (means < levels[:, None]) & (np.arange(3)[:, None] != own)
+        rows += top
+        means, own = _means_around(mosaic, rows, cols), colors[rows % period, cols % period]
+        records = (means < levels.saturation[:, None]) & (np.arange(3)[:, None] != own)
         dimmest = np.where(records, means, camera.balance.max()).min(0)
         return rows * width + cols, np.maximum(dimmest, camera.balance[own]).astype(np.float32)
 
-    for places, new in list(in_parallel(raised, range(0, height, _STRIP))):
+    for places, new in in_parallel(raised, range(0, height, _STRIP)):
         np.put(values, places, new)
 
 
 def counts_of(
-    light: Float[np.ndarray, "h w 3"], before: np.ndarray, after: np.ndarray, camera: Camera
+    light: Float[np.ndarray, "h w 3"], before: np.ndarray, after: np.ndarray, camera: Camera, levels: Levels
 ) -> UInt16[np.ndarray, "h w 3"]:
     """`light` without its white balance, and changed as its 16-bit sRGB was from `before` to `after`.
 
@@ -61,20 +93,31 @@ def counts_of(
     # LibRaw takes a brightest value near white for white. If the correction moved that value across or
     # within this range, the whole picture would develop brighter than its source.
     has_white = camera.brightest > LOWEST_WHITE
-    ceiling = WHITE if has_white else int(LOWEST_WHITE * WHITE)
+    ceiling = int(WHITE * (levels.scale if has_white else LOWEST_WHITE))
+    factors = WHITE * np.float32(levels.scale) / gains
 
     def fill(top: int) -> None:
         rows = slice(top, top + _STRIP)
-        strip = light[rows]
-        if after is not before:
-            change = (linear[after[rows]] - linear[before[rows]]) @ from_srgb
-            strip = np.where(strip < gains * _SATURATED, strip + change, strip)
-        counts[rows] = (strip * (WHITE / gains) + 0.5).clip(0, ceiling)
+        change = 0 if after is before else (linear[after[rows]] - linear[before[rows]]) @ from_srgb
+        strip = np.where(light[rows] < levels.saturation, light[rows] + change, gains)
+        counts[rows] = (strip * factors + 0.5).clip(0, ceiling)
 
     in_parallel(fill, range(0, len(light), _STRIP))
     if has_white:
-        counts.flat[counts.argmax()] = WHITE
+        counts.flat[counts.argmax()] = ceiling
     return counts
+
+
+def _means_around(mosaic: Mosaic, rows: np.ndarray, cols: np.ndarray) -> Float[np.ndarray, "3 n"]:
+    """Each color's mean in the 3 × 3 pixels about each place, or NaN where there is none of it."""
+    (height, width), period, each = mosaic.values.shape, len(mosaic.colors), np.arange(len(rows))
+    sums, counts = np.zeros((2, 3, len(rows)), np.float32)
+    for down, right in np.ndindex(3, 3):
+        row, col = (rows + down - 1).clip(0, height - 1), (cols + right - 1).clip(0, width - 1)
+        color = mosaic.colors[row % period, col % period]
+        sums[color, each] += mosaic.values[row, col]
+        counts[color, each] += 1
+    return sums / np.where(counts, counts, np.nan)
 
 
 def preview_of(pixels: UInt16[np.ndarray, "h w 3"]) -> np.ndarray:

@@ -75,12 +75,13 @@ def correct_raw(
 ) -> Development:
     """The corrected picture in sRGB, or with `as_dng` what a linear DNG is encoded from."""
     shot = read_shot(path, max_megapixels, developed=demosaic == "libraw", unclipped=as_dng)
+    levels = linear_dng.levels_of(shot.image, shot.camera) if shot.camera else None
     if isinstance(shot.image, Mosaic):
-        light, before, result = _corrected_jointly(shot.image, shot, settings)
+        light, before, result = _corrected_jointly(shot.image, shot, settings, levels)
     else:
         light, before, result = _corrected_after_libraw(shot.image, shot, settings)
-    if shot.camera and light is not None:
-        counts = linear_dng.counts_of(light, before, result.pixels, shot.camera)
+    if shot.camera and levels and light is not None:
+        counts = linear_dng.counts_of(light, before, result.pixels, shot.camera, levels)
         preview = linear_dng.preview_of(_exposed(result.pixels[shot.camera_crop], shot))
         removed = settings.strength * result.figures.get("lateral", {}).get("found", False)
         photo = dng.negative(counts, preview, shot, shot.camera, removed)
@@ -91,13 +92,15 @@ def correct_raw(
     return Development(photo, result.summary, result.figures, notices, repeated)
 
 
-def _corrected_jointly(mosaic: Mosaic, shot: Shot, settings: Settings) -> _Stages:
+def _corrected_jointly(
+    mosaic: Mosaic, shot: Shot, settings: Settings, levels: linear_dng.Levels | None
+) -> _Stages:
     lens = _Lens(Profile(), {})
     if settings.method == "auto" and settings.strength > 0:
         lens = _lens(mosaic, shot, settings)
         settings = replace(settings, profile=lens.profile.without("lateral", "blur"))
-    if shot.camera:
-        linear_dng.raise_saturated(mosaic, shot.camera)
+    if shot.camera and levels:
+        linear_dng.raise_saturated(mosaic, shot.camera, levels)
     light = demosaic_on_threads(mosaic.values, _pattern(mosaic), _weakened(lens.profile, settings.strength))
     before, kept = _in_srgb(light, mosaic.to_srgb), light if shot.camera else None
     del light  # A TIFF's remaining stages can use the memory.

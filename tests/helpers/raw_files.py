@@ -1,5 +1,7 @@
 """Small DNG files, and scenes whose aberration is known in closed form."""
 
+import struct
+
 import numpy as np
 import tifffile
 
@@ -49,7 +51,7 @@ def psnr(image, truth, border=6):
     return -10 * np.log10(np.mean(error**2))
 
 
-def write_dng(path, scene, rows="RG/GB", *, orientation=1, margin=0, black=BLACK, tags=()):
+def write_dng(path, scene, rows="RG/GB", *, orientation=1, margin=0, black=BLACK, tags=(), byteorder="<"):
     """`scene` is white-balanced light in the camera's colors. Without `rows` the file is a linear DNG."""
     exposed = scene * NEUTRAL
     if rows:
@@ -84,5 +86,20 @@ def write_dng(path, scene, rows="RG/GB", *, orientation=1, margin=0, black=BLACK
     ]
     counts = counts.round().clip(0, WHITE).astype(np.uint16)
     kind = {"photometric": "cfa"} if rows else {"photometric": "linear_raw", "planarconfig": "contig"}
-    tifffile.imwrite(path, counts, **kind, extratags=[*layout, *described, *tags], metadata=None)
+    tifffile.imwrite(
+        path, counts, **kind, extratags=[*layout, *described, *tags], metadata=None, byteorder=byteorder
+    )
     return path
+
+
+def opcode_list(tag, *opcodes):
+    """A tag for `write_dng`, from each opcode's number and bytes."""
+    data = struct.pack(">I", len(opcodes))
+    data += b"".join(struct.pack(">4I", kind, 0x01030000, 1, len(body)) + body for kind, body in opcodes)
+    return tag, 7, len(data), data
+
+
+def warp(red, green, blue, center=(0.5, 0.5)):
+    """WarpRectilinear, from each plane's radial terms and the center's x and y."""
+    terms = [term for plane in (red, green, blue) for term in (*plane, *[0] * (6 - len(plane)))]
+    return 1, struct.pack(">I20d", 3, *terms, *center)

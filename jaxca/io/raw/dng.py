@@ -10,7 +10,7 @@ import tifffile
 
 from jaxca.errors import FileError
 from jaxca.io.blocks import xmp
-from jaxca.io.directories import BYTE, LONG, RATIONAL, SHORT, UNDEFINED, Dialect, Entry, Value, value_of
+from jaxca.io.directories import BYTE, LONG, RATIONAL, SHORT, SUB_IMAGES, UNDEFINED, Dialect, value_of
 from jaxca.io.exif import copy_tags
 from jaxca.io.formats import DNG
 from jaxca.io.photo import Encoded, Origin, Photo, layout_of
@@ -111,9 +111,10 @@ def encode(photo: Photo) -> Encoded:
             extratags=_extra(layout.of_image | {dng_tags.SUBFILE_TYPE: Tag(LONG, (0,))}),
         )
     file = bytearray(stream.getbuffer())
-    if photo.exif:  # tifffile writes no EXIF or GPS directory.
-        page: dict[int, Entry | Value] = {**dialect.read(file, dialect.first(file))[0]}
-        dialect.append_first(file, copy_tags(file, photo.exif, first_page(photo.exif)) | page)
+    # tifffile writes no EXIF or GPS directory, and gives the link to the raw image a type that DNG lacks.
+    page = dialect.read(file, dialect.first(file))[0]
+    described = copy_tags(file, photo.exif, first_page(photo.exif)) if photo.exif else {}
+    dialect.append_first(file, {**described, **page, SUB_IMAGES: page[SUB_IMAGES]._replace(type=LONG)})
     return Encoded(file, photo._origin.omitted)
 
 
@@ -129,7 +130,7 @@ def _lossless_tiles(counts: np.ndarray, side: int) -> list[bytes]:
 
     height, width = counts.shape[:2]
     corners = [(top, left) for top in range(0, height, side) for left in range(0, width, side)]
-    return list(in_parallel(compressed, corners))
+    return in_parallel(compressed, corners)
 
 
 def _color_tags(source: Mapping[int, Tag], camera: Camera) -> dict[int, Tag]:

@@ -45,7 +45,7 @@ class Camera:
     balance: np.ndarray  # Each channel's gain, and so the value at which it saturates. The least is 1.
     to_srgb: np.ndarray
     from_xyz: np.ndarray  # To the sensor's values, in daylight.
-    brightest: float  # The highest value that it recorded, as a share of white.
+    brightest: float  # The highest value that it recorded, as a share of the stated white.
     cell: np.ndarray | None  # The colors of the active area's first 2 × 2 pixels, if it has filters.
 
 
@@ -124,6 +124,7 @@ def _shot(rawpy: ModuleType, raw: Any, data: bytes, developed: bool, unclipped: 
     # Developing changes what LibRaw reports of these.
     daylight, matrix = np.array(raw.daylight_whitebalance[:3]), _color_matrix(raw, data)
     cell = _first_cell(raw, tags.corner) if unclipped and raw.raw_type == rawpy.RawType.Flat else None
+    brightest = _brightest(raw) if unclipped else 1.0
     image: Mosaic | np.ndarray | None = None
     notice, camera = "", None
     try:
@@ -141,7 +142,7 @@ def _shot(rawpy: ModuleType, raw: Any, data: bytes, developed: bool, unclipped: 
     if unclipped and matrix is not None:
         balance = _balance(raw)[:3]
         from_xyz = np.linalg.pinv(_SRGB_TO_XYZ @ matrix) / (daylight if daylight.all() else balance)[:, None]
-        camera = Camera(balance, matrix, from_xyz, _brightest(image, balance), cell)
+        camera = Camera(balance, matrix, from_xyz, brightest, cell)
     crop = _crop(sizes, tags, _shape_of(image))
     return Shot(image, _ORIENTATION_OF_FLIP[sizes.flip % 8], exif, packet, tags, crop, notice, camera)
 
@@ -177,12 +178,9 @@ def _balance(raw: Any) -> np.ndarray:
     return gains / gains[:3].min()
 
 
-def _brightest(image: Mosaic | np.ndarray, balance: np.ndarray) -> float:
-    if not isinstance(image, Mosaic):
-        return float((image.max(0).max(0) / balance).max())
-    gains = np.tile(balance[image.colors], (1, image.values.shape[1] // _PERIOD + 1))
-    peaks = [image.values[row::_PERIOD].max(0, initial=0) for row in range(_PERIOD)]
-    return float((peaks / gains[:, : image.values.shape[1]]).max())
+def _brightest(raw: Any) -> float:
+    black = min(raw.black_level_per_channel[:3])
+    return (float(raw.raw_image_visible.max()) - black) / max(raw.white_level - black, 1)
 
 
 def _develop_unclipped(rawpy: ModuleType, raw: Any) -> np.ndarray:
