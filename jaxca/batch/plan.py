@@ -173,7 +173,9 @@ def _into_folder(images: list[Found], folder: Path, format: str | None) -> list[
     claims = Counter(_identity(job.target) for job in jobs)
     return [
         job._replace(target=job.target.with_name(job.source.name + job.target.suffix))
-        if image.format == formats.RAW and claims[_identity(job.target)] > 1
+        if image.format == formats.RAW
+        and claims[_identity(job.target)] > 1
+        and _identity(job.target) != _identity(job.source)  # That is refused, not evaded.
         else job
         for image, job in zip(images, jobs, strict=True)
     ]

@@ -190,6 +190,21 @@ def test_edges_that_show_no_shift_refute_the_dngs_own(tmp_path, capsys):
     assert tags_of(output)[1][51022] == WARP[3]
 
 
+def test_sensitivity_decides_about_a_faint_shift(tmp_path, capsys):
+    source = write_dng(tmp_path / "a.dng", waves(SHAPE, Profile.from_scales(0.998, 1.002), finest=0.15))
+    low, high = (
+        run(capsys, "correct", source, "-o", tmp_path / f"{name}.dng", "--json", "--sensitivity", name).out
+        for name in ("low", "high")
+    )
+    assert "shift red -0.1" in high
+    assert "shift red" not in low
+
+
+def test_a_folder_is_not_corrected_onto_its_own_dngs(tmp_path, capsys):
+    corrected(capsys, write_dng(tmp_path / "a.nef", SCENE), *PLAIN, name="a.dng")
+    assert "a.dng is an input" in run(capsys, "correct", tmp_path, "-o", tmp_path, "--format", "dng").err
+
+
 def test_strength_scales_an_offset(tmp_path, capsys):
     source = write_dng(tmp_path / "a.dng", SCENE)
     half = light_of(corrected(capsys, source, "--offsets", 0, 4, 0, 0, "--strength", 0.5))
