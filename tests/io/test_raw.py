@@ -11,7 +11,7 @@ from numpy.testing import assert_allclose
 from PIL import Image
 
 from jaxca.errors import FileError
-from jaxca.io.raw import Mosaic, read_shot
+from jaxca.io.raw import read_shot
 from jaxca.io.raw.exif import exif_of_raw
 from jaxca.io.raw.extents import is_whole
 
@@ -50,8 +50,9 @@ def test_an_active_area_at_an_odd_offset_keeps_each_pixels_color(tmp_path):
 
 def test_levels_that_only_libraw_knows_are_left_to_it(tmp_path):
     uneven = tuple(np.where(np.arange(16) < 8, 200, 2000).tolist())
-    shot = read_shot(write_dng(tmp_path / "a.dng", SCENE, black=uneven), 1)
-    assert not isinstance(shot.image, Mosaic)
+    path = write_dng(tmp_path / "a.dng", SCENE * 1.85, black=uneven)
+    shot = read_shot(path, 1)
+    assert np.array_equal(shot.image, read_shot(path, 1, developed=True).image)
     assert "LibRaw developed it" in shot.notice
 
 

@@ -131,6 +131,9 @@ def _shot(rawpy: ModuleType, raw: Any, data: bytes, developed: bool, unclipped: 
         image = None if developed else _mosaic(rawpy, raw, matrix, unclipped)
     except _NoModel as reason:
         notice = f"{reason}, so LibRaw developed it"
+        if raw.raw_type == rawpy.RawType.Flat:  # A preview can leave LibRaw with another white level.
+            raw.open_buffer(io.BytesIO(data))
+            raw.unpack()
     if isinstance(image, Mosaic):
         matrix = image.to_srgb
     elif unclipped:
