@@ -79,11 +79,11 @@ def measure_series(jobs: Sequence[Job], rules: Rules, eagerness: float) -> list[
 
     series = []
     for key, members in groups.items():
-        if all(map(is_done, members)):
-            continue
         kept_in = _hidden_file(members[0].source, (key, eagerness)) if is_in_place(members[0]) else None
-        if kept_in and kept_in.is_file():
+        if kept_in and kept_in.is_file():  # Even if the group is done, so that its file is cleared away.
             profile = Profile.load(kept_in)
+        elif all(map(is_done, members)):
+            continue
         else:
             originals = [job.source for job in members if not (kept_in and is_done(job))]
             gear = headers[originals[0]].gear
