@@ -32,10 +32,6 @@ def measure(images: Any, *, encoding: str = "srgb") -> Profile:
     return pool.measure().profile
 
 
-def measure_frame(image: np.ndarray, encoding: str) -> Profile:
-    return measure_lens(sample_of(Pyramid(Pixels(extended(image)[0], encoding))), image.shape[:2]).profile
-
-
 class Pool:
     """Keeps only the samples of several frames, so that files can be read one at a time."""
 

@@ -70,7 +70,8 @@ def test_a_caption_stays_clean_while_the_scene_is_corrected(shot, ink, smoothing
 
 
 @pytest.mark.parametrize("level", [0, 255])
-def test_bars_get_no_colored_line_rt_6770(shot, level):
+def test_bars_get_no_colored_line_rt_6770(level):
+    shot = recorded(magnified(leaves(20), 2, -2.3), noise=0.003), recorded(leaves(20))
     image, truth = (np.where((abs(ROWS - 143.5) > 110)[..., None], np.uint8(level), x) for x in shot)
     output, inside = jaxca.correct(image), np.s_[44:-44, 8:-8]
     assert color_error(output, truth, np.s_[np.r_[30:38, 250:258], 8:-8]) < 3
@@ -118,5 +119,6 @@ def test_blown_lights_get_no_dark_rim(smoothing):
     image, truth = (smooth_color(recorded(x), smoothing) for x in (magnified(scene, 3, -3), scene))
     around = ndimage.distance_transform_edt(~lights[..., 0]) < 8
     # Beyond green's own error, which the camera's smoothing made and which no correction touches.
-    lack = (truth.astype(int) - jaxca.correct(image))[around]
-    assert np.quantile(lack[:, ::2] - lack[:, 1:2].clip(0), 0.999) < 15
+    lacks = ((truth.astype(int) - x)[around] for x in (jaxca.correct(image), image))
+    after, before = (np.quantile(lack[:, ::2] - lack[:, 1:2].clip(0), 0.999) for lack in lacks)
+    assert after < 0.2 * before

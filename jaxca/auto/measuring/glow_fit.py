@@ -12,6 +12,7 @@ from jaxca.optics.profile import Profile
 WIDTHS = (1.0, 1.5, 2.2, 3.3, 5.0, 7.5)  # Standard deviations that are tried, in the patches' pixels.
 _FLOOR = 0.03  # Of blue above green, with white at 1.
 _PATCH_SCATTER = 0.012  # How much one highlight's surroundings differ by chance, at least.
+_DIM = 0.18**4  # The worth of a light so dim that the color beside it is as likely its neighbor's own.
 
 
 class GlowFit(NamedTuple):
@@ -27,6 +28,7 @@ def fit_glow(patches: Patches, geometry: Profile) -> GlowFit:
     encoded = _aligned(patches, geometry).clip(0, 1)
     light = to_linear(encoded, np)
     peaks = np.minimum(encoded[:, 1], encoded[:, 2])[:, MARGIN:-MARGIN, MARGIN:-MARGIN].max(axis=(1, 2))
+    peaks = peaks.clip(BRIGHT + 0.01)
     relative = light / to_linear(peaks, np)[:, None, None, None]
     highlights = blown(relative[:, 1], relative[:, 2])
     halos = np.stack([blurred(highlights, width) for width in WIDTHS], 1)
@@ -43,7 +45,7 @@ def fit_glow(patches: Patches, geometry: Profile) -> GlowFit:
     # Highlights also differ in how far they are blown, so only a part of their scatter is chance.
     error = np.sqrt((0.3 * worth @ (excess - mean) ** 2 / total + _PATCH_SCATTER**2) / count)
     amount = np.median(amounts[excess >= min(mean, excess.max()), :, best], axis=0).clip(0)
-    return GlowFit(amount, WIDTHS[best], Belief(max(mean, np.float64(0)), error, _FLOOR))
+    return GlowFit(amount, WIDTHS[best], Belief(max(mean, np.float64(0)) * total / (total + count * _DIM), error, _FLOOR))
 
 
 def _aligned(patches: Patches, geometry: Profile) -> np.ndarray:
