@@ -1,7 +1,8 @@
 """The false color filter of Chang, Kang and Kang (2013), with the equation numbers of Eboli (2023).
 
 X is the red or the blue channel, G green, Y luma and K = X - G chroma. Where the paper's equations
-and algorithms disagree, the comments give our reading.
+and algorithms disagree, we follow the equations. We take the absolute luma difference in Eq. 9, and the
+comments give our other readings.
 """
 
 from functools import partial
