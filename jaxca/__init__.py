@@ -1,4 +1,15 @@
-"""Remove chromatic aberration (color fringes) from photographs."""
+"""Remove chromatic aberration (color fringes) from photographs.
+
+    import dataclasses, jaxca
+
+    photo = jaxca.read("photo.jpg")
+    pixels = jaxca.correct(photo.pixels, encoding=photo.encoding)
+    jaxca.write("corrected.jpg", dataclasses.replace(photo, pixels=pixels))
+
+`correct` measures the lens in each picture and removes what it finds; `sensitivity="high"` removes more.
+`measure` returns the lens as a `Profile`, and `jaxca.plot.compare` draws before and after.
+For folders, use the command: jaxca correct photos/ -o corrected/ --report review.html
+"""
 
 from importlib import import_module as _import_module
 from typing import TYPE_CHECKING

@@ -78,6 +78,11 @@ class LocalBatch:
             self._submit()
             yield from finished
 
+    def finished_late(self) -> list[tuple[Job, Record]]:
+        """The files that were completed while the batch was being stopped."""
+        records = [(job, future.result()) for future, job in self._running.items() if future.done()]
+        return [(job, record) for job, record in records if record.status != "failed"]
+
     def _submit(self) -> None:
         for job in islice(self._waiting, self._width - len(self._running)):
             self._running[self._pool.submit(run_job, job, self._rules, self._turn)] = job

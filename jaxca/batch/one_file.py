@@ -29,6 +29,8 @@ class Rules:
     quality: int | None = None
     encoding: str | None = None
     max_megapixels: float = images.MAX_MEGAPIXELS
+    # Sees each finished file, with what is still in memory. What it returns is the record's `review`.
+    examiner: Callable[[Job, "Rules", Turn, "Record", "Versions"], Any] | None = None
 
 
 @dataclass(frozen=True)
@@ -41,15 +43,26 @@ class Record:
     warnings: tuple[str, ...] = ()  # What the output lacks, or why it may be wrong.
     figures: dict[str, Any] = field(default_factory=dict)
     seconds: float = 0.0
+    review: Any = None
+
+
+@dataclass
+class Versions:
+    """A file's pixels, as far as they are in memory and show what the file does."""
+
+    before: Photo | None = None
+    after: Photo | None = None
 
 
 def run_job(job: Job, rules: Rules, turn: Turn) -> Record:
     """Process one file. Whatever goes wrong with it is in the record, so that the batch can go on."""
-    start = time.perf_counter()
+    start, held = time.perf_counter(), Versions()
     try:
-        record = _reason_to_skip(job, rules) or _process(job, rules, turn)
+        record = _reason_to_skip(job, rules) or _process(job, rules, turn, held)
     except Exception as error:
-        record = Record("failed", _explain(error).removeprefix(f"{job.source}: "))
+        record = Record("failed", explain(error).removeprefix(f"{job.source}: "))
+    if rules.examiner:
+        record = replace(record, review=rules.examiner(job, rules, turn, record, held))
     return replace(record, seconds=round(time.perf_counter() - start, 3))
 
 
@@ -71,7 +84,7 @@ def _reason_to_skip(job: Job, rules: Rules) -> Record | None:
     return None
 
 
-def _process(job: Job, rules: Rules, turn: Turn) -> Record:
+def _process(job: Job, rules: Rules, turn: Turn, held: Versions) -> Record:
     source_format = images.identify(job.source)
     format = job.format or source_format
     quality = rules.quality if format in formats.LOSSY_FORMATS else None
@@ -80,7 +93,7 @@ def _process(job: Job, rules: Rules, turn: Turn) -> Record:
         with turn() as task:
             outcome = task.for_job(job).process_raw(job.source, rules.max_megapixels)
     else:
-        outcome = _read_and_process(job, rules, turn, converting)
+        outcome = _read_and_process(job, rules, turn, converting, held)
     record = Record("written", outcome.summary, outcome.notices, outcome.warnings, dict(outcome.figures))
 
     if not outcome.changed and not converting:
@@ -93,6 +106,8 @@ def _process(job: Job, rules: Rules, turn: Turn) -> Record:
         raise FileError(f"replacing it would lose {', '.join(left_out)}. Use -o instead of --in-place.")
     changed = _verify(job, rules, format, data) if format == source_format and not left_out else []
     losses = write_atomically(job.target, data)
+    if not converting:  # A conversion may change how the picture looks, so an examiner reads the file.
+        held.after = photo
     notices = photo._origin.notices if photo._origin and format == source_format else ()
     warnings = (*(f"left out {part}" for part in left_out), *(f"changed {part}" for part in changed), *losses)
     return replace(record, notices=record.notices + notices, warnings=record.warnings + warnings)
@@ -112,8 +127,10 @@ def _verify(job: Job, rules: Rules, format: str, data: bytes | bytearray) -> lis
     return changed
 
 
-def _read_and_process(job: Job, rules: Rules, turn: Turn, converting: bool) -> Outcome:
+def _read_and_process(job: Job, rules: Rules, turn: Turn, converting: bool, held: Versions) -> Outcome:
     photo = images.read(job.source, max_megapixels=rules.max_megapixels)
+    if rules.examiner:  # Otherwise its memory is free before the output is encoded.
+        held.before = photo
     repeated = rules.command in marks(photo.xmp)
     if repeated and is_in_place(job):
         raise FileError("another run has just replaced it. Run one command at a time on the same files.")
@@ -136,7 +153,7 @@ def _reason_to_leave(photo: Photo, converting: bool) -> str | None:
     return None
 
 
-def _explain(error: Exception) -> str:
+def explain(error: Exception) -> str:
     if isinstance(error, MemoryError):
         return "not enough memory. Close other programs, or use a larger machine."
     if isinstance(error, OSError) and error.strerror:

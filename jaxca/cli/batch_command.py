@@ -4,14 +4,18 @@ import functools
 import inspect
 from collections.abc import Callable
 from contextlib import ExitStack
+from pathlib import Path
 from typing import TYPE_CHECKING, Annotated, Any, Literal
 
 import typer
 
+from jaxca.cli.progress import Progress
 from jaxca.cli.terminal import FAILED, INTERRUPTED, checking_usage
 
 if TYPE_CHECKING:
     from jaxca.batch.photo_task import Task
+    from jaxca.batch.plan import Job
+    from jaxca.review.of_batch import BatchReview
 
 Inputs = Annotated[
     list[str],
@@ -29,16 +33,20 @@ Device = Annotated[
 ]
 
 
-def batch_command(name: str) -> Callable[[Callable[..., "Task"]], Callable[..., None]]:
+def batch_command(
+    name: str, *, reviewed: bool = False
+) -> Callable[[Callable[..., "Task"]], Callable[..., None]]:
     """Make a command of a function that turns its own options into a `Task`.
 
     The command gains the inputs and all the options of `_run`. The function is called while the first
-    files are being read, and an error that it raises counts as wrong usage.
+    files are being read, and an error that it raises counts as wrong usage. Only a `reviewed` command
+    has --report.
     """
 
     def decorate(make_task: Callable[..., "Task"]) -> Callable[..., None]:
         own = inspect.signature(make_task).parameters
         _, _, inputs, output, *shared = inspect.signature(_run).parameters.values()
+        shared = [one for one in shared if reviewed or one.name != "report"]
 
         def command(**arguments: Any) -> None:
             options = {key: arguments.pop(key) for key in own}
@@ -63,10 +71,19 @@ def _run(
             "--output", "-o", metavar="PATH", help="The output folder, or a file name for one input."
         ),
     ] = None,
+    report: Annotated[
+        Path | None,
+        typer.Option(
+            metavar="PAGE.html", help="Write a page on which to judge the results, before and after."
+        ),
+    ] = None,
     in_place: Annotated[bool, typer.Option("--in-place", help="Replace the originals.")] = False,
     overwrite: Annotated[bool, typer.Option("--overwrite", help="Replace existing outputs.")] = False,
     format: Annotated[
-        str | None, typer.Option(metavar="NAME", help="Convert to jpeg, png, tiff, webp, avif, heic or bmp.")
+        str | None,
+        typer.Option(
+            metavar="NAME", help="Convert to jpeg, png, tiff, webp, avif, heic, bmp, or dng (for raw files)."
+        ),
     ] = None,
     quality: Annotated[
         int | None, typer.Option(metavar="1-100", help="Compress JPEG, WebP, AVIF and HEIC to this quality.")
@@ -119,28 +136,43 @@ def _run(
         if not max_megapixels > 0:
             raise ValueError(f"--max-megapixels must be above 0, not {max_megapixels:g}.")
         jobs = plan(inputs, output, format)
+        review = _start_review(report, jobs, overwrite, dry_run) if report else None
     pool_memory()
-    rules = Rules(name, overwrite, dry_run, quality, encoding, max_megapixels)
-    report = Report(len(jobs), quiet=quiet, json=json)
+    examiner = review.examiner if review else None
+    rules = Rules(name, overwrite, dry_run, quality, encoding, max_megapixels, examiner)
+    lines, batch, interrupted = Report(len(jobs), quiet=quiet, json=json), None, False
     try:
         with ExitStack() as stack:
             if not dry_run:
                 # Before, for what a killed run left; and after, for what a killed worker left.
                 remove_partials(job.target for job in jobs)
                 stack.callback(remove_partials, (job.target for job in jobs))
-            with checking_usage():
+            with checking_usage(), Progress(hidden=quiet):  # Pooling measures, and so compiles, in here.
                 batch = stack.enter_context(choose_batch())
-            with report:
+            with lines:
                 for job, record in batch:
-                    report.add(job, record)
+                    if review:
+                        review.add(job, record)
+                    lines.add(job, record)
     except KeyboardInterrupt:
-        report.summarize(interrupted=True)
-        raise typer.Exit(INTERRUPTED) from None
-    if not dry_run or report.counts["failed"] < len(jobs):  # A dry run with no work to list prints only why.
-        report.summarize()
-    if report.counts["failed"]:
-        raise typer.Exit(FAILED)
+        interrupted = True
+    if interrupted or not dry_run or lines.counts["failed"] < len(jobs):  # No work to list prints only why.
+        lines.summarize(interrupted=interrupted)
+    if review and batch:
+        for job, record in batch.finished_late() if isinstance(batch, LocalBatch) else []:
+            review.add(job, record)
+        lines.point_to(review.page, review.write())
+    if interrupted or lines.counts["failed"]:
+        raise typer.Exit(INTERRUPTED if interrupted else FAILED)
     tasks[0].finish()
+
+
+def _start_review(page: Path, jobs: "list[Job]", overwrite: bool, dry_run: bool) -> "BatchReview | None":
+    from jaxca.review.of_batch import BatchReview
+    from jaxca.review.page import check_page
+
+    check_page(page, overwrite)
+    return None if dry_run else BatchReview(page, jobs)
 
 
 def _check_destination(output: str | None, in_place: bool, format: str | None) -> None:

@@ -7,12 +7,13 @@ from typing import TYPE_CHECKING, Annotated
 import typer
 
 from jaxca.cli.batch_command import batch_command
+from jaxca.documents.preset_files import preset_names
 
 if TYPE_CHECKING:
     from jaxca.batch.photo_task import Task
 
 
-@batch_command("correct")
+@batch_command("correct", reviewed=True)
 def command(
     method: Annotated[
         str,
@@ -33,7 +34,11 @@ def command(
         ),
     ] = None,
     params: Annotated[
-        str | None, typer.Option(metavar="PRESET_OR_FILE", help="The false color filter's parameters.")
+        str | None,
+        typer.Option(
+            metavar="PRESET_OR_FILE",
+            help=f"The false color filter's parameters: {', '.join(preset_names())}, or a file from jaxca tune.",
+        ),
     ] = None,
     radii: Annotated[
         tuple[int, int] | None,
@@ -78,7 +83,13 @@ def command(
     Each output keeps its source's format, bit depth and metadata. Originals and existing outputs are left
     alone, so running the same command again finishes an interrupted batch.
 
-    Example: jaxca correct photos/ -o corrected/
+    \b
+    Correct a folder, and write a page on which to judge it:
+      jaxca correct photos/ -o corrected/ --report review.html
+    Remove more from a photograph that still shows fringes:
+      jaxca correct tree.jpg -o tree-fixed.jpg --sensitivity high
+    Correct a series from one lens alike, replacing the originals:
+      jaxca correct timelapse/ --pool --in-place
     """
     import numpy as np
 

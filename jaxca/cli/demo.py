@@ -6,7 +6,8 @@ from typing import Annotated
 import typer
 
 from jaxca.cli.outputs import Overwrite, check_output
-from jaxca.cli.terminal import checking_usage, one_line
+from jaxca.cli.progress import Progress
+from jaxca.cli.terminal import checking_usage, say
 
 _DEFAULT_OUTPUT = Path("jaxca-demo.png")
 _SCENE_SEED, _SCENE_SHAPE = 3, (480, 720)
@@ -18,14 +19,12 @@ def command(
     ] = _DEFAULT_OUTPUT,
     overwrite: Overwrite = False,
 ) -> None:
-    """Fringe a generated scene, correct it blind, and write a before-and-after picture."""
+    """Add fringes to a generated scene, correct it, and draw it before and after."""
     with checking_usage():  # The default name is the demo's own, so running it twice is no error.
         check_output(
             output, (".png", ".jpg", ".jpeg", ".pdf", ".svg"), overwrite or output == _DEFAULT_OUTPUT
         )
-    print(
-        "Simulating a lens and correcting it. The first run also compiles, which takes a minute.", flush=True
-    )
+    say("Simulating a lens and correcting it. The first run also compiles, which takes a minute.")
 
     import numpy as np
 
@@ -41,11 +40,12 @@ def command(
     lens = Lens(
         lateral=(2.5, -2.0), cubic=(0.3, 0.3), defocus=(1.2, 0, 2.0), blur=(0.5, 0.5, 0.5), noise=0.002
     )
-    fringed, truth = simulate_pair(scenes(_SCENE_SEED, 1, _SCENE_SHAPE)[0], lens, 0)
-    before = np.rint(fringed * 255).astype(np.uint8)
-    result = correct_image(before, Settings(), "srgb")
+    with Progress():
+        fringed, truth = simulate_pair(scenes(_SCENE_SEED, 1, _SCENE_SHAPE)[0], lens, 0)
+        before = np.rint(fringed * 255).astype(np.uint8)
+        result = correct_image(before, Settings(), "srgb")
     scores = [-10 * np.log10(np.mean((image / 255 - truth) ** 2)) for image in (before, result.pixels)]
     save(compare(before, result.pixels), output)
-    print(f"Corrected: {result.summary}")
-    print(f"Against the true scene: {scores[0]:.1f} dB before, {scores[1]:.1f} dB after")
-    print(f"Wrote {one_line(str(output.resolve()))}")
+    say(f"Corrected: {result.summary}")
+    say(f"Against the true scene: {scores[0]:.1f} dB before, {scores[1]:.1f} dB after")
+    say(f"Wrote {output.resolve()}")

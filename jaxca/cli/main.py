@@ -3,10 +3,12 @@
 import gc
 import logging
 import os
+import re
 import sys
-from typing import Annotated
+from typing import Annotated, Any
 
 import typer
+from typer.core import TyperCommand
 
 import jaxca
 from jaxca.cli import calibrate, compare, correct, deconvolve, demo, measure, simulate, tune
@@ -20,14 +22,27 @@ app = typer.Typer(
     rich_markup_mode=None,  # File names may hold brackets, and plain help prints sooner.
     context_settings={"help_option_names": ["-h", "--help"], "max_content_width": 100},
 )
-app.command("correct")(correct.command)
-app.command("measure")(measure.command)
-app.command("compare")(compare.command)
-app.command("tune")(tune.command)
-app.command("simulate")(simulate.command)
-app.command("demo")(demo.command)
-app.command("deconvolve")(deconvolve.command)
-app.command("calibrate")(calibrate.command)
+
+
+class _Command(TyperCommand):
+    def format_options(self, ctx: Any, formatter: Any) -> None:
+        """As Typer lists them, but without the Python types that it puts in angle brackets."""
+        for kind, title in (("argument", "Arguments"), ("option", "Options")):
+            own = (one for one in self.get_params(ctx) if one.param_type_name == kind)
+            if rows := [row for one in own if (row := one.get_help_record(ctx))]:
+                with formatter.section(title):
+                    formatter.write_dl([(_without_type(name, kind), text) for name, text in rows])
+
+
+def _without_type(name: str, kind: str) -> str:
+    name = re.sub(r"<([^<>]*\|[^<>]*)>", r"\1", name)  # Choices stay.
+    return re.sub(r" <.*>", " VALUE" if kind == "option" else "", name)
+
+
+for _module in (correct, measure, compare, tune, simulate, demo, deconvolve, calibrate):
+    # Left to itself, Typer cuts the summary off at the end of the line.
+    _summary = " ".join((_module.command.__doc__ or "").partition("\n\n")[0].split())
+    app.command(_module.__name__.rpartition(".")[2], cls=_Command, short_help=_summary)(_module.command)
 
 
 def _print_version(asked: bool) -> None:

@@ -6,14 +6,20 @@ import sys
 import threading
 import time
 from collections import Counter
-from dataclasses import asdict
-from typing import Any
+from dataclasses import asdict, replace
+from pathlib import Path
+from typing import TYPE_CHECKING, Any
 
 from jaxca.batch.one_file import Record
 from jaxca.batch.plan import Job
-from jaxca.cli.terminal import one_line
+from jaxca.cli.progress import Progress
+from jaxca.cli.terminal import fitted, one_line
+
+if TYPE_CHECKING:
+    from jaxca.review.entry import Entry
 
 _RECORD_FORMAT = "jaxca-record/1"
+_INDENT = 10  # The width of a line's status.
 _live: list["Report"] = []  # The report whose bar is on the screen.
 
 
@@ -30,26 +36,23 @@ class Report:
         self.counts: Counter[str] = Counter()
         self._total, self._quiet, self._json = total, quiet, json
         self._start = time.perf_counter()
-        self._bar: Any = None
+        self.progress = Progress(total, hidden=quiet)
         self._under_way = 0.0  # The shares shown of files that are not finished.
         self._lock = threading.Lock()
 
     def __enter__(self) -> None:
-        if sys.stderr.isatty() and not self._quiet:
-            self._bar = _progress_bar(self._total)
-            self._bar.start()
-            _live.append(self)
+        self.progress.__enter__()
+        _live.append(self)
 
     def __exit__(self, *exception: object) -> None:
-        if self._bar:
-            _live.remove(self)
-            self._bar.stop()
+        _live.remove(self)
+        self.progress.__exit__()
 
     def add(self, job: Job, record: Record) -> None:
         with self._lock:
             self.counts[record.status] += 1
         if self._json:
-            self._print(_as_json(job, record))
+            self.progress.print(one_line(_as_json(job, record)), sys.stdout)
         if record.status == "failed":
             self._print(f"failed    {job.source}: {record.message}", problem=True)
         elif not self._quiet and not self._json:
@@ -58,15 +61,16 @@ class Report:
             self._print(f"{record.status:9} {names}" + (f": {details}" if details else ""))
         for warning in record.warnings:
             self._print(f"warning   {job.source}: {warning}", problem=True)
-        if self._bar:
-            self.move_bar(0 if record.status == "skipped" else -1)
+        if record.status == "skipped" and record.review is None:  # It took no time, and would spoil the pace.
+            self.progress.total -= 1
+        else:
+            self.move_bar(-1, finished=1)
 
-    def move_bar(self, share: float) -> None:
+    def move_bar(self, share: float, finished: int = 0) -> None:
         with self._lock:
-            self._under_way = max(self._under_way + share, 0)
-            skipped = self.counts["skipped"]  # They take no time, and would spoil the estimate.
-            done = self.counts.total() - skipped + self._under_way
-            self._bar.update(self._bar.task_ids[0], total=self._total - skipped, completed=done)
+            share = max(share, -self._under_way)
+            self._under_way += share
+            self.progress.advance(share + finished)
 
     def summarize(self, *, interrupted: bool = False) -> None:
         if self._quiet and not interrupted:
@@ -80,19 +84,25 @@ class Report:
             line = f"{files} in {time.perf_counter() - self._start:.1f} s: {parts}."
         self._print(line, problem=self._json or interrupted)
 
+    def point_to(self, page: Path, entries: "list[Entry]") -> None:
+        if not self._quiet:
+            self._print(describe_page(page, entries), problem=self._json)
+
     def _print(self, line: str, *, problem: bool = False) -> None:
         stream = sys.stderr if problem else sys.stdout
-        if self in _live and stream.isatty():
-            self._bar.console.print(
-                one_line(line), markup=False, emoji=False, highlight=False, soft_wrap=True
-            )
-        else:
-            print(one_line(line), file=stream, flush=True)
+        self.progress.print(fitted(line, stream, _INDENT), stream)
+
+
+def describe_page(page: Path, entries: "list[Entry]") -> str:
+    doubtful = sum(bool(entry.doubts()) for entry in entries)
+    return f"Open {page} to review them: {doubtful or 'none'} of {len(entries)} to check."
 
 
 def _as_json(job: Job, record: Record) -> str:
     names = {"format": _RECORD_FORMAT, "input": str(job.source), "output": str(job.target)}
-    return jsonlib.dumps(_plain(names | asdict(record)))
+    fields = asdict(replace(record, review=None))
+    del fields["review"]
+    return jsonlib.dumps(_plain(names | fields))
 
 
 def _plain(value: Any) -> Any:
@@ -103,22 +113,3 @@ def _plain(value: Any) -> Any:
     if isinstance(value, list | tuple):
         return [_plain(item) for item in value]
     return None if isinstance(value, float) and not math.isfinite(value) else value
-
-
-def _progress_bar(total: int) -> Any:
-    from rich import progress
-    from rich.console import Console
-
-    bar = progress.Progress(
-        progress.BarColumn(),
-        progress.MofNCompleteColumn(),
-        progress.TimeRemainingColumn(),
-        "left",
-        console=Console(stderr=True),
-        transient=True,
-        redirect_stdout=False,
-        refresh_per_second=4,
-        speed_estimate_period=600,
-    )
-    bar.add_task("", total=total)
-    return bar

@@ -20,6 +20,7 @@ import numpy as np
 from jax.experimental import serialize_executable
 
 from jaxca.runtime import cache
+from jaxca.runtime.compiling import COMPILING
 
 # Without this, XLA drops optimization barriers on a CPU before it fuses, then recomputes shared planes
 # for every tap of a window.
@@ -75,11 +76,12 @@ class Kernel:
                 return serialize_executable.deserialize_and_load(
                     code, inputs, outputs, execution_devices=devices
                 )
-        lowered = self._jitted(signature[0]).lower(*args)
-        try:
-            compiled = lowered.compile(self._cpu_options if devices[0].platform == "cpu" else None)
-        except jax.errors.JaxRuntimeError:  # XLA retires options; the code is right without them.
-            compiled = lowered.compile()
+        with COMPILING.running():
+            lowered = self._jitted(signature[0]).lower(*args)
+            try:
+                compiled = lowered.compile(self._cpu_options if devices[0].platform == "cpu" else None)
+            except jax.errors.JaxRuntimeError:  # XLA retires options; the code is right without them.
+                compiled = lowered.compile()
         if on_disk:
             with contextlib.suppress(Exception):  # Not every back end can serialize.
                 cache.store(key, pickle.dumps(serialize_executable.serialize(compiled)))

@@ -1,0 +1,115 @@
+"""What the page says about one photograph."""
+
+from dataclasses import dataclass, field
+from typing import NamedTuple
+
+import numpy as np
+
+from jaxca.io.photo import Photo
+from jaxca.io.provenance import gear_of
+from jaxca.review.fringes import Spot, survey
+from jaxca.review.pictures import Picture
+
+CROP_SIDE = 96
+# In levels. From here on a photograph is doubtful.
+_VISIBLE_FRINGE, _VISIBLE_LOSS, _VISIBLE_GROWTH = 8.0, 6.0, 0.5
+_NOTHING = 0.05
+
+
+class Crop(NamedTuple):
+    kind: str  # "removed", "left" or "lost".
+    top: int
+    left: int
+    row: int  # The place of interest, in the frame. It is the crop's middle, except at a border.
+    column: int
+
+
+@dataclass(frozen=True)
+class Look:
+    """Both versions of a photograph, examined."""
+
+    height: int
+    width: int
+    gear: str
+    fringe_before: float | None  # None if the original is gone.
+    fringe_after: float
+    color_lost: float
+    is_changed: bool
+    side: int
+    crops: tuple[Crop, ...]
+    # The encoded "thumbnail", and the crops "after" and, if they differ, "before". Empty once on disk.
+    pictures: dict[str, bytes] = field(default_factory=dict, repr=False)
+
+    def concerns(self) -> dict[str, float]:
+        """Each thing that may be wrong, with its weight. From 1 on it is worth a photographer's time."""
+        growth = 0 if self.fringe_before is None else self.fringe_after - 1.05 * self.fringe_before
+        return {
+            "May have lost real color": self.color_lost / _VISIBLE_LOSS,
+            "Fringes grew": growth / _VISIBLE_GROWTH,
+            "Fringes may remain": self.fringe_after / _VISIBLE_FRINGE,
+        }
+
+
+@dataclass(frozen=True)
+class Entry:
+    name: str
+    status: str
+    message: str = ""
+    warnings: tuple[str, ...] = ()
+    look: Look | None = None
+
+    def doubts(self) -> list[str]:
+        concerns = self.look.concerns() if self.look else {"Not compared": 1}
+        return [concern for concern, weight in concerns.items() if weight >= 1] + ["Has a warning"] * bool(
+            self.warnings
+        )
+
+    def urgency(self) -> tuple[bool, bool, float]:
+        """Failures come first, then the doubtful, each with the weightiest concern first."""
+        weight = max(self.look.concerns().values()) if self.look else 0
+        return self.status == "failed", bool(self.doubts()), weight
+
+
+def examine(before: Photo | None, after: Photo, side: int = CROP_SIDE) -> Look:
+    new = Picture(after)
+    old = new if before is None or before is after else Picture(before)
+    if (old.height, old.width) != (new.height, new.width):
+        raise ValueError(
+            f"the two are {old.width} × {old.height} and {new.width} × {new.height} pixels. "
+            "Compare two versions of one frame, at one size."
+        )
+    if old is not new and _are_equal(old, new):
+        old = new
+    found, side = survey(old, new), min(side, new.height, new.width)
+
+    def crop(kind: str, spot: Spot) -> Crop:
+        top, left = np.clip(np.subtract(spot[:2], side // 2), 0, (new.height - side, new.width - side))
+        return Crop(kind, int(top), int(left), spot.row, spot.column)
+
+    spots = {"removed": found.removed, "left": found.left, "lost": found.lost}
+    crops = tuple(
+        crop(kind, spot) for kind, spot in spots.items() if spot.amount > _NOTHING or kind == "left"
+    )
+    corners = [(crop.top, crop.left) for crop in crops]
+    pictures = {"thumbnail": new.thumbnail(), "after": new.strip(corners, side)}
+    if old is not new:
+        pictures["before"] = old.strip(corners, side)
+    gear = gear_of((before or after).exif)
+    return Look(
+        height=new.height,
+        width=new.width,
+        gear=str(gear) if any(gear) else "",
+        fringe_before=found.before if before else None,
+        fringe_after=found.after,
+        color_lost=found.lost.amount,
+        is_changed=old is not new,
+        side=side,
+        crops=crops,
+        pictures=pictures,
+    )
+
+
+def _are_equal(first: Picture, second: Picture) -> bool:
+    """By strips, so that two which differ are told apart at once."""
+    strips = (np.s_[top : top + 16] for top in range(0, first.height, 16))
+    return all(np.array_equal(first.pixels[rows], second.pixels[rows]) for rows in strips)

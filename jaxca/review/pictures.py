@@ -1,0 +1,78 @@
+"""Photographs as a viewer shows them, and the small pictures that the page takes from them."""
+
+import io
+import warnings
+from collections.abc import Sequence
+from pathlib import Path
+
+import numpy as np
+from PIL import Image
+
+from jaxca.dtypes import white_level
+from jaxca.host.reading import read
+from jaxca.io import formats, images
+from jaxca.io.conversion import as_color
+from jaxca.io.photo import Photo, has_alpha, is_gray
+
+_THUMBNAIL = 256  # Its longer side.
+_LARGEST_PROFILE = 1 << 16  # Bytes. A printer's would outweigh the crops.
+_BACKDROP = 128  # Shows through what is transparent.
+
+
+def read_as_shot(path: Path, max_megapixels: float = images.MAX_MEGAPIXELS, demosaic: str = "joint") -> Photo:
+    """A file with its fringes. By default `read` would correct a raw file's lens while developing it."""
+    if images.identify(path) != formats.RAW:
+        return read(path, max_megapixels=max_megapixels)
+    from jaxca.optics.profile import Profile
+
+    # Here that is the point. The filter stays, since `catch_warnings` is not safe among threads.
+    warnings.filterwarnings("ignore", message="(?s).*the lens is not corrected yet")
+    return read(path, max_megapixels=max_megapixels, demosaic=demosaic, profile=Profile())
+
+
+class Picture:
+    """Indexing gives upright, display-encoded RGB from 0 to 255, and converts only the pixels asked for."""
+
+    def __init__(self, photo: Photo) -> None:
+        pixels = photo.pixels[..., 0] if photo.pixels.shape[2:] == (1,) else photo.pixels
+        pixels, turn = as_color(pixels), photo.orientation
+        pixels = pixels.swapaxes(0, 1) if turn > 4 else pixels
+        self.pixels = np.flip(pixels, [0] * (turn in (3, 4, 7, 8)) + [1] * (turn in (2, 3, 6, 7)))
+        self.height, self.width = self.pixels.shape[:2]
+        self._is_linear = photo.encoding == "linear"
+        fits = not (self._is_linear or is_gray(photo.pixels)) and len(photo.icc or b"") <= _LARGEST_PROFILE
+        self._icc = photo.icc if fits else None
+
+    def __getitem__(self, where: tuple[np.ndarray, np.ndarray] | tuple[slice, slice]) -> np.ndarray:
+        """(3, ...): planes come first, since NumPy is slow along a short last axis."""
+        planes = np.array([plane[where] for plane in np.moveaxis(self.pixels, -1, 0)], np.float32)
+        if self.pixels.dtype.kind == "f":
+            planes = np.nan_to_num(planes).clip(0, 1)
+        if self.pixels.dtype != np.uint8:
+            planes *= 255 / white_level(self.pixels.dtype)
+        color = planes[:3]
+        if self._is_linear:
+            from jaxca.color import to_srgb  # It loads JAX, which other files need not wait for.
+
+            color = 255 * to_srgb(color / 255, np)
+        return _BACKDROP + (color - _BACKDROP) * planes[3] / 255 if has_alpha(self.pixels) else color
+
+    def thumbnail(self) -> bytes:
+        step = max(1, max(self.height, self.width) // (3 * _THUMBNAIL // 2))
+        image = _image(self[::step, ::step])
+        image.thumbnail((_THUMBNAIL, _THUMBNAIL), Image.Resampling.BILINEAR)
+        return self._encoded(image, "JPEG", quality=85)
+
+    def strip(self, corners: Sequence[tuple[int, int]], side: int) -> bytes:
+        """Square crops in a row, without loss: JPEG would blur the very fringes on show."""
+        crops = [self[top : top + side, left : left + side] for top, left in corners]
+        return self._encoded(_image(np.concatenate(crops, axis=2)), "PNG", compress_level=1)
+
+    def _encoded(self, image: Image.Image, format: str, **options: int) -> bytes:
+        buffer = io.BytesIO()
+        image.save(buffer, format, icc_profile=self._icc, **options)
+        return buffer.getvalue()
+
+
+def _image(planes: np.ndarray) -> Image.Image:
+    return Image.merge("RGB", [Image.fromarray(plane) for plane in (planes + 0.5).astype(np.uint8)])
