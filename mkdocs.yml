@@ -9,6 +9,7 @@ nav:
   - index.md
   - Correcting:
       - command.md
+      - review.md
       - auto.md
       - profiles.md
       - filter.md

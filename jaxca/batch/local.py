@@ -4,6 +4,7 @@ import contextlib
 import ctypes
 import sys
 import threading
+from collections import deque
 from collections.abc import Callable, Iterator, Sequence
 from concurrent.futures import FIRST_COMPLETED, Future, ThreadPoolExecutor, wait
 from itertools import islice
@@ -54,6 +55,7 @@ class LocalBatch:
         self._width = min(max(3, usable_cores() // 2), 8)
         self._pool = ThreadPoolExecutor(self._width, thread_name_prefix="jaxca-file")
         self._running: dict[Future[Record], Job] = {}
+        self._unreported: deque[tuple[Job, Record]] = deque()
         self._processor = threading.Lock()
         self._task: Task | None = None
 
@@ -74,14 +76,17 @@ class LocalBatch:
         """Each job with its record, as it finishes."""
         while self._running:
             done, _ = wait(self._running, return_when=FIRST_COMPLETED)
-            finished = [(self._running.pop(one), one.result()) for one in list(self._running) if one in done]
+            for future in [one for one in self._running if one in done]:
+                self._unreported.append((self._running.pop(future), future.result()))
             self._submit()
-            yield from finished
+            while self._unreported:
+                yield self._unreported[0]
+                self._unreported.popleft()  # Only now, since Ctrl-C may strike while it is being reported.
 
     def finished_late(self) -> list[tuple[Job, Record]]:
-        """The files that were completed while the batch was being stopped."""
+        """After a stop, the files that were completed but may not have been reported."""
         records = [(job, future.result()) for future, job in self._running.items() if future.done()]
-        return [(job, record) for job, record in records if record.status != "failed"]
+        return [(job, record) for job, record in (*self._unreported, *records) if record.status != "failed"]
 
     def _submit(self) -> None:
         for job in islice(self._waiting, self._width - len(self._running)):

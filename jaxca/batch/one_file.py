@@ -106,7 +106,7 @@ def _process(job: Job, rules: Rules, turn: Turn, held: Versions) -> Record:
         raise FileError(f"replacing it would lose {', '.join(left_out)}. Use -o instead of --in-place.")
     changed = _verify(job, rules, format, data) if format == source_format and not left_out else []
     losses = write_atomically(job.target, data)
-    if not converting:  # A conversion may change how the picture looks, so an examiner reads the file.
+    if not converting or format == "tiff":  # Other conversions may change the look, which the file will show.
         held.after = photo
     notices = photo._origin.notices if photo._origin and format == source_format else ()
     warnings = (*(f"left out {part}" for part in left_out), *(f"changed {part}" for part in changed), *losses)

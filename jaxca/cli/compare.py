@@ -102,11 +102,9 @@ def _draw(before: Path, after: Path, output: Path, crops: int, size: int, encodi
     with Progress():
         photos = [read_as_shot(path) for path in (before, after)]
     photos = [replace(photo, encoding=encoding or photo.encoding) for photo in photos]
-    titles = (str(before), str(after)) if before.name == after.name else (before.name, after.name)
+    titles = f"before ({_printable(before.name)})", f"after ({_printable(after.name)})"
     try:
-        figure = compare(
-            *photos, crops=crops, size=size, titles=(_printable(titles[0]), _printable(titles[1]))
-        )
+        figure = compare(*photos, crops=crops, size=size, titles=titles)
     except ValueError as error:
         raise ValueError(f"{before} and {after}: {error}") from None
     save(figure, output)

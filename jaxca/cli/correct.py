@@ -37,7 +37,8 @@ def command(
         str | None,
         typer.Option(
             metavar="PRESET_OR_FILE",
-            help=f"The false color filter's parameters: {', '.join(preset_names())}, or a file from jaxca tune.",
+            help=f"The false color filter's parameters: {', '.join(preset_names())}, "
+            "or a file from jaxca tune.",
         ),
     ] = None,
     radii: Annotated[

@@ -72,5 +72,6 @@ def thumbnail(image: np.ndarray, width: int) -> np.ndarray:
 
 
 def _shorten(title: str, pixels: int) -> str:
-    room = max(4, pixels // 9)
-    return title if len(title) <= room else f"…{title[1 - room :]}"
+    """Cut from the middle: the first word labels the row, and a file's number comes last."""
+    room = max(10, pixels // 9)
+    return title if len(title) <= room else f"{title[:8]}…{title[9 - room :]}"

@@ -12,8 +12,7 @@ from jaxca.review.pictures import Picture
 
 CROP_SIDE = 96
 # In levels. From here on a photograph is doubtful.
-_VISIBLE_FRINGE, _VISIBLE_LOSS, _VISIBLE_GROWTH = 8.0, 6.0, 0.5
-_NOTHING = 0.05
+_VISIBLE_FRINGE, _VISIBLE_LOSS, _VISIBLE_GROWTH = 5.0, 4.0, 1.0
 
 
 class Crop(NamedTuple):
@@ -60,9 +59,8 @@ class Entry:
 
     def doubts(self) -> list[str]:
         concerns = self.look.concerns() if self.look else {"Not compared": 1}
-        return [concern for concern, weight in concerns.items() if weight >= 1] + ["Has a warning"] * bool(
-            self.warnings
-        )
+        concerns["Has a warning"] = len(self.warnings)
+        return [concern for concern, weight in concerns.items() if weight >= 1]
 
     def urgency(self) -> tuple[bool, bool, float]:
         """Failures come first, then the doubtful, each with the weightiest concern first."""
@@ -87,9 +85,7 @@ def examine(before: Photo | None, after: Photo, side: int = CROP_SIDE) -> Look:
         return Crop(kind, int(top), int(left), spot.row, spot.column)
 
     spots = {"removed": found.removed, "left": found.left, "lost": found.lost}
-    crops = tuple(
-        crop(kind, spot) for kind, spot in spots.items() if spot.amount > _NOTHING or kind == "left"
-    )
+    crops = tuple(crop(kind, spot) for kind, spot in spots.items() if spot.amount > 0 or kind == "left")
     corners = [(crop.top, crop.left) for crop in crops]
     pictures = {"thumbnail": new.thumbnail(), "after": new.strip(corners, side)}
     if old is not new:

@@ -14,9 +14,14 @@ from jaxca.review.pictures import Picture
 _SAMPLES, _LEAST_STEP = 150_000, 4
 _CELL = 5  # Samples along a cell's side.
 _REACH = 9  # Samples to either side of an edge.
+_BANDS = 6  # Across the frame, and as many down it.
 _FAINT_EDGE, _CLEAR_EDGE = 20, 100  # Contrasts in green.
 _COLORFUL = 25  # Beside this much real color, an edge counts half.
+_PALE = 8  # A hue this weak may be a fringe's own, and counts half.
+_STANDARD_ERRORS = 2
+_TIEBREAK = 0.2  # Where no loss is certain, this share of the apparent one still picks the likeliest place.
 _BRIGHT, _BLOWN = 215, 245
+_STRAY = 0.15  # In choosing a crop, the weight of color that fits no lens.
 
 
 class Spot(NamedTuple):
@@ -26,11 +31,16 @@ class Spot(NamedTuple):
 
 
 class Survey(NamedTuple):
-    before: float  # The mean fringe on the frame's edges.
+    before: float  # The root mean square fringe on the frame's edges.
     after: float
     removed: Spot
     left: Spot
     lost: Spot
+
+
+class _Fringe(NamedTuple):
+    overall: float
+    by_cell: np.ndarray
 
 
 def survey(before: Picture, after: Picture) -> Survey:
@@ -38,22 +48,21 @@ def survey(before: Picture, after: Picture) -> Survey:
     step = max(_LEAST_STEP, math.ceil(math.sqrt(before.height * before.width / _SAMPLES)))
     points = _inside(before, *_sample_points(before.height, before.width, step))
     samples = before[points]
-    across = _across_edges(before, points, samples[1], step)
+    across, band = _across_edges(before, points, samples[1], step)
     edges = before[across]
-    weight, beside_highlight = _trust(edges), _ramp(edges.min(axis=0).max(axis=0), _BRIGHT, _BLOWN)
-    old = _fringe(edges, beside_highlight)
+    weight = _trust(edges) * _is_clear_of_border(before, across)
+    old = _fringe(edges, edges, weight, band)
     is_same = after is before
-    new = old if is_same else _fringe(after[across], beside_highlight)
-    loss = np.zeros_like(old) if is_same else _color_lost(samples, after[points])
+    new = old if is_same else _fringe(after[across], edges, weight, band)
+    loss = np.zeros_like(weight) if is_same else _color_lost(samples, after[points])
 
     middles = across[0][_REACH], across[1][_REACH]
     centers = points[0][_CELL**2 // 2], points[1][_CELL**2 // 2]
-    total = max(float(weight.sum()), 1.0)
     return Survey(
-        float((weight * old).sum()) / total,
-        float((weight * new).sum()) / total,
-        _worst(weight * (old - new), middles),
-        _worst(weight * new, middles),
+        old.overall,
+        new.overall,
+        _worst(weight * (old.by_cell - new.by_cell), middles),
+        _worst(weight * new.by_cell, middles),
         _worst(loss, centers),
     )
 
@@ -71,8 +80,12 @@ def _sample_points(height: int, width: int, step: int) -> tuple[np.ndarray, np.n
 
 def _across_edges(
     picture: Picture, points: tuple[np.ndarray, np.ndarray], green: np.ndarray, step: int
-) -> tuple[np.ndarray, np.ndarray]:
-    """The points of a short row or column across each cell's steepest edge."""
+) -> tuple[tuple[np.ndarray, np.ndarray], np.ndarray]:
+    """The points of a short row or column across each cell's steepest edge, and the number of its band.
+
+    Along a row, a lens shifts colors by an amount that depends on the column, and the other way around.
+    So the edges of one band share their fringe.
+    """
     rows, columns = points
     gap = max(3, step // 2)
     neighbors = _inside(picture, rows + gap, columns), _inside(picture, rows, columns + gap)
@@ -81,20 +94,52 @@ def _across_edges(
     spacing = math.ceil(step / 10)  # More pixels make wider fringes.
     offsets = gap // 2 + spacing * np.arange(-_REACH, _REACH + 1)[:, None, None]
     row, column = np.take_along_axis(rows, best, 0), np.take_along_axis(columns, best, 0)
-    return _inside(picture, row + offsets * (1 - is_row), column + offsets * is_row)
+    band = np.where(is_row, _BANDS + _BANDS * column // picture.width, _BANDS * row // picture.height)
+    return _inside(picture, row + offsets * (1 - is_row), column + offsets * is_row), band[0]
 
 
-def _fringe(edges: np.ndarray, beside_highlight: np.ndarray) -> np.ndarray:
-    """The strongest color on each edge that its two sides do not explain, or the violet beside a highlight.
+def _fringe(edges: np.ndarray, originals: np.ndarray, weight: np.ndarray, band: np.ndarray) -> _Fringe:
+    """The color that a lens has left on `edges`: a shift's, a blur's, and the violet beside highlights.
 
-    Where two real colors meet, every pixel is a mix of them, so color is a straight line in green.
+    Where two real colors meet, every pixel mixes them, so color is a straight line in green. A shift adds
+    green's first derivative, and a blur its second. So may a scene, but not alike on all edges of a band.
+    Each edge's amount is therefore multiplied by the mean of the others', and only a lens's survives.
     """
-    edges = (edges[:, :-2] + 2 * edges[:, 1:-1] + edges[:, 2:]) / 4  # Against noise.
-    centered = edges - edges.mean(axis=1, keepdims=True)
-    green, color = centered[1], _color(centered)
-    slope = (color * green).sum(axis=1, keepdims=True) / ((green**2).sum(axis=0) + 1)
-    unexplained = _size(color - slope * green).max(axis=0)
-    return np.maximum(unexplained, beside_highlight * _violet(_color(edges)).max(axis=0))
+    green = _smoothed(originals[1])
+    slope = np.gradient(_smoothed(green), axis=0)
+    color = _smoothed(_color(edges).swapaxes(0, 1))
+    stray = _unexplained(color, green[:, None])
+    energy = (_highlight(originals).max(axis=0) * _violet(color.swapaxes(0, 1)).max(axis=0)) ** 2
+    for pattern in (slope, np.gradient(slope, axis=0)):
+        pattern = _unexplained(pattern, green)
+        overlap, norm = (stray * pattern[:, None]).sum(axis=0), (pattern**2).sum(axis=0) + 1
+        others = [_sum_of_others(weight * one, band) for one in overlap]
+        shared = others / (_sum_of_others(weight * norm, band) + norm)
+        energy = energy + (overlap / norm * shared).mean(axis=0) * (pattern**2).max(axis=0)
+    overall = math.sqrt(max((weight * energy).sum(), 0) / max(weight.sum(), 1))
+    return _Fringe(overall, np.sqrt(energy.clip(0)) + _STRAY * _size(stray.swapaxes(0, 1)).max(axis=0))
+
+
+def _unexplained(values: np.ndarray, green: np.ndarray) -> np.ndarray:
+    """What is left, along the first axis, beside the best straight line in green."""
+    values, green = values - values.mean(axis=0), green - green.mean(axis=0)
+    return values - green * ((values * green).sum(axis=0) / ((green**2).sum(axis=0) + 1))
+
+
+def _smoothed(values: np.ndarray) -> np.ndarray:
+    padded = np.concatenate([values[:1], values, values[-1:]])
+    return (padded[:-2] + 2 * values + padded[2:]) / 4
+
+
+def _sum_of_others(values: np.ndarray, band: np.ndarray) -> np.ndarray:
+    return np.bincount(band.ravel(), values.ravel())[band] - values
+
+
+def _is_clear_of_border(picture: Picture, across: tuple[np.ndarray, np.ndarray]) -> np.ndarray:
+    """Scans and raw developments often end in a line of false color."""
+    rows, columns = across
+    is_inside = (rows > 0) & (rows < picture.height - 1) & (columns > 0) & (columns < picture.width - 1)
+    return is_inside.all(axis=0)
 
 
 def _trust(edges: np.ndarray) -> np.ndarray:
@@ -105,16 +150,23 @@ def _trust(edges: np.ndarray) -> np.ndarray:
 
 
 def _color_lost(before: np.ndarray, after: np.ndarray) -> np.ndarray:
-    """How far each cell's own hue faded. A shift's fringes come in opposite hues, which cancel in the mean."""
-    old, new = _color(before), _color(after)
-    own = _blurred(old.mean(axis=1))
-    hue = own / (_size(own) + 1)
-    faded = (hue * (old - new).mean(axis=1)).sum(axis=0) / 2
-    faded = np.minimum(faded, _size(own)).clip(0)
+    """How far each cell's own hue faded. A shift leaves opposite hues, which cancel in the mean."""
+    own = _blurred(_color(before).mean(axis=1))
+    hue = own / (_size(own) + _PALE)
+    change = _color(before - after)
+    mean = _blurred(change.mean(axis=1))
+    # They cancel only roughly among few samples, so the mean must stand clear of its own error.
+    variance = (_blurred((change**2).mean(axis=1)) - mean**2).clip(0).mean(axis=0)
+    apparent, error = (hue * mean).mean(axis=0), _size(hue) * np.sqrt(variance / (9 * _CELL**2))
+    faded = np.maximum(apparent - _STANDARD_ERRORS * error, _TIEBREAK * apparent)
     # A lens spills violet and blue around highlights, so those are the least likely to be real.
-    brightest = _around(before.min(axis=0).max(axis=0)).max(axis=0)
-    spilled = _ramp(brightest, _BRIGHT, _BLOWN) * _ramp(hue[1], 0, 0.5)
-    return faded * (1 - 0.85 * spilled)
+    spilled = _around(_highlight(before).max(axis=0)).max(axis=0) * _ramp(hue[1], 0, 0.3)
+    return faded * (1 - 0.93 * spilled)
+
+
+def _highlight(planes: np.ndarray) -> np.ndarray:
+    """From 0 to 1. Red is left out, since a blown sky is often cyan."""
+    return _ramp(np.minimum(planes[1], planes[2]), _BRIGHT, _BLOWN)
 
 
 def _worst(scores: np.ndarray, places: tuple[np.ndarray, np.ndarray]) -> Spot:

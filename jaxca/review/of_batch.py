@@ -1,6 +1,5 @@
 """The review of a batch, made while each photograph is still in memory."""
 
-import contextlib
 import os
 from collections.abc import Sequence
 from dataclasses import dataclass, replace
@@ -18,7 +17,7 @@ from jaxca.review.store import Store, key_of
 
 @dataclass(frozen=True)
 class Examiner:
-    """Runs where the file is processed. Its crops return with the record, so no worker needs the page's folder."""
+    """Runs beside the task. Its crops return with the record, so no worker needs the page's folder."""
 
     known: frozenset[str]  # The keys of the files that an earlier run has examined.
 
@@ -29,20 +28,24 @@ class Examiner:
         if record.status == "failed" or (record.status == "skipped" and key_of(job) in self.known):
             return None
 
-        def read(path: Path) -> Photo:
-            is_raw = images.identify(path) == formats.RAW
-            with turn() if is_raw else contextlib.nullcontext():  # Developing is computing.
-                return read_as_shot(path, rules.max_megapixels, record.figures.get("demosaic", "joint"))
-
         def as_told(photo: Photo) -> Photo:
             return replace(photo, encoding=rules.encoding or photo.encoding)
 
+        def read(path: Path) -> Photo:
+            if images.identify(path) != formats.RAW:
+                return images.read(path, max_megapixels=rules.max_megapixels)
+            # The demosaicker that the task used, so that only the correction makes a difference.
+            demosaic = record.figures.get("demosaic", "libraw") if record.figures else "joint"
+            with turn():  # Developing is computing.
+                return read_as_shot(path, rules.max_megapixels, demosaic)
+
         try:
             before = held.before or (None if is_in_place(job) else read(job.source))
-            before = before and as_told(before)
+            before = as_told(before) if before and before.format else before  # A raw file has no encoding.
             if before and record.status == "unchanged":
                 return examine(before, before)
-            return examine(before, as_told(held.after or read(job.target)))
+            after = held.after or read(job.target)
+            return examine(before, after if job.format else as_told(after))
         except Exception as error:  # The file itself is done, whatever becomes of its review.
             return explain(error)
 
@@ -62,9 +65,9 @@ class BatchReview:
         if record.status == "skipped" and job in self._entries:
             return
         name = os.path.relpath(job.source, self._root) if self._root else str(job.source)
-        entry = Entry(name, record.status, "; ".join(filter(None, [record.message, *record.notices])))
+        message = "; ".join(filter(None, [record.message, *record.notices]))
+        entry = Entry(name, record.status, message, record.warnings)
         problem = record.review if isinstance(record.review, str) else None
-        entry = replace(entry, warnings=record.warnings)
         if isinstance(record.review, Look):
             try:
                 entry = self._store.keep(job, replace(entry, look=record.review))

@@ -39,8 +39,14 @@ def pair_up(before: Path, after: Path) -> list[Pair]:
         for name in list(sources):
             if matches := free[source_key(name)]:
                 pairs.append(Pair(str(name), Job(sources.pop(name), targets.pop(matches.pop(0)))))
-    pairs += [Pair(str(name), Job(path, path), f"not in {after}") for name, path in sources.items()]
-    return pairs + [Pair(str(name), Job(path, path), f"not in {before}") for name, path in targets.items()]
+    pairs += [
+        Pair(str(name), Job(path, path), f"{after} holds no photograph of this name")
+        for name, path in sources.items()
+    ]
+    return pairs + [
+        Pair(str(name), Job(path, path), f"{before} holds no photograph of this name")
+        for name, path in targets.items()
+    ]
 
 
 def compare_pair(pair: Pair, encoding: str | None, side: int) -> Entry:

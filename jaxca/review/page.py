@@ -30,7 +30,7 @@ def check_page(page: Path, overwrite: bool) -> None:
 
 
 def write_page(page: Path, entries: Mapping[Job, Entry], waiting: int = 0) -> None:
-    """`entries` have been through the page's `Store`. `waiting` counts the files that a batch has not done."""
+    """`entries` have been through the page's `Store`. `waiting` counts the files not yet done."""
     import jinja2
 
     def link(path: Path) -> str:
@@ -65,6 +65,6 @@ def write_page(page: Path, entries: Mapping[Job, Entry], waiting: int = 0) -> No
 
 
 def _visible(text: str) -> str:
-    """Spell out control characters, those that reverse the text, and the bytes of a name that is not UTF-8."""
+    """Spell out control characters, those that reverse text, and a name's bytes that are not UTF-8."""
     unprintable = r"[\x00-\x1f\x7f-\x9f\u202a-\u202e\u2066-\u2069\ud800-\udfff]"
     return re.sub(unprintable, lambda match: ascii(match[0])[1:-1], text)

@@ -184,9 +184,8 @@ def test_a_full_disk_fails_the_large_file_and_leaves_no_part_of_it(tmp_path, out
 
 def test_a_terminal_gets_a_bar_with_the_time_left_and_plain_names(photos, out):
     screen, terminal = pty.openpty()
-    process = start(
-        "invert", photos, "-o", out, stdout=terminal, stderr=terminal, env=environment() | {"TERM": "xterm"}
-    )
+    on_terminal = {"stdout": terminal, "stderr": terminal, "env": environment() | {"TERM": "xterm"}}
+    process = start("invert", photos, "-o", out, "--pause", 0.7, **on_terminal)
     os.close(terminal)
     shown = b""
     with contextlib.suppress(OSError):  # That is how a terminal ends.

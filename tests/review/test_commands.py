@@ -1,0 +1,204 @@
+"""`jaxca correct --report` and `jaxca compare` on folders. Inverting stands in for the slow correction."""
+
+import html
+import json
+import re
+from dataclasses import dataclass
+from pathlib import Path
+from urllib.parse import unquote
+
+import numpy as np
+import pytest
+from helpers.commands import Invert, contents, make_photos, run
+from helpers.drawing import leaves, magnified
+from helpers.raw_files import write_dng
+from PIL import Image
+
+import jaxca
+from jaxca.batch import correct_task
+from jaxca.cli.report import Report
+from jaxca.plot import comparison
+
+CORRECT = ("correct", "in", "--report", "review.html")
+
+
+@dataclass
+class Row:
+    status: str
+    text: str
+    pictures: dict  # By their alt text.
+    fringes: list
+
+
+def rows_of(page="review.html"):
+    """By name, in the page's order."""
+    rows = {}
+    for status, body in re.findall(
+        r'<article .*?class="all (\w+)(.*?)</article>', Path(page).read_text(), re.S
+    ):
+        pictures = {
+            alt: np.asarray(Image.open(Path(page).parent / unquote(source)))
+            for alt, source in re.findall(r'alt="(.*?)" src="(.*?)"', body)
+        }
+        name = html.unescape(re.search("<h2>(.*)</h2>", body)[1])
+        rows[name] = Row(status, body, pictures, [float(one) for one in re.findall("<b>(.*?)</b>", body)])
+    return rows
+
+
+def statuses(page="review.html"):
+    return {name: row.status for name, row in rows_of(page).items()}
+
+
+def shows_inversion(row):
+    return np.array_equal(row.pictures["Before"], ~row.pictures["After"])
+
+
+@pytest.fixture(autouse=True)
+def photos(tmp_path, monkeypatch):
+    monkeypatch.chdir(tmp_path)
+    return make_photos(tmp_path / "in", "a.png", "sub/b.png")
+
+
+@pytest.fixture
+def inverting(monkeypatch):
+    monkeypatch.setattr(correct_task, "CorrectTask", lambda *arguments: Invert())
+
+
+@pytest.mark.usefixtures("inverting")
+class TestReport:
+    def test_every_file_is_there_with_its_reason_and_failures_come_first(self, capsys, photos):
+        Image.new("L", (20, 20)).save(photos / "gray.png")
+        (photos / "z.jpg").touch()
+        done = run(capsys, *CORRECT, "-o", "out", "--json")
+        rows = rows_of()
+        assert (done.status, next(iter(rows))) == (1, "z.jpg")
+        assert statuses() == {
+            "z.jpg": "failed",
+            "gray.png": "unchanged",
+            "a.png": "written",
+            "sub/b.png": "written",
+        }
+        assert "the file is empty" in rows["z.jpg"].text
+        assert "a gray image" in rows["gray.png"].text
+        assert shows_inversion(rows["a.png"])
+        assert [list(json.loads(line))[-1] for line in done.out.splitlines()] == ["seconds"] * 4
+        assert "Open review.html" in done.err
+
+    @pytest.mark.parametrize("destination", [["-o", "out"], ["--in-place"]])
+    def test_an_interrupted_batch_keeps_its_crops_when_resumed(
+        self, capsys, photos, monkeypatch, destination
+    ):
+        make_photos(photos, *(f"{number}.png" for number in range(10)))
+
+        def press_control_c(*arguments):
+            raise KeyboardInterrupt
+
+        with monkeypatch.context() as patch:
+            patch.setattr(Report, "add", press_control_c)
+            assert run(capsys, *CORRECT, *destination).status == 130
+        assert f"stopped with {12 - len(rows_of())} more to do" in Path("review.html").read_text()
+        assert "skipped" in run(capsys, *CORRECT, *destination).out
+        assert list(statuses().values()) == ["written"] * 12
+        assert all(map(shows_inversion, rows_of().values()))
+
+    def test_files_done_without_a_report_are_compared_from_the_disk(self, capsys):
+        run(capsys, "correct", "in", "-o", "out")
+        run(capsys, *CORRECT, "-o", "out")
+        assert [(row.status, shows_inversion(row)) for row in rows_of().values()] == [("skipped", True)] * 2
+        run(capsys, "correct", "in", "--in-place")
+        run(capsys, *CORRECT, "--in-place")
+        assert all("the original was replaced" in row.text for row in rows_of().values())
+        assert len(list(Path("review_files").glob("*.json"))) == 2
+
+    def test_an_edited_output_and_a_damaged_store_are_looked_at_again(self, capsys):
+        run(capsys, *CORRECT, "-o", "out")
+        Image.new("RGB", (32, 24)).save("out/a.png")
+        Path("review_files/mine.json").touch()
+        run(capsys, *CORRECT, "-o", "out")
+        assert not rows_of()["a.png"].pictures["After"].any()
+        for path in Path("review_files").iterdir():
+            path.write_text("[]")
+        run(capsys, *CORRECT, "-o", "out")
+        assert shows_inversion(rows_of()["sub/b.png"])
+        assert Path("review_files/mine.json").exists()
+
+    def test_a_lossy_conversion_is_shown_as_written(self, capsys):
+        run(capsys, *CORRECT, "-o", "out", "--format", "jpeg", "--quality", 5)
+        written, crop = jaxca.read("out/a.jpg").pixels, rows_of()["a.png"].pictures["After"][:, :24]
+        assert any(np.array_equal(written[:, left : left + 24], crop) for left in range(9))
+
+    def test_crops_among_the_inputs_are_not_taken_for_photographs(self, capsys):
+        for _ in range(2):
+            assert "2 files" in run(capsys, "correct", "in", "--in-place", "--report", "in/a #1.html").out
+        assert len(rows_of("in/a #1.html")) == 2
+
+    def test_a_cluster_s_workers_send_their_crops(self, capsys, monkeypatch):
+        pytest.importorskip("distributed")
+        monkeypatch.setenv("PYTHONPATH", str(Path(__file__).parents[1]))
+        assert run(capsys, *CORRECT, "--in-place", "--cluster", "local").status == 0
+        assert list(map(shows_inversion, rows_of().values())) == [True, True]
+
+    @pytest.mark.parametrize(
+        ("arguments", "status", "message"),
+        [
+            (["in/a.png"], 2, "ends in .html"),
+            (["mine.html"], 2, "is not a review page"),
+            (["mine.html/review.html"], 2, "is not a folder"),
+            (["review.html", "--dry-run"], 0, ""),
+        ],
+    )
+    def test_nothing_is_written_by_mistake(self, capsys, tmp_path, arguments, status, message):
+        Path("mine.html").write_text("<p>My diary")
+        before = contents(tmp_path)
+        done = run(capsys, "correct", "in", "-o", "out", "--report", *arguments)
+        assert (done.status, message in done.err, contents(tmp_path)) == (status, True, before)
+
+
+def test_two_folders_are_matched_by_name(capsys, photos):
+    make_photos(photos, "same.png", "lost.png", "small.png", "c.png", "c.bmp")
+    make_photos(photos / "done", "same.png", "a.tif", "sub/b.png.tif", "new.png", "c.bmp")
+    make_photos(photos / "done", "small.png", shape=(9, 9))
+    done = run(capsys, "compare", "in", "in/done")
+    assert (done.status, "32 × 24 and 9 × 9" in done.err) == (1, True)
+    assert statuses() == (
+        {"small.png": "failed", "same.png": "unchanged", "c.bmp": "unchanged"}
+        | dict.fromkeys(["lost.png", "new.png", "c.png"], "unmatched")
+        | dict.fromkeys(["a.png", "sub/b.png"], "changed")
+    )
+
+
+@pytest.mark.parametrize(
+    ("arguments", "message"),
+    [
+        (["in/a.png"], "Give two folders, or two files"),
+        (["other"], "is named like"),
+        (["in", "-o", "a.png"], "ends in .html"),
+        (["in", "--crops", 5], "Leave --crops out"),
+    ],
+)
+def test_wrong_usage_of_compare(capsys, tmp_path, arguments, message):
+    make_photos(tmp_path / "other", "x.png")
+    done = run(capsys, "compare", "in", *arguments)
+    assert (done.status, message in done.err) == (2, True)
+
+
+def test_a_raw_file_s_before_still_has_its_fringes(capsys, monkeypatch):
+    pytest.importorskip("rawpy")
+    scene = leaves(0, (192, 288), saturation=0)
+    for folder in ("raw", "linear"):
+        Path(folder).mkdir()
+    write_dng("raw/a.dng", magnified(scene, 3, -3), orientation=6)
+    write_dng("linear/a.dng", scene, None, orientation=6)
+    scales = 1 + np.array([3, -3]) / np.hypot(96, 144)
+    assert run(capsys, "correct", "raw", "-o", "out", "--scales", *scales, "--report", "1.html").status == 0
+    assert run(capsys, "compare", "raw", "out", "-o", "2.html").status == 0
+    assert run(capsys, "compare", "raw", "linear", "-o", "3.html").status == 0
+    for page in "123":
+        before, after = rows_of(f"{page}.html")["a.dng"].fringes
+        assert before > 5 > 3 * after
+
+    shown, draw = [], comparison.compare
+    monkeypatch.setattr(comparison, "compare", lambda *pair, **options: shown.extend(pair) or draw(*pair))
+    assert run(capsys, "compare", "raw/a.dng", "out/a.tif").status == 0
+    before, after = (np.ptp(photo.pixels, axis=-1).mean() for photo in shown)
+    assert before > 2 * after
