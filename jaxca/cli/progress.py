@@ -74,7 +74,10 @@ class Progress:
         from rich.text import Text
 
         line = Table.grid(padding=(0, 1))
-        bar = [ProgressBar(self.total, self.done, _BAR_WIDTH), f"{int(self.done + 1e-6)}/{self.total}"]
+        bar: list[Any] = [
+            ProgressBar(self.total, self.done, _BAR_WIDTH),
+            f"{int(self.done + 1e-6)}/{self.total}",
+        ]
         line.add_row(*(bar if self.total else []), Text(self.words()))
         return line
 
