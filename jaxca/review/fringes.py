@@ -11,7 +11,7 @@ import numpy as np
 
 from jaxca.review.pictures import Picture
 
-_SAMPLES, _LEAST_STEP = 150_000, 4
+_SAMPLES, _LEAST_STEP = 80_000, 4
 _CELL = 5  # Samples along a cell's side.
 _REACH = 9  # Samples to either side of an edge.
 _BANDS = 6  # Across the frame, and as many down it.
@@ -91,7 +91,7 @@ def _across_edges(
     neighbors = _inside(picture, rows + gap, columns), _inside(picture, rows, columns + gap)
     slopes = np.concatenate([abs(picture[neighbor][1] - green) for neighbor in neighbors])
     is_row, best = np.divmod(slopes.argmax(axis=0)[None], len(green))
-    spacing = math.ceil(step / 10)  # More pixels make wider fringes.
+    spacing = math.ceil(step / 14)  # More pixels make wider fringes.
     offsets = gap // 2 + spacing * np.arange(-_REACH, _REACH + 1)[:, None, None]
     row, column = np.take_along_axis(rows, best, 0), np.take_along_axis(columns, best, 0)
     band = np.where(is_row, _BANDS + _BANDS * column // picture.width, _BANDS * row // picture.height)

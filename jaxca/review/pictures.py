@@ -35,7 +35,7 @@ class Picture:
 
     def __init__(self, photo: Photo) -> None:
         pixels = photo.pixels[..., 0] if photo.pixels.shape[2:] == (1,) else photo.pixels
-        pixels, turn = as_color(pixels), photo.orientation
+        pixels, turn = np.ascontiguousarray(as_color(pixels)), photo.orientation
         pixels = pixels.swapaxes(0, 1) if turn > 4 else pixels
         self.pixels = np.flip(pixels, (0,) * (turn in (3, 4, 7, 8)) + (1,) * (turn in (2, 3, 6, 7)))
         self.height, self.width = self.pixels.shape[:2]
@@ -45,7 +45,10 @@ class Picture:
 
     def __getitem__(self, where: tuple[np.ndarray, np.ndarray] | tuple[slice, slice]) -> np.ndarray:
         """(3, ...): planes come first, since NumPy is slow along a short last axis."""
-        planes = np.array([plane[where] for plane in np.moveaxis(self.pixels, -1, 0)], np.float32)
+        # Fetched as one item, a pixel costs one trip to memory instead of one for each channel.
+        whole = self.pixels.view(f"V{self.pixels.itemsize * self.pixels.shape[2]}")[..., 0][where]
+        pixels = np.ascontiguousarray(whole)[..., None].view(self.pixels.dtype)
+        planes = np.moveaxis(pixels, -1, 0).astype(np.float32, order="C")
         if self.pixels.dtype.kind == "f":
             planes = np.nan_to_num(planes).clip(0, 1)
         if self.pixels.dtype != np.uint8:
@@ -58,7 +61,7 @@ class Picture:
         return _BACKDROP + (color - _BACKDROP) * planes[3] / 255 if has_alpha(self.pixels) else color
 
     def thumbnail(self) -> bytes:
-        step = max(1, max(self.height, self.width) // (3 * _THUMBNAIL // 2))
+        step = max(1, max(self.height, self.width) // (4 * _THUMBNAIL // 3))
         image = _image(self[::step, ::step])
         image.thumbnail((_THUMBNAIL, _THUMBNAIL), Image.Resampling.BILINEAR)
         return self._encoded(image, "JPEG", quality=85)
