@@ -71,6 +71,8 @@ class Entry:
 def examine(before: Photo | None, after: Photo, side: int = CROP_SIDE) -> Look:
     new = Picture(after)
     old = new if before is None or before is after else Picture(before)
+    if before and before.format is None and old.pixels.shape[:2] != new.pixels.shape[:2]:  # A raw file.
+        old.trim_to(new)
     if (old.height, old.width) != (new.height, new.width):
         raise ValueError(
             f"the two are {old.width} × {old.height} and {new.width} × {new.height} pixels. "

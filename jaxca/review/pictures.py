@@ -16,6 +16,7 @@ from jaxca.io.photo import Photo, has_alpha, is_gray
 
 _THUMBNAIL = 256  # Its longer side.
 _LARGEST_PROFILE = 1 << 16  # Bytes. A printer's would outweigh the crops.
+_WIDEST_MARGIN, _PROBES = 200, 500
 _BACKDROP = 128  # Shows through what is transparent.
 
 
@@ -59,6 +60,20 @@ class Picture:
 
             color = 255 * to_srgb(color / 255, np)
         return _BACKDROP + (color - _BACKDROP) * planes[3] / 255 if has_alpha(self.pixels) else color
+
+    def trim_to(self, other: "Picture") -> None:
+        """Drop the sensor's margin, as a DNG's crop has in `other`, at the offset where green agrees best."""
+        spare = self.height - other.height, self.width - other.width
+        if not 0 <= min(spare) <= max(spare) <= min(_WIDEST_MARGIN, other.height // 4, other.width // 4):
+            return
+        rows, columns = np.random.default_rng(0).integers(0, (other.height, other.width), (_PROBES, 2)).T
+        windows = np.lib.stride_tricks.sliding_window_view(self.pixels[..., 1], np.add(spare, 1))
+        ours, theirs = windows[rows, columns].astype(np.float32), other[rows, columns][1]
+        ours -= ours.mean(axis=0)
+        agreement = np.tensordot(theirs - theirs.mean(), ours, 1) / (np.linalg.norm(ours, axis=0) + 1e-6)
+        top, left = np.unravel_index(agreement.argmax(), agreement.shape)
+        self.pixels = self.pixels[top : top + other.height, left : left + other.width]
+        self.height, self.width = other.height, other.width
 
     def thumbnail(self) -> bytes:
         step = max(1, max(self.height, self.width) // (4 * _THUMBNAIL // 3))

@@ -89,6 +89,12 @@ def test_crops_are_the_upright_pixels_themselves(tmp_path, orientation):
         assert Image.open(io.BytesIO(look.pictures[name])).info["icc_profile"] == srgb_profile()
 
 
+@pytest.mark.parametrize(("top", "left"), [(0, 0), (8, 20), (3, 37)])
+def test_a_development_is_trimmed_to_the_crop_of_its_dng(top, left):
+    inside = np.s_[top : top + 368, left : left + 536]
+    assert look_at(FRINGED, CLEAN[inside]) == look_at(FRINGED[inside], CLEAN[inside])
+
+
 def test_depth_encoding_and_alpha_change_nothing():
     expected = look_at(FRINGED, FRINGED)
     opaque = np.dstack([FRINGED, np.full(FRINGED.shape[:2], 255, np.uint8)])
