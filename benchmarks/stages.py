@@ -31,11 +31,13 @@ LENS = jaxca.Profile(
 
 
 def compiling() -> float:
-    """The first correction less the second, with a lens that needs every stage and a smaller size too."""
+    """The first correction less the second, through every stage and size, and a wide shift."""
+    wide = replace(LENS, lateral=np.multiply(LENS.lateral, 10))
     image, seconds = np.random.default_rng(0).integers(0, 256, (192, 256, 3), np.uint8), []
     for _ in range(2):
         start = time.process_time()
-        jaxca.correct(image, profile=LENS)
+        for lens in (LENS, wide):
+            jaxca.correct(image, profile=lens)
         seconds.append(time.process_time() - start)
     return seconds[0] - seconds[1]
 

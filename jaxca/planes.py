@@ -173,11 +173,6 @@ def as_light(encoded: Any) -> Any:
     return encoded * abs(encoded)
 
 
-def as_encoded(light: Array) -> Array:
-    """The inverse of `as_light`, with a gradient that stays finite at black."""
-    return light * lax.rsqrt(jnp.abs(light) + 1e-10)
-
-
 def squashed(value: Array, knee: Array | float) -> Array:
     """Map any value into (-1, 1), reaching one half at `knee`."""
     return value / (jnp.abs(value) + knee)

@@ -7,6 +7,7 @@ of a blown area. There red and blue are a line in green already, and undoing the
 import jax.numpy as jnp
 
 from jaxca.planes import (
+    BINOMIAL,
     Stack,
     clamp,
     cropped,
@@ -20,7 +21,7 @@ from jaxca.planes import (
     stored,
 )
 
-MARGIN = 4
+MARGIN, WIDE_MARGIN = 4, 12
 _NOISE = (1 / 255) ** 2
 _MOTTLE = 0.001  # Of vivid color, by which it strays from any line.
 # Inside a wide band of color both versions are flat, and then the grayer one is the likelier.
@@ -30,17 +31,21 @@ _OFF_THE_LINE = (4.0, 12.0)  # A squared distance from the line, over the misfit
 _UNEXPECTED = (0.7, 1.4)  # A change's distance from the expected one, over that one's size.
 
 
-def checked(image: Stack, changed: Stack, expected: Stack | float = 0.0) -> tuple[Stack, Stack]:
+def checked(
+    image: Stack, changed: Stack, expected: Stack | float = 0.0, margin: int = MARGIN
+) -> tuple[Stack, Stack]:
     """Red and blue, changed where that does no harm; and both as the line in green that fitted before.
 
-    `changed` has a `MARGIN`, which the results lack. A wrong pixel changes by at most `expected`.
+    `changed` has one of the two margins, which the results lack. The wide one is for wide fringes, inside
+    which a small window sees nothing amiss. A wrong pixel changes by at most `expected`.
     """
     image = cropped(image, changed.shape)
     green = image[1:2]
     before, after = image[::2] - green, changed - green
     chroma = stored(jnp.concatenate([before, after]))
     sums = shrunk([green, green**2, chroma, chroma * green, chroma**2], 2)
-    g, gg, k, kg, kk = jnp.split(smoothed(sums), (1, 2, 6, 10))
+    means = smoothed(sums) if margin == MARGIN else smoothed(smoothed(sums), BINOMIAL, 2)
+    g, gg, k, kg, kk = jnp.split(means, (1, 2, 6, 10))
     covariance = kg - k * g
     slope = covariance / (jnp.abs(gg - g**2) + 1e-4)
     misfits = stored(jnp.abs(kk - (1 - _MOTTLE) * k**2 - slope * covariance) + _NOISE)
@@ -49,7 +54,7 @@ def checked(image: Stack, changed: Stack, expected: Stack | float = 0.0) -> tupl
     cells = jnp.concatenate([worse, (k - slope * g)[:2], slope[:2], misfits[:2]])
     worse, offset, slope, misfit = jnp.split(enlarged(stored(cells), 2), 4)
 
-    green, before, after = (inset(planes, MARGIN) for planes in (green, before, after))
+    green, before, after = (inset(planes, margin) for planes in (green, before, after))
     line = offset + slope * green
     # Beside a border, most pixels did pass through the lens. Those that changed wrongly stand out.
     stands_out = larger(

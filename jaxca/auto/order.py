@@ -23,7 +23,7 @@ from jaxca.runtime.stage import Runner
 DEFAULT_PRESET = "tuned"
 _DEEPEST = 2  # A level is the number of times that the frame is halved.
 _MOST_GATED_PIXELS = 5e6  # In a larger frame, a fringe that realigning leaves spans several pixels.
-_TRACED_SHIFT = 33.0  # The largest shift that a profile under `jit` can undo, in the stage's own pixels.
+_TRACED_SHIFT = 24.0  # The largest shift that a profile under `jit` can undo, in the stage's own pixels.
 
 
 class Levels(NamedTuple):

@@ -8,18 +8,19 @@ import jax.numpy as jnp
 from jax import lax
 
 from jaxca.auto import local_check
+from jaxca.color import to_linear, to_srgb
 from jaxca.optics import warp
-from jaxca.planes import Stack, as_encoded, as_light, clamp, cropped, gaussian, inset, larger, stored
+from jaxca.planes import Stack, clamp, cropped, gaussian, inset, larger, stored
 from jaxca.runtime.stage import GRID, Reads, Stage
 
 WIDEST_SMOOTHING = 4.5  # In the stage's own pixels.
 _DETAIL_REACH = 10
-_REACH = 12  # The usual margin for the shift and the taps. Larger shifts take three times as much, and so on.
+_REACH = 9  # The usual margin for the shift and the taps. Larger shifts take three times as much, and so on.
 
 
 @functools.cache
 def _stage(reach: int) -> Stage:
-    margin = local_check.MARGIN + reach
+    margin = _check_margin(reach) + reach
     reads = Reads(margin + _DETAIL_REACH), Reads(math.ceil(margin / GRID) + 1, GRID)
     return Stage(_realign, reads, options=(reach,), is_placed=True, tile=(192, 384))
 
@@ -29,18 +30,22 @@ def stage_for(shift: float) -> Stage:
     return _stage(_REACH * 3 ** max(0, math.ceil(math.log((shift + warp.REACH) / _REACH, 3))))
 
 
+def _check_margin(reach: int) -> int:
+    return local_check.MARGIN if reach == _REACH else local_check.WIDE_MARGIN
+
+
 def _realign(image: Stack, grid: Stack, values: Any, reach: int) -> Stack:
     smoothing, (corner, frame) = values
     # A camera that smooths color has copied green's detail into red and blue, and that must stay in place.
     smooth = gaussian(image[1:2], smoothing, _DETAIL_REACH)
     near = cropped(image, smooth.shape)
     detail = near[1:2] - smooth
-    light, down, right = warp.moved(stored(as_light(near[::2] - detail)), grid, reach)
-    moved = stored(as_encoded(light) + cropped(detail, light.shape))
+    light, down, right = warp.moved(stored(to_linear(near[::2] - detail)), grid, reach)
+    moved = stored(to_srgb(light) + cropped(detail, light.shape))
     # The fringe that green's edges on the other side predict. A border hides only one of the two sides.
-    down, right = inset(down, local_check.MARGIN), inset(right, local_check.MARGIN)
+    down, right = inset(down, _check_margin(reach)), inset(right, _check_margin(reach))
     predicted = cropped(smooth, down.shape) - warp.sampled(smooth[0], -down, -right)
-    result, local_color = local_check.checked(image, moved, predicted)
+    result, local_color = local_check.checked(image, moved, predicted, _check_margin(reach))
 
     # Where a channel's light fell outside the frame, it gets the color around it and green's detail.
     def beyond(axis: int, shift: Stack) -> Stack:

@@ -136,6 +136,8 @@ def _run(
         if not max_megapixels > 0:
             raise ValueError(f"--max-megapixels must be above 0, not {max_megapixels:g}.")
         jobs = plan(inputs, output, format)
+        if name != "correct" and any(job.format == formats.DNG for job in jobs):
+            raise ValueError("only `jaxca correct` writes a DNG. Write a TIFF instead.")
         review = _start_review(report, jobs, overwrite, dry_run) if report else None
     pool_memory()
     examiner = review.examiner if review else None

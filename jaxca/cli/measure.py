@@ -8,12 +8,11 @@ import typer
 
 from jaxca.cli.batch_command import Encoding
 from jaxca.cli.outputs import Overwrite, check_output
+from jaxca.cli.progress import Progress
 from jaxca.cli.terminal import FAILED, checking_usage, one_line, print_error
 
 if TYPE_CHECKING:
     from jaxca.io.provenance import Gear, Header
-
-_NOMINAL_FRAME = (4000, 6000)  # For describing, in pixels, a profile that fits any frame.
 
 
 def command(
@@ -53,7 +52,7 @@ def command(
     from jaxca.batch.series import headers_of, measure_files
     from jaxca.host.findings import describe_parts, doubts, lens_figures
     from jaxca.io.budget import MAX_MEGAPIXELS
-    from jaxca.optics.profile import PARTS, Profile
+    from jaxca.optics.profile import NOMINAL_FRAME, PARTS, Profile
     from jaxca.runtime.cache import enable_disk_cache
 
     with checking_usage():
@@ -78,10 +77,11 @@ def command(
 
     if not profile:
         enable_disk_cache()
-        result, beliefs = measure_files(paths, gear, encoding, fail)
+        with Progress():
+            result, beliefs = measure_files(paths, gear, encoding, fail)
         notes = doubts(beliefs)
 
-    shape = tuple(map(int, result.frame)) if result.frame.all() else _NOMINAL_FRAME
+    shape = tuple(map(int, result.frame)) if result.frame.all() else NOMINAL_FRAME
     labels = {"camera": result.camera, "lens": result.lens}
     stated = next((Profile(*header.color_shift) for header in headers.values() if header.color_shift), None)
     if as_json:

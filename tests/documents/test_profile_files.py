@@ -103,6 +103,6 @@ def test_a_database_needs_a_lens_and_a_focal_length(tmp_path):
 def test_a_profile_prints_in_words_and_pixels():
     text = str(Profile.load(STORED.with_name("profile-2.json")))
     assert all(
-        words in text for words in ("4000 × 3000", "Example C1", "blur red 0.8, blue 1.8 px", "glow 8 px")
+        words in text for words in ("4000 × 3000", "Example C1", "blur red 0.8, blue 1.7", "glow 8 px")
     )
     assert "shift red +3.6, blue -1.8 px" in str(Profile.from_scales(1.001, 0.9995))

@@ -45,7 +45,9 @@ def fit_glow(patches: Patches, geometry: Profile) -> GlowFit:
     # Highlights also differ in how far they are blown, so only a part of their scatter is chance.
     error = np.sqrt((0.3 * worth @ (excess - mean) ** 2 / total + _PATCH_SCATTER**2) / count)
     amount = np.median(amounts[excess >= min(mean, excess.max()), :, best], axis=0).clip(0)
-    return GlowFit(amount, WIDTHS[best], Belief(max(mean, np.float64(0)) * total / (total + count * _DIM), error, _FLOOR))
+    return GlowFit(
+        amount, WIDTHS[best], Belief(max(mean, np.float64(0)) * total / (total + count * _DIM), error, _FLOOR)
+    )
 
 
 def _aligned(patches: Patches, geometry: Profile) -> np.ndarray:

@@ -117,7 +117,7 @@ def _step(edges: Edges, model: np.ndarray, spreads: np.ndarray) -> tuple[np.ndar
     step = np.linalg.solve(hessian, votes.sum(0) - prior * model)
     # A jackknife: the move when one zone is left out. Zones still share some quirks.
     moves = np.linalg.solve(hessian - hessians, (votes - hessians @ step)[..., None])[..., 0]
-    return step, 1.5 * moves.T @ moves + 0.03 * np.linalg.inv(hessian)
+    return step, 1.5 * moves.T @ moves + 0.1 * np.linalg.inv(hessian)
 
 
 def _slopes(model: np.ndarray, points: np.ndarray) -> np.ndarray:

@@ -19,6 +19,7 @@ from jaxca.optics.profile import Profile, check_profile, half_diagonal
 from jaxca.runtime.threads import in_parallel
 
 _BLUR_PATCHES = 160
+_INVISIBLE_SHIFT = 0.04  # Pixels. Undoing less is not worth compressing a file again.
 
 
 class Sample(NamedTuple):
@@ -67,7 +68,8 @@ def _shifts(scales: Sequence[Scale], shape: tuple[int, int], eagerness: float) -
         profile = fit_field(scales, profile)
         profile = replace(profile, field=profile.field * field.share[:, None, None, None])
     clearest = max((shift, field), key=lambda belief: float(belief.strength.max()))
-    return profile if clearest.share.any() else Profile(frame=whole.frame), clearest
+    is_visible = profile.largest_shifts(shape).max() > _INVISIBLE_SHIFT
+    return profile if is_visible else Profile(frame=whole.frame), clearest
 
 
 def _blur(edges: Sequence[Patches], geometry: Profile, eagerness: float) -> tuple[np.ndarray, list[Belief]]:
