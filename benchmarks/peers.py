@@ -2,9 +2,10 @@
 
 python benchmarks/peers.py simulated [FOLDER]  # clean photographs through simulated lenses: PSNR
 python benchmarks/peers.py real FOLDER         # fringed photographs as they are: fringes left, and color kept
-python benchmarks/peers.py speed FOLDER        # seconds for the folder's JPEG files, start-up included
+python benchmarks/peers.py speed [FOLDER]      # seconds for the folder's JPEG files, start-up included
 
-Without a folder, `simulated` uses scikit-image's samples. `real` also writes crops to look at, peers.png.
+Without a folder, `simulated` uses scikit-image's samples, and `speed` a generated frame of 24 megapixels.
+`real` also writes crops to look at, peers.png.
 """
 
 import shutil
@@ -17,6 +18,7 @@ from pathlib import Path
 
 import numpy as np
 import rivals
+from correct import frame
 from measuring import hardware, race
 from PIL import Image, ImageOps
 from scipy import ndimage
@@ -131,24 +133,29 @@ def _box_measures(image: np.ndarray) -> tuple[np.ndarray, np.ndarray]:
     return varying, steady
 
 
-def speed(folder: str, work: Path) -> None:
+def speed(folder: str | None, work: Path) -> None:
     (source := work / "input").mkdir()
-    for index, found in enumerate(found for found in find_images([folder]) if found.format == "jpeg"):
-        shutil.copy(found.path, source / f"{index}.jpg")
+    if folder is None:
+        Image.fromarray(frame(4000, 6000)).save(source / "0.jpg", quality=95, subsampling="4:2:2")
+    for index, found in enumerate(find_images([folder]) if folder else ()):
+        if found.format == "jpeg":
+            shutil.copy(found.path, source / f"{index}.jpg")
 
     def run(name: str, rival: rivals.Rival) -> None:
         shutil.rmtree(work / name, ignore_errors=True)
         (work / name).mkdir()
         rival(source, work / name, "jpg")
 
-    seconds = race({name: partial(run, name, rival) for name, rival in rivals.installed().items()}, 1)
+    seconds = race({name: partial(run, name, rival) for name, rival in rivals.installed().items()}, 3)
     for name, value in seconds.items():
         print(f"{name:12} {value:6.1f} s, jaxca is {value / seconds['jaxca']:.2f} times as fast")
 
 
 if __name__ == "__main__":
     benchmarks = {function.__name__: function for function in (simulated, real, speed)}
-    if sys.argv[1:] != ["simulated"] and (len(sys.argv) != 3 or sys.argv[1] not in benchmarks):
+    if sys.argv[1:] not in (["simulated"], ["speed"]) and (
+        len(sys.argv) != 3 or sys.argv[1] not in benchmarks
+    ):
         sys.exit(__doc__)
     print(hardware())
     with tempfile.TemporaryDirectory() as scratch:

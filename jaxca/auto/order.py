@@ -150,7 +150,7 @@ class Correction:
     def _shares(self) -> Shares:
         """Each reaches 1 where its part begins to be visible."""
         blur, glow = self._profile.blur.max() * self._unit, self._profile.glow.max()
-        lateral, blur, glow = (size.clip(0, 1) for size in (self._shift / 1.0, blur / 1.0, glow / 0.06))
+        lateral, blur, glow = (size.clip(0, 1) for size in (self._shift, blur, glow / 0.06))
         shift_left = (self._shift / (1 + (self._size > 1))).clip(0, 1)
         return Shares(lateral, blur, glow, 1 - (1 - shift_left**2) * (1 - blur**2) * (1 - glow))
 
@@ -165,7 +165,8 @@ class Correction:
         # Color that the camera has smoothed, or the file has subsampled, loses little at half size.
         lateral = _level(smoothing / 1.4, 2.0 * subsampled).clip(max=last)
         lateral = lateral.clip(max=blur_level + _DEEPEST * (self.shares.blur == 0))
-        glow = _level(profile.glow_width * unit / halo.WIDEST).clip(last.clip(max=1)).clip(blur_level)
+        glow = _level(profile.glow_width * unit / halo.WIDEST).clip(last.clip(max=1))
+        glow = glow.clip(lateral).clip(blur_level)
         return Levels(lateral, blur_level, glow, last)
 
 
