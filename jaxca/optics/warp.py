@@ -17,6 +17,7 @@ from jaxca.runtime.kernels import is_traced
 from jaxca.runtime.stage import GRID
 
 REACH = 3  # Taps on each side of a sample. With two, a half-pixel shift visibly softens an edge.
+_VALLEY = 0.2  # How far a valley may dip below its samples, as a share of its depth.
 _UNDERSHOOT = 0.4  # In linear light, ringing beside a highlight would turn its dark neighbor black.
 
 
@@ -111,4 +112,6 @@ def _shifted(planes: Stack, shift: Stack, axis: int, margin: int) -> Stack:
         for tap, (a, b, c, d) in zip(taps, _WEIGHTS, strict=True)
     )
     darker = smaller(taps[2], taps[3])
-    return stored(larger(reduce(add, terms), darker - _UNDERSHOOT * jnp.abs(darker)))
+    # Only a valley may dip below its samples. On a plateau beside an edge, that would be ringing.
+    depth = _VALLEY * (smaller(taps[1], taps[4]) - darker)
+    return stored(larger(reduce(add, terms), darker - clamp(depth, 0.0, _UNDERSHOOT * jnp.abs(darker))))

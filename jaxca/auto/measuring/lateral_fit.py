@@ -19,10 +19,11 @@ from jaxca.optics.profile import Profile, half_diagonal
 _CENTER_SPREAD = 0.3  # Half diagonals. Wide, because a cropped frame has its axis anywhere.
 _OFFSET_SPREAD = 0.7  # Pixels.
 _LEAST_VARIANCE = 0.2  # A narrower Gaussian hardly reaches the next pixel.
+_LEAST_EXTENT = 0.17  # Half diagonals. Edges spread evenly over a frame have 0.58.
 _FINAL_STEPS = 5
 # The unknowns: each channel's linear and cubic shift at radius 1 and its offset, in pixels; then the center,
 # and the variance of the color smoothing.
-_SHIFT, _OFFSET, _CENTER, _VARIANCE = list(range(10)), [2, 3, 6, 7], [8, 9], 10
+_OFFSET, _CENTER, _VARIANCE = [2, 3, 6, 7], [8, 9], 10
 _SHIFT_FLOOR, _OFFSET_FLOOR = 0.12, 0.17
 
 
@@ -46,7 +47,7 @@ class LateralFit:
         """Free the axis, and let it explain what it can of the offsets."""
         for _ in range(2):
             self._advance(self._scales, np.full(2, _OFFSET_SPREAD), rough=False)
-        spread = _OFFSET_SPREAD * self._belief(_OFFSET, _OFFSET_FLOOR).share + 1e-3
+        spread = np.full(2, _OFFSET_SPREAD * self._offset_belief().share + 1e-3)
         for _ in range(_FINAL_STEPS):
             if self._advance(self._scales, spread, rough=False) < 0.05:
                 break
@@ -64,17 +65,16 @@ class LateralFit:
             offset=offset,
         )
 
-    @property
-    def belief(self) -> Belief:
-        """Of the whole shift, which can be certain even where its parts can stand in for each other."""
-        return self._belief(_SHIFT, _SHIFT_FLOOR)
-
     def _advance(self, scales: Sequence[Scale], offset_spread: np.ndarray, *, rough: bool) -> float:
         """Take one step, and return its length in the pixels of the finest scale that counts."""
         self._edges = edges = joined(read_scales(scales, self.profile, rough=rough))
         # The prior settles what the edges leave open: little cubic term, and an axis near the middle.
         bend = (0.1 if rough else 0.3) * (0.7 + abs(self._model[0:8:4] + self._model[1:8:4]))
-        spreads = np.stack([np.full(2, 10.0), bend, offset_spread, offset_spread], 1)
+        # The halo of a lone light looks like magnification about its middle. A lens shows across the frame.
+        weights = edges.information.sum(0) + 1e-12
+        extent = np.sqrt(np.trace(np.atleast_2d(np.cov(edges.points.T, aweights=weights, ddof=0))))
+        radial = np.clip((extent - _LEAST_EXTENT) / 0.06, 0.03, 1) ** 3
+        spreads = np.stack([np.full(2, 10 * radial), bend * radial, offset_spread, offset_spread], 1)
         finest = edges.sizes.min() ** 2 + self._model[_VARIANCE]
         spreads = np.append(spreads, [*[1e-3 if rough else _CENTER_SPREAD] * 2, 4 * finest])
         step, self._covariance = _step(edges, self._model, spreads)
@@ -88,18 +88,30 @@ class LateralFit:
         self._model[_CENTER] = self._model[_CENTER].clip(-1.5, 1.5)
         return length
 
-    def _belief(self, part: list[int], floor: float) -> Belief:
-        """Of one part's shift over the edges, in the pixels of the scale at which it shows most."""
+    @property
+    def belief(self) -> Belief:
+        """Of the whole shift, which can be certain even where its parts stand in for each other."""
         edges = self._edges
-        slopes = _slopes(self._model, edges.points)[..., :2, part]
+        slopes = _slopes(self._model, edges.points)[..., :2, :]
         seen = (slopes.mT @ edges.shift_curvature @ slopes).sum(1) / (edges.information.sum(1) + 1e-12)[
             :, None, None
         ]
-        terms = np.where(np.isin(part, _CENTER), 0, self._model[part])  # The shift is linear in the others.
+        terms = self._model * (np.arange(11) < 8)  # The shift is linear in these.
         size = np.sqrt((terms @ seen @ terms).clip(0))
-        error = np.sqrt((seen * self._covariance[np.ix_(part, part)]).sum((1, 2)) / 2)
-        clearest = clearest_share(edges, self._model[_VARIANCE] ** 0.5)
-        return Belief(clearest * size, clearest * error, floor)
+        error = np.sqrt((seen * self._covariance).sum((1, 2)) / 2)
+        return Belief(self._clearest * size, self._clearest * error, _SHIFT_FLOOR)
+
+    def _offset_belief(self) -> Belief:
+        """Of the part of the offsets that moving the axis cannot explain."""
+        moves = np.kron((self._model[0:8:4] + self._model[1:8:4] / 2)[:, None], np.eye(2))
+        rest = np.eye(4) - moves @ np.linalg.solve(moves.T @ moves + 0.25 * np.eye(2), moves.T)
+        size = np.linalg.norm(rest @ self._model[_OFFSET]) / 2**0.5
+        error = np.sqrt(np.trace(rest @ self._covariance[np.ix_(_OFFSET, _OFFSET)] @ rest) / 8)
+        return Belief(self._clearest * size, self._clearest * error, _OFFSET_FLOOR)
+
+    @property
+    def _clearest(self) -> float:
+        return clearest_share(self._edges, self._model[_VARIANCE] ** 0.5)
 
 
 def gain(edges: Sequence[Patches], profile: Profile) -> float:
