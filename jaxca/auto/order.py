@@ -72,6 +72,12 @@ class Correction:
         """The corrected image, which is `image` itself if no stage ran. `halves` gives it at each level."""
         return self._descend(image, 0, halves)
 
+    @property
+    def changes_full_size_first(self) -> bool:
+        return any(
+            level == 0 and share > 0 for level, share in zip(self.levels[:3], self.shares, strict=False)
+        )
+
     def _descend(self, image: Any, level: int, halves: Callable[[int], Any] | None) -> Any:
         """The lens's stages run on the way down to their levels, and the last one on the way back."""
         given = image

@@ -38,6 +38,9 @@ class Pyramid:
             self._levels.append(run_in_tiles(HALVE, None, self._levels[-1]))
         return self._levels[level]
 
+    def forget_halves(self) -> None:
+        del self._levels[1:]
+
 
 def sample_of(pyramid: Pyramid, share: float = 1.0) -> Sample:
     """With `share` of the usual number of patches."""

@@ -40,6 +40,8 @@ def run_auto(
     else:
         profile, beliefs = _facing(check_profile(profile, shape), pyramid), {}
     correction = Correction(run_in_tiles, profile, shape, params, radii, sensitivity, subsampled)
+    if correction.changes_full_size_first:  # The halves would be out of date, and they are large.
+        pyramid.forget_halves()
     result = correction(pyramid[0], pyramid.__getitem__)
     pixels = as_array(result, pyramid.pixels) if correction.stages else image
     if correction.stages and clear is not None:

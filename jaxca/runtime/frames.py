@@ -19,6 +19,8 @@ from jaxca.runtime.threads import in_parallel
 
 _ACCELERATOR_TILE = (1024, 2048)
 _MOST_FLOAT_PIXELS = 8_000_000
+# Only the half of a huge frame is larger. Half precision rounds its change by a tenth of an 8-bit level.
+_MOST_SINGLE_PIXELS = 16_000_000
 
 
 @dataclass(frozen=True)
@@ -27,6 +29,7 @@ class Pixels:
 
     array: np.ndarray
     encoding: str
+    is_scratch: bool = False  # Whether a stage made it, so that another may overwrite it.
 
     @property
     def shape(self) -> tuple[int, ...]:
@@ -51,7 +54,7 @@ class Pixels:
         target[..., 0], target[..., 2] = values
 
     def blank(self) -> "Pixels":
-        return Pixels(np.empty(self.array.shape, self.array.dtype), self.encoding)
+        return Pixels(np.empty(self.array.shape, self.array.dtype), self.encoding, is_scratch=True)
 
 
 Frame = np.ndarray | Pixels
@@ -113,10 +116,11 @@ def run_in_tiles(stage: Stage, values: Any, *frames: Frame, threads: int | None 
         launchers.append((compiled := _run_tile.executable(*example, own_values, stage=stage), own_values))
     target: Frame
     if isinstance(first, Pixels) and not stage.step:
-        target = first.blank()
+        target = first if first.is_scratch and not stage.reads[0].margin else first.blank()
     else:
         planes = compiled.out_info.shape[0] if stage.step else 3  # type: ignore[attr-defined]
-        target = np.empty((planes, *stage.result_shape(first.shape)), np.float32)
+        height, width = stage.result_shape(first.shape)
+        target = np.empty((planes, height, width), "f2" if height * width > _MOST_SINGLE_PIXELS else "f4")
 
     def run(index: int) -> None:
         corner, (compiled, own_values) = corners[index], launchers[index % len(launchers)]

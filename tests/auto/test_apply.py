@@ -114,6 +114,15 @@ def test_a_large_frame_keeps_its_dtype_between_stages(fringed, monkeypatch):
     assert (abs(jaxca.correct(image, profile=LENS).astype(int) - expected) > 257).mean() < 0.01
 
 
+def test_a_huge_frame_loses_nothing_visible_to_half_precision(fringed, monkeypatch):
+    image, lens = np.uint8(fringed * 255), replace(WIDE_LENS, color_smoothing=0.0)
+    monkeypatch.setattr(frames, "_MOST_FLOAT_PIXELS", 0)
+    expected = jaxca.correct(image, profile=lens)
+    monkeypatch.setattr(frames, "_MOST_SINGLE_PIXELS", 20_000)
+    assert (abs(jaxca.correct(image, profile=lens).astype(int) - expected) > 1).mean() < 0.001
+    assert_array_equal(image, np.uint8(fringed * 255))
+
+
 def test_a_change_made_at_half_size_removes_wide_fringes():
     scene = softened(leaves(14), 1.5)
     image = recorded(defocused(scene, 7, 9))

@@ -86,7 +86,7 @@ def highlight_scores(image: np.ndarray) -> np.ndarray:
     brightest = np.minimum(per_cell(image[1], CORE, np.maximum), per_cell(image[2], CORE, np.maximum)).clip(
         max=1
     )
-    darkest = per_cell(image[1], CORE, np.minimum)
+    darkest = per_cell(image[1], CORE, np.minimum).astype(np.float32)
     return (brightest - BRIGHT).clip(0) ** 2 * (brightest - darkest - 0.2).clip(0, 0.5)
 
 
