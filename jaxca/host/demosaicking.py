@@ -13,6 +13,7 @@ from jaxca.optics.profile import Profile, fitted
 from jaxca.restore.mosaic.lens_operator import Sensor
 from jaxca.restore.mosaic.patterns import Pattern
 from jaxca.restore.mosaic.solver import Solver, check_arguments, demosaic_frame, in_float32, plan
+from jaxca.runtime.devices import aligned_array
 from jaxca.runtime.kernels import ONE_THREAD, Kernel, is_traced
 from jaxca.runtime.threads import in_parallel
 
@@ -63,11 +64,11 @@ def demosaic_on_threads(
             f"profile shifts a channel by {shift:.0f} pixels, and mixed colors allow {_MIXED_SHIFT}; "
             "demosaic without it, then pass it to jaxca.correct."
         )
-    buffer = _aligned_zeros(max(_SMALLEST_BUFFER, 1 << (mosaic.size - 1).bit_length()))
+    buffer = aligned_array((max(_SMALLEST_BUFFER, 1 << (mosaic.size - 1).bit_length()),), allocate=np.zeros)
     buffer[: mosaic.size].reshape(mosaic.shape)[...] = mosaic
     sensor = jax.device_put(Sensor(buffer, np.array(mosaic.shape, np.int32), in_float32(profile)))  # type: ignore[arg-type]
     del buffer
-    image = _aligned_zeros(3 * mosaic.size).reshape(*mosaic.shape, 3)
+    image = aligned_array((*mosaic.shape, 3), allocate=np.zeros)
 
     def run(group: np.ndarray) -> None:
         tiles = _solve_tiles(
@@ -81,12 +82,6 @@ def demosaic_on_threads(
     groups = np.split(starts, range(_TILES_PER_CALL, len(starts), _TILES_PER_CALL))
     in_parallel(run, groups)
     return image
-
-
-def _aligned_zeros(size: int) -> np.ndarray:
-    """On a CPU, JAX adopts an array that starts on a 64-byte boundary, and copies any other."""
-    memory = np.zeros(size + 16, np.float32)
-    return memory[-memory.ctypes.data % 64 // 4 :][:size]
 
 
 @partial(Kernel, cpu_options=ONE_THREAD)

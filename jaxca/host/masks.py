@@ -7,7 +7,7 @@ import numpy as np
 from jaxca.dtypes import white_level
 from jaxca.io import images
 from jaxca.io.images import PathLike
-from jaxca.io.photo import Photo, has_alpha, is_gray
+from jaxca.io.photo import Photo, flipped, has_alpha, is_gray
 
 
 def check_mask(mask: Any, shape: tuple[int, ...]) -> np.ndarray:
@@ -40,13 +40,13 @@ def read_mask(path: PathLike) -> np.ndarray:
     pixels = np.atleast_3d(photo.pixels).astype(np.float32) / np.float32(white_level(photo.pixels.dtype))
     mask = pixels[..., 0] if is_gray(photo.pixels) else pixels[..., :3].mean(axis=-1)
     mask = np.nan_to_num(mask * pixels[..., -1] if has_alpha(photo.pixels) else mask).clip(0, 1)
-    mask = _flipped(mask, photo.orientation)
+    mask = flipped(mask, photo.orientation)
     return mask.T if photo.orientation > 4 else mask
 
 
 def as_stored(mask: np.ndarray, photo: Photo) -> np.ndarray:
     """Turn a mask that was painted on the upright photograph to lie as the file stores its pixels."""
-    stored = _flipped(mask.T if photo.orientation > 4 else mask, photo.orientation)
+    stored = flipped(mask.T if photo.orientation > 4 else mask, photo.orientation)
     for turned in (stored, mask):
         if turned.shape == photo.pixels.shape[:2]:
             return turned
@@ -55,7 +55,3 @@ def as_stored(mask: np.ndarray, photo: Photo) -> np.ndarray:
         f"the mask is {mask.shape[1]} × {mask.shape[0]} pixels, and this photograph {width} × {height}. "
         "Give a mask of its size."
     )
-
-
-def _flipped(plane: np.ndarray, orientation: int) -> np.ndarray:
-    return plane[:: -1 if orientation in (3, 4, 6, 7) else 1, :: -1 if orientation in (2, 3, 7, 8) else 1]

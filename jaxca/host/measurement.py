@@ -20,7 +20,7 @@ def measure(images: Any, *, encoding: str = "srgb") -> Profile:
     """Measure a lens blind, from one photograph or from several taken at the same settings.
 
     `images` is an array as `correct` takes it, or a sequence of them. They may differ in resolution and
-    orientation, but not in proportions. Parts that cannot be measured reliably are zero in the result.
+    orientation, but not in proportions. Each part is scaled by its evidence, down to zero.
     """
     enable_disk_cache()
     is_array = hasattr(images, "shape") or isinstance(images, str) or not isinstance(images, Iterable)

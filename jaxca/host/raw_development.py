@@ -21,7 +21,7 @@ from jaxca.host.sampling import Pyramid, sample_of
 from jaxca.io.icc import srgb_profile
 from jaxca.io.images import MAX_MEGAPIXELS, PathLike
 from jaxca.io.mark import marks
-from jaxca.io.photo import Photo
+from jaxca.io.photo import Photo, flipped
 from jaxca.io.raw import Mosaic, Shot, dng, read_shot
 from jaxca.optics.profile import Profile, fitted
 from jaxca.planes import clamp, stored
@@ -233,9 +233,6 @@ def _exposed(pixels: np.ndarray, shot: Shot) -> np.ndarray:
 def _photo(pixels: np.ndarray, shot: Shot) -> Photo:
     """Crop and expose the picture as a DNG asks, and turn it upright, as every raw converter does."""
     pixels = _exposed(pixels[shot.camera_crop] if shot.tags.crop else pixels, shot)
-    if shot.orientation in (3, 4, 6, 7):
-        pixels = pixels[::-1]
-    if shot.orientation in (2, 3, 7, 8):
-        pixels = pixels[:, ::-1]
+    pixels = flipped(pixels, shot.orientation)
     upright = pixels.swapaxes(0, 1) if shot.orientation > 4 else pixels
     return Photo(np.ascontiguousarray(upright), "srgb", icc=srgb_profile(), exif=shot.exif)

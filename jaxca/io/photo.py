@@ -119,3 +119,8 @@ def new_metadata(photo: Photo, format: str) -> dict[str, Any]:
     current = {name: getattr(photo, name) for name in METADATA_NAMES}
     as_read = photo._origin.metadata if photo._origin and photo._origin.format == format else {}
     return {name: value for name, value in current.items() if value != as_read.get(name)}
+
+
+def flipped(pixels: np.ndarray, orientation: int) -> np.ndarray:
+    """The mirroring that an EXIF orientation asks for. Those above 4 then also swap the axes."""
+    return pixels[:: -1 if orientation in (3, 4, 6, 7) else 1, :: -1 if orientation in (2, 3, 7, 8) else 1]

@@ -56,8 +56,10 @@ def tiling_for(platform: str, margin: tuple[int, int]) -> Tiling:
     )
 
 
-def aligned_empty(shape: tuple[int, ...], dtype: np.dtype = np.dtype(np.float32)) -> np.ndarray:
-    """An empty array that XLA can read in place, where it would copy one that is not aligned to 64 bytes."""
+def aligned_array(
+    shape: tuple[int, ...], dtype: np.dtype = np.dtype(np.float32), allocate: Any = np.empty
+) -> np.ndarray:
+    """An array that XLA can read in place, where it would copy one that is not aligned to 64 bytes."""
     size = math.prod(shape) * dtype.itemsize
-    room = np.empty(size + 64, np.uint8)
+    room = allocate(size + 64, np.uint8)
     return room[-room.ctypes.data % 64 :][:size].view(dtype).reshape(shape)

@@ -12,7 +12,7 @@ from jaxtyping import Array
 
 from jaxca.color import to_linear, to_srgb
 from jaxca.dtypes import white_level
-from jaxca.runtime.devices import aligned_empty, local_devices
+from jaxca.runtime.devices import aligned_array, local_devices
 from jaxca.runtime.kernels import ONE_THREAD, Kernel
 from jaxca.runtime.stage import Stage
 from jaxca.runtime.threads import in_parallel
@@ -78,7 +78,7 @@ def as_array(frame: Frame, source: Pixels) -> np.ndarray:
 
 def read_window(frame: Frame, top: int, left: int, height: int, width: int) -> np.ndarray:
     """Planes from (top, left) on, with the edge replicated where the frame ends. They must overlap it."""
-    window = aligned_empty((frame.shape[0], height, width))
+    window = aligned_array((frame.shape[0], height, width))
     rows, cols = (
         slice(max(start, 0), min(start + length, side))
         for start, length, side in zip((top, left), (height, width), frame.shape[1:], strict=True)

@@ -15,7 +15,7 @@ from jaxtyping import Array
 
 from jaxca.dtypes import white_level, working_dtype
 from jaxca.planes import clamp, stored, trim
-from jaxca.runtime.devices import Tiling, aligned_empty, local_devices, tiling_for
+from jaxca.runtime.devices import Tiling, aligned_array, local_devices, tiling_for
 from jaxca.runtime.kernels import ONE_THREAD, Kernel
 from jaxca.runtime.method import Method, Place
 from jaxca.runtime.threads import in_parallel
@@ -58,7 +58,7 @@ def run_tiled(
 
     def run(group: list[_Tile]) -> None:
         # A last group with fewer tiles than devices leaves some of them a blank window.
-        windows = aligned_empty(windows_shape, dtype)
+        windows = aligned_array(windows_shape, dtype)
         windows[len(group) :] = 0
         places = np.ones((len(devices), 2, 2), np.int32)
         for index, tile in enumerate(group):
