@@ -158,8 +158,7 @@ def _run(
                     lines.add(job, record)
     except KeyboardInterrupt:
         interrupted = True
-    if interrupted or not dry_run or lines.counts["failed"] < len(jobs):  # No work to list prints only why.
-        lines.summarize(interrupted=interrupted)
+    lines.summarize(interrupted=interrupted, is_listing=dry_run)
     if review and batch:
         for job, record in batch.finished_late() if isinstance(batch, LocalBatch) else []:
             review.add(job, record)

@@ -8,7 +8,8 @@ import typer
 
 from jaxca.cli.batch_command import Device, Encoding
 from jaxca.cli.outputs import Overwrite, check_output
-from jaxca.cli.terminal import checking_usage, one_line
+from jaxca.cli.progress import Progress
+from jaxca.cli.terminal import checking_usage, say
 
 LEAST_COVERAGE = 0.6
 
@@ -60,7 +61,7 @@ def _write_target(path: Path, overwrite: bool) -> None:
             raise ValueError(f"{path}: give --target the name of a file that ends in .png or .tif.")
         check_output(path, [path.suffix.lower()], overwrite)
     write(path, Photo(noise_target(), resolution=(PIXELS_PER_INCH, PIXELS_PER_INCH)))
-    print(one_line(f"Wrote {path}. Print it on matte paper, at any size."))
+    say(f"Wrote {path}. Print it on matte paper, at any size.")
 
 
 def _write_grid(
@@ -87,11 +88,10 @@ def _write_grid(
             raise ValueError(f"{path}: the photograph is gray. Give one in color.")
         lights.append(light_of(replace(photo, encoding=encoding or photo.encoding)))
 
-    grid, patches, coverage = calibrate(lights[0], lights[1], (str(paths[0]), str(paths[1])))
+    with Progress():
+        grid, patches, coverage = calibrate(lights[0], lights[1], (str(paths[0]), str(paths[1])))
     write_psf(output, grid, lights[0].shape[:2])
     rows, cols, size = grid.shape[:3]
-    print(
-        one_line(f"Wrote {output}: {cols} × {rows} PSFs of {size} × {size} pixels, from {patches} patches.")
-    )
+    say(f"Wrote {output}: {cols} × {rows} PSFs of {size} × {size} pixels, from {patches} patches.")
     if coverage < LEAST_COVERAGE:
-        print(f"The patches span only {coverage:.0%} of the frame. Move closer to measure the corners too.")
+        say(f"The patches span only {coverage:.0%} of the frame. Move closer to measure the corners too.")

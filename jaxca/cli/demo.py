@@ -10,7 +10,7 @@ from jaxca.cli.progress import Progress
 from jaxca.cli.terminal import checking_usage, say
 
 _DEFAULT_OUTPUT = Path("jaxca-demo.png")
-_SCENE_SEED, _SCENE_SHAPE = 3, (480, 720)
+_PHOTOGRAPH = "grace_hopper.jpg"  # By the US Navy, in the public domain. It comes with Matplotlib.
 
 
 def command(
@@ -19,33 +19,32 @@ def command(
     ] = _DEFAULT_OUTPUT,
     overwrite: Overwrite = False,
 ) -> None:
-    """Add fringes to a generated scene, correct it, and draw it before and after."""
+    """Add fringes to a sample photograph, correct it, and draw it before and after."""
     with checking_usage():  # The default name is the demo's own, so running it twice is no error.
         check_output(
             output, (".png", ".jpg", ".jpeg", ".pdf", ".svg"), overwrite or output == _DEFAULT_OUTPUT
         )
-    say("Simulating a lens and correcting it. The first run also compiles, which takes a minute.")
+    say("Adding a simulated lens's fringes to the US Navy's portrait of Grace Hopper, and correcting them.")
 
     import numpy as np
+    from matplotlib.cbook import get_sample_data
 
     from jaxca.fitting.pairs import simulate_pair
-    from jaxca.fitting.scenes import scenes
     from jaxca.host.correction import Settings, correct_image
+    from jaxca.host.reading import read
     from jaxca.optics.lens import Lens
     from jaxca.plot.comparison import compare
     from jaxca.plot.figures import save
     from jaxca.runtime.cache import enable_disk_cache
 
     enable_disk_cache()
-    lens = Lens(
-        lateral=(2.5, -2.0), cubic=(0.3, 0.3), defocus=(1.2, 0, 2.0), blur=(0.5, 0.5, 0.5), noise=0.002
-    )
+    photograph = read(str(get_sample_data(_PHOTOGRAPH, asfileobj=False))).pixels / np.float32(255)
     with Progress():
-        fringed, truth = simulate_pair(scenes(_SCENE_SEED, 1, _SCENE_SHAPE)[0], lens, 0)
+        fringed, truth = simulate_pair(photograph, Lens(lateral=(3.0, -2.5), noise=0.002), 0)
         before = np.rint(fringed * 255).astype(np.uint8)
         result = correct_image(before, Settings(), "srgb")
-    scores = [-10 * np.log10(np.mean((image / 255 - truth) ** 2)) for image in (before, result.pixels)]
-    save(compare(before, result.pixels), output)
+    errors = [np.sqrt(np.mean((image - 255 * truth) ** 2)) for image in (before, result.pixels)]
+    save(compare(before, result.pixels, size=48), output)
     say(f"Corrected: {result.summary}")
-    say(f"Against the true scene: {scores[0]:.1f} dB before, {scores[1]:.1f} dB after")
+    say(f"Color error, in levels of 255: {errors[0]:.1f} before, {errors[1]:.1f} after")
     say(f"Wrote {output.resolve()}")

@@ -72,7 +72,7 @@ class Report:
             self._under_way += share
             self.progress.advance(share + finished)
 
-    def summarize(self, *, interrupted: bool = False) -> None:
+    def summarize(self, *, interrupted: bool, is_listing: bool) -> None:
         if self._quiet and not interrupted:
             return
         order = ("written", "unchanged", "planned", "skipped", "failed")
@@ -82,7 +82,8 @@ class Report:
             line = f"Interrupted after {self.counts.total()} of {files}. The same command finishes the rest."
         else:
             line = f"{files} in {time.perf_counter() - self._start:.1f} s: {parts}."
-        self._print(line, problem=self._json or interrupted)
+        lists_nothing = is_listing and self.counts["failed"] == self._total  # Then only errors are printed.
+        self._print(line, problem=self._json or interrupted or lists_nothing)
 
     def point_to(self, page: Path, entries: "list[Entry]") -> None:
         if not self._quiet:

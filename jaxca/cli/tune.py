@@ -10,8 +10,9 @@ import typer
 
 from jaxca.cli.batch_command import Device, Encoding
 from jaxca.cli.outputs import Overwrite, check_output
+from jaxca.cli.progress import Progress
 from jaxca.cli.simulate import Seed
-from jaxca.cli.terminal import INTERRUPTED, checking_usage, one_line
+from jaxca.cli.terminal import INTERRUPTED, checking_usage, fitted
 
 if TYPE_CHECKING:
     from jaxca.fitting.tuning import Tuning
@@ -92,17 +93,17 @@ def command(
     run = _Run(output, quiet, steps)
     read = tuning_pairs.reader(encoding)
     run.say("Preparing the pairs...")
-    if matched:
-        pairs, sources = tuning_pairs.pairs_from_files(matched, read, count, seed)
-    elif clean:
-        pairs, sources = tuning_pairs.pairs_from_clean(clean, read, count, seed)
-    else:
-        pairs, sources = tuning_pairs.generated_pairs(count, seed), None
-    run.say(
-        f"Tuning on {len(pairs[0])} pairs. Compiling pauses it now and then; Ctrl-C keeps the best so far."
-    )
+    with run.progress:
+        if matched:
+            pairs, sources = tuning_pairs.pairs_from_files(matched, read, count, seed)
+        elif clean:
+            pairs, sources = tuning_pairs.pairs_from_clean(clean, read, count, seed)
+        else:
+            pairs, sources = tuning_pairs.generated_pairs(count, seed), None
+    run.say(f"Tuning on {len(pairs[0])} pairs. Ctrl-C keeps the best so far.")
     try:
-        tuning.fit(*pairs, options, run.record, sources)
+        with run.progress:
+            tuning.fit(*pairs, options, run.record, sources)
     except KeyboardInterrupt:
         print("Interrupted." + (" Keeping the best result so far." if run.result else ""), file=sys.stderr)
         run.finish(picture, tuning_pairs.examples(pairs))
@@ -117,10 +118,11 @@ class _Run:
         self.result: Tuning | None = None
         self._output, self._quiet, self._steps = output, quiet, steps
         self._logged_quarter = -1
+        self.progress = Progress(hidden=quiet)
 
     def say(self, line: str) -> None:
         if not self._quiet:
-            print(one_line(line), flush=True)
+            self.progress.print(fitted(line, sys.stdout), sys.stdout)
 
     def record(self, result: "Tuning") -> None:
         latest = result.history[-1]

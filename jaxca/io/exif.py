@@ -18,7 +18,7 @@ from jaxca.io.directories import (
     value_of,
 )
 
-ORIENTATION, MAKER_NOTE = 274, 37500
+ORIENTATION, F_NUMBER, FOCAL_LENGTH, MAKER_NOTE = 274, 33437, 37386, 37500
 # The tags of a TIFF page that describe the shot, not the way its pixels are stored.
 DESCRIPTIVE_TAGS = frozenset(
     {269, 270, 271, 272, ORIENTATION, 282, 283, 285, 296, 301, 305, 306, 315, 316, 318, 319, 18246, 18249}
@@ -45,6 +45,28 @@ def resolution_of(exif: bytes | None) -> tuple[float, float] | None:
         scale = {2: 1.0, 3: 2.54}[unit[0] if unit else 2]
         return (scale * x / x_unit, scale * y / y_unit) if x > 0 < y else None
     return None
+
+
+def numbers_of_shot(exif: bytes | None, tags: Collection[int]) -> dict[int, float]:
+    """Those of these tags that the Exif directory, or else the first one, holds as a number."""
+    found: dict[int, float] = {}
+    with contextlib.suppress(*DAMAGE):
+        dialect, entries = Dialect.of(exif or b""), entries_of_shot(exif)
+        for tag in entries.keys() & tags:
+            with contextlib.suppress(ZeroDivisionError, *DAMAGE):
+                numerator, denominator, *_ = (*dialect.numbers(exif, entries[tag]), 1)
+                found[tag] = numerator / denominator
+    return found
+
+
+def entries_of_shot(exif: bytes | None) -> dict[int, Entry]:
+    """The tags of the first directory and the Exif one, as far as they are intact."""
+    entries: dict[int, Entry] = {}
+    with contextlib.suppress(*DAMAGE):
+        dialect = Dialect.of(exif or b"")
+        entries, _ = dialect.read(exif, dialect.first(exif))
+        entries |= dialect.read(exif, dialect.numbers(exif, entries.get(EXIF))[0])[0]
+    return entries
 
 
 def with_orientation(exif: bytes | None, orientation: int) -> bytes | None:

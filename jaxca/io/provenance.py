@@ -4,13 +4,13 @@ import contextlib
 from typing import NamedTuple
 
 from jaxca.io import formats, images
-from jaxca.io.directories import Dialect, Entry, value_of
-from jaxca.io.exif import DAMAGE
+from jaxca.io.directories import DAMAGE, value_of
+from jaxca.io.exif import F_NUMBER, FOCAL_LENGTH, entries_of_shot, numbers_of_shot
 from jaxca.io.images import PathLike
 from jaxca.io.raw import read_shot
 from jaxca.io.raw.opcodes import ColorShift
 
-_MAKE, _MODEL, _EXIF, _F_NUMBER, _FOCAL_LENGTH, _LENS_MODEL = 271, 272, 34665, 33437, 37386, 42036
+_MAKE, _MODEL, _LENS_MODEL = 271, 272, 42036
 
 
 class Gear(NamedTuple):
@@ -25,13 +25,7 @@ class Gear(NamedTuple):
 
 
 def gear_of(exif: bytes | None) -> Gear:
-    if not exif:
-        return Gear()
-    tags: dict[int, Entry] = {}
-    with contextlib.suppress(*DAMAGE):
-        dialect = Dialect.of(exif)
-        tags, _ = dialect.read(exif, dialect.first(exif))
-        tags = {**dialect.read(exif, dialect.numbers(exif, tags.get(_EXIF))[0])[0], **tags}
+    tags, numbers = entries_of_shot(exif), numbers_of_shot(exif, (F_NUMBER, FOCAL_LENGTH))
 
     def text(tag: int) -> str:
         with contextlib.suppress(KeyError, *DAMAGE):
@@ -41,17 +35,12 @@ def gear_of(exif: bytes | None) -> Gear:
         return ""
 
     def number(tag: int, form: str) -> str:
-        with contextlib.suppress(ZeroDivisionError, *DAMAGE):
-            numerator, denominator, *_ = (*dialect.numbers(exif, tags.get(tag)), 1)
-            return form.format(round(numerator / denominator, 1)) if numerator else ""
-        return ""
+        return form.format(round(numbers[tag], 1)) if numbers.get(tag) else ""
 
-    if not tags:
-        return Gear()
     make, model = text(_MAKE), text(_MODEL)
     camera = model if make.partition(" ")[0].lower() in model.lower() else f"{make} {model}".strip()
-    lens = " at ".join(filter(None, (text(_LENS_MODEL), number(_FOCAL_LENGTH, "{:g} mm"))))
-    return Gear(camera, lens, number(_F_NUMBER, "f/{:g}"))
+    lens = " at ".join(filter(None, (text(_LENS_MODEL), number(FOCAL_LENGTH, "{:g} mm"))))
+    return Gear(camera, lens, number(F_NUMBER, "f/{:g}"))
 
 
 class Header(NamedTuple):

@@ -65,7 +65,7 @@ def test_wrong_usage_exits_with_2(arguments, photos):
 def test_the_demo_writes_its_picture_and_says_where(photos, capsys):
     assert run("demo") == 0
     printed = capsys.readouterr().out
-    before, after = (float(word) for word in re.findall(r"([\d.]+) dB", printed))
-    assert after > before + 5
+    before, after = (float(word) for word in re.findall(r"([\d.]+) (?:before|after)", printed))
+    assert after < before / 3
     assert str(photos.parent / "jaxca-demo.png") in printed
     assert Image.open("jaxca-demo.png").width > 600

@@ -149,6 +149,7 @@ def test_planning_passes_over_a_maze_of_directories_and_a_dry_run_refuses_it(cap
     command = "invert", tmp_path, "-o", tmp_path / "out", "--dry-run"
     status, lines, problems = run(capsys, *command)
     assert (status, lines, "limit of 20,000 directories" in problems) == (1, "", True)
+    assert problems.endswith(": 1 failed.\n")
     (tmp_path / "b.tif").write_bytes(bare_tiff())
     assert run(capsys, *command).out.endswith("1 planned, 1 failed.\n")
 
