@@ -1,11 +1,9 @@
-"""jaxca's default method beside darktable and RawTherapee, on your own photographs.
+"""jaxca's default method beside darktable and RawTherapee: through simulated lenses, and for speed.
 
 python benchmarks/peers.py simulated [FOLDER]  # clean photographs through simulated lenses: PSNR
-python benchmarks/peers.py real FOLDER         # fringed photographs as they are: fringes left, and color kept
 python benchmarks/peers.py speed [FOLDER]      # seconds for the folder's JPEG files, start-up included
 
 Without a folder, `simulated` uses scikit-image's samples, and `speed` a generated frame of 24 megapixels.
-`real` also writes crops to look at, peers.png.
 """
 
 import shutil
@@ -21,7 +19,6 @@ import rivals
 from correct import frame
 from measuring import hardware, race
 from PIL import Image, ImageOps
-from scipy import ndimage
 
 import jaxca
 from jaxca.batch.plan import find_images
@@ -40,7 +37,6 @@ LENSES = {
     "camera": replace(_SHIFTED, bayer=1.0, sharpening=0.7, subsampling=1.0),
 }
 _SCENE = (384, 576)
-_BOX = 96
 
 
 def photographs(folder: str | None) -> Iterator[np.ndarray]:
@@ -57,14 +53,10 @@ def corrected_by_all(images: list[np.ndarray], work: Path) -> dict[str, list[np.
     (source := work / "input").mkdir()
     for index, image in enumerate(images):
         Image.fromarray(image).save(source / f"{index}.png", compress_level=1)
-    results = {"input": images}
-    for name, rival in rivals.installed().items():
-        (work / name).mkdir()
-        rival(source, work / name, "png")
-        results[name] = [
-            np.asarray(Image.open(work / name / f"{i}.png").convert("RGB")) for i in range(len(images))
-        ]
-    return results
+    return {"input": images} | {
+        name: [np.asarray(Image.open(work / name / f"{i}.png").convert("RGB")) for i in range(len(images))]
+        for name in rivals.correct_with_each(source, work)
+    }
 
 
 def simulated(folder: str | None, work: Path) -> None:
@@ -91,48 +83,6 @@ def simulated(folder: str | None, work: Path) -> None:
         )
 
 
-def real(folder: str, work: Path) -> None:
-    """The input alone chooses the boxes: the most fringed of the grayish ones, and the most colorful."""
-    results = corrected_by_all(list(photographs(folder)), work)
-    shares: dict[str, list[tuple[float, float]]] = {name: [] for name in results}
-    rows = []
-    for index in range(len(results["input"])):
-        measures = {name: _box_measures(images[index]) for name, images in results.items()}
-        fringe, color = measures["input"]
-        count = max(1, fringe.size // 50)
-        fringed, colorful = (np.argsort(-score.ravel())[:count] for score in (fringe / (color + 10), color))
-        for name, (own_fringe, own_color) in measures.items():
-            shares[name].append(
-                (
-                    own_fringe.flat[fringed].sum() / fringe.flat[fringed].sum(),
-                    own_color.flat[colorful].sum() / color.flat[colorful].sum(),
-                )
-            )
-        top, left = np.multiply(np.unravel_index(fringed[0], fringe.shape), _BOX)
-        rows.append(
-            np.hstack([images[index][top : top + _BOX, left : left + _BOX] for images in results.values()])
-        )
-    for name, pairs in shares.items():
-        print(
-            f"{name:12} fringes left {np.mean(pairs, axis=0)[0]:4.0%}, "
-            f"least color kept {np.min(pairs, axis=0)[1]:4.0%}"
-        )
-    Image.fromarray(np.vstack(rows).repeat(3, 0).repeat(3, 1)).save("peers.png")
-
-
-def _box_measures(image: np.ndarray) -> tuple[np.ndarray, np.ndarray]:
-    """Per box: the chroma that varies within a few pixels, and the chroma that does not."""
-    chroma = np.float32(image[..., ::2]) - image[..., 1:2]
-    smooth = ndimage.gaussian_filter(chroma, (4, 4, 0))
-    rows, cols = len(image) // _BOX, image.shape[1] // _BOX
-    planes = (
-        part[: rows * _BOX, : cols * _BOX].reshape(rows, _BOX, cols, _BOX, 2)
-        for part in (chroma - smooth, smooth)
-    )
-    varying, steady = (np.sqrt((plane**2).mean(axis=(1, 3, 4))) + 1e-6 for plane in planes)
-    return varying, steady
-
-
 def speed(folder: str | None, work: Path) -> None:
     (source := work / "input").mkdir()
     if folder is None:
@@ -152,10 +102,8 @@ def speed(folder: str | None, work: Path) -> None:
 
 
 if __name__ == "__main__":
-    benchmarks = {function.__name__: function for function in (simulated, real, speed)}
-    if sys.argv[1:] not in (["simulated"], ["speed"]) and (
-        len(sys.argv) != 3 or sys.argv[1] not in benchmarks
-    ):
+    benchmarks = {function.__name__: function for function in (simulated, speed)}
+    if len(sys.argv) not in (2, 3) or sys.argv[1] not in benchmarks:
         sys.exit(__doc__)
     print(hardware())
     with tempfile.TemporaryDirectory() as scratch:

@@ -23,8 +23,17 @@ def installed() -> dict[str, Rival]:
     return rivals
 
 
+def correct_with_each(source: Path, work: Path) -> list[str]:
+    """Write PNG files to a folder in `work` for each installed tool, and return their names."""
+    for name, rival in (rivals := installed()).items():
+        (work / name).mkdir()
+        rival(source, work / name, "png")
+    return list(rivals)
+
+
 def _jaxca(source: Path, target: Path, suffix: str) -> None:
-    _run(sys.executable, "-m", "jaxca", "correct", source, "-o", target, "--overwrite")
+    conversion = ("--format", "png") if suffix == "png" else ()
+    _run(sys.executable, "-m", "jaxca", "correct", source, "-o", target, "--overwrite", *conversion)
 
 
 def _darktable(source: Path, target: Path, suffix: str) -> None:
