@@ -61,11 +61,16 @@ def run_whole(stage: Stage, values: Any, *frames: Array) -> Array:
 def _run_whole(frames: Sequence[Array], values: Any, *, stage: Stage) -> Array:
     shape = frames[0].shape[1:]
     sides = [GRID * math.ceil(side / GRID) for side in shape]
-    windows = []
-    for frame, (margin, step) in zip(frames, stage.reads, strict=True):
-        places = [jnp.arange(-margin, side // step + margin) for side in sides]
-        rows, cols = (place.clip(0, side - 1) for place, side in zip(places, frame.shape[1:], strict=True))
-        windows.append(frame[:, rows][:, :, cols])
+    windows = [_window(frame, sides, reads) for frame, reads in zip(frames, stage.reads, strict=True)]
     height, width = stage.result_shape(shape)
     result = stage(stored(windows), jnp.array([(0, 0), shape], jnp.float32), values)[:, :height, :width]
     return result if stage.step else jnp.stack([result[0], frames[0][1], result[1]])
+
+
+def _window(frame: Array, sides: Sequence[int], reads: Reads) -> Array:
+    """With replicated edges. One flat gather has the gradient that compiles soonest."""
+    count, height, width = frame.shape
+    rows, cols = (jnp.arange(-reads.margin, side // reads.step + reads.margin) for side in sides)
+    lines = jnp.arange(count)[:, None] * height + rows.clip(0, height - 1)[None]
+    places = lines[..., None] * width + cols.clip(0, width - 1)[None, None]
+    return frame.ravel().at[places].get(mode="promise_in_bounds", wrap_negative_indices=False)
