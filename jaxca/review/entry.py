@@ -15,6 +15,13 @@ CROP_SIDE = 96
 _VISIBLE_FRINGE, _VISIBLE_LOSS, _VISIBLE_GROWTH = 5.0, 4.0, 1.0
 
 
+ADVICE = {
+    "May have lost real color": "If it has, try --sensitivity low, or --mask.",
+    "Fringes grew": "Try --pool with more photographs from this lens.",
+    "Fringes may remain": "If they do, try --sensitivity high.",
+}
+
+
 class Crop(NamedTuple):
     kind: str  # "removed", "left" or "lost".
     top: int

@@ -5,6 +5,7 @@ little more than a small one. Colors are red and blue less green, in levels from
 """
 
 import math
+from collections.abc import Sequence
 from typing import NamedTuple
 
 import numpy as np
@@ -21,6 +22,8 @@ _PALE = 8  # A hue this weak may be a fringe's own, and counts half.
 _STANDARD_ERRORS = 2
 _TIEBREAK = 0.2  # Where no loss is certain, this share of the apparent one still picks the likeliest place.
 _BRIGHT, _BLOWN = 215, 245
+_BLOOM = 3  # Beside a highlight, a purple ground is up to this many times as vivid.
+_NEAR, _REPEAT = 64, 0.5  # So many pixels from another crop, a place counts this much.
 _STRAY = 0.15  # In choosing a crop, the weight of color that fits no lens.
 
 
@@ -51,20 +54,22 @@ def survey(before: Picture, after: Picture) -> Survey:
     across, band = _across_edges(before, points, samples[1], step)
     edges = before[across]
     weight = _trust(edges) * _is_clear_of_border(before, across)
-    old = _fringe(edges, edges, weight, band)
+    ground = _violet_ground(samples)
+    old = _fringe(edges, edges, weight, band, ground)
     is_same = after is before
-    new = old if is_same else _fringe(after[across], edges, weight, band)
+    new_edges = edges if is_same else after[across]
+    new = old if is_same else _fringe(new_edges, edges, weight, band, ground)
     loss = np.zeros_like(weight) if is_same else _color_lost(samples, after[points])
 
     middles = across[0][_REACH], across[1][_REACH]
     centers = points[0][_CELL**2 // 2], points[1][_CELL**2 // 2]
-    return Survey(
-        old.overall,
-        new.overall,
-        _worst(weight * (old.by_cell - new.by_cell), middles),
-        _worst(weight * new.by_cell, middles),
-        _worst(loss, centers),
-    )
+    # A crop should show what its caption says: a change that the eye sees, and no colored thing's outline.
+    paled = (_size(_color(edges)) - _size(_color(new_edges))).max(axis=0).clip(0)
+    beside = _size(_color(new_edges[:, [0, -1]])).max(axis=0)
+    lost = _worst(loss, centers)
+    left = _worst(weight * new.by_cell / (1 + (beside / _COLORFUL) ** 2), middles, [lost])
+    removed = _worst(np.sqrt(weight * (old.by_cell - new.by_cell).clip(0)) * paled, middles, [lost, left])
+    return Survey(old.overall, new.overall, removed, left, lost)
 
 
 def _sample_points(height: int, width: int, step: int) -> tuple[np.ndarray, np.ndarray]:
@@ -98,7 +103,9 @@ def _across_edges(
     return _inside(picture, row + offsets * (1 - is_row), column + offsets * is_row), band[0]
 
 
-def _fringe(edges: np.ndarray, originals: np.ndarray, weight: np.ndarray, band: np.ndarray) -> _Fringe:
+def _fringe(
+    edges: np.ndarray, originals: np.ndarray, weight: np.ndarray, band: np.ndarray, ground: np.ndarray
+) -> _Fringe:
     """The color that a lens has left on `edges`: a shift's, a blur's, and the violet beside highlights.
 
     Where two real colors meet, every pixel mixes them, so color is a straight line in green. A shift adds
@@ -109,7 +116,8 @@ def _fringe(edges: np.ndarray, originals: np.ndarray, weight: np.ndarray, band: 
     slope = np.gradient(_smoothed(green), axis=0)
     color = _smoothed(_color(edges).swapaxes(0, 1))
     stray = _unexplained(color, green[:, None])
-    energy = (_highlight(originals).max(axis=0) * _violet(color.swapaxes(0, 1)).max(axis=0)) ** 2
+    violet = (_violet(color.swapaxes(0, 1)).max(axis=0) - _BLOOM * ground).clip(0)
+    energy = (_highlight(originals).max(axis=0) * violet) ** 2
     for pattern in (slope, np.gradient(slope, axis=0)):
         pattern = _unexplained(pattern, green)
         overlap, norm = (stray * pattern[:, None]).sum(axis=0), (pattern**2).sum(axis=0) + 1
@@ -118,6 +126,14 @@ def _fringe(edges: np.ndarray, originals: np.ndarray, weight: np.ndarray, band: 
         energy = energy + (overlap / norm * shared).mean(axis=0) * (pattern**2).max(axis=0)
     overall = math.sqrt(max((weight * energy).sum(), 0) / max(weight.sum(), 1))
     return _Fringe(overall, np.sqrt(energy.clip(0)) + _STRAY * _size(stray.swapaxes(0, 1)).max(axis=0))
+
+
+def _violet_ground(samples: np.ndarray) -> np.ndarray:
+    """The violet that no nearby cell is without. A halo fades with distance, and a purple ground does not."""
+    is_lit = _highlight(samples) > 0
+    violet = np.where(is_lit, 0, _violet(_color(samples))).sum(axis=0) / (~is_lit).sum(axis=0).clip(1)
+    nearby = _around(_around(np.where(is_lit.all(axis=0), np.inf, violet)).min(axis=0)).min(axis=0)
+    return np.nan_to_num(nearby, posinf=0)
 
 
 def _unexplained(values: np.ndarray, green: np.ndarray) -> np.ndarray:
@@ -158,7 +174,10 @@ def _color_lost(before: np.ndarray, after: np.ndarray) -> np.ndarray:
     # They cancel only roughly among few samples, so the mean must stand clear of its own error.
     variance = (_blurred((change**2).mean(axis=1)) - mean**2).clip(0).mean(axis=0)
     apparent, error = (hue * mean).mean(axis=0), _size(hue) * np.sqrt(variance / (9 * _CELL**2))
-    faded = np.maximum(apparent - _STANDARD_ERRORS * error, _TIEBREAK * apparent)
+    # Failing that, the likeliest place is where something paled that is colorful still.
+    colorful = _size(_color(after))
+    paled = ((_size(_color(before)) - colorful).clip(0) * _ramp(colorful, _PALE, 2 * _COLORFUL)).mean(axis=0)
+    faded = np.maximum(apparent - _STANDARD_ERRORS * error, _TIEBREAK * np.maximum(apparent, paled))
     # A lens spills violet and blue around highlights, so those are the least likely to be real.
     spilled = _around(_highlight(before).max(axis=0)).max(axis=0) * _ramp(hue[1], 0, 0.3)
     return faded * (1 - 0.93 * spilled)
@@ -169,12 +188,14 @@ def _highlight(planes: np.ndarray) -> np.ndarray:
     return _ramp(np.minimum(planes[1], planes[2]), _BRIGHT, _BLOWN)
 
 
-def _worst(scores: np.ndarray, places: tuple[np.ndarray, np.ndarray]) -> Spot:
+def _worst(scores: np.ndarray, places: tuple[np.ndarray, np.ndarray], shown: Sequence[Spot] = ()) -> Spot:
     """A cell counts only as far as its neighbors bear it out, since one sample may be a speck."""
     scores = scores.clip(0)
-    borne_out = np.sqrt(scores * _blurred(scores))
-    cell = np.unravel_index(borne_out.argmax(), scores.shape)
-    return Spot(int(places[0][cell]), int(places[1][cell]), float(borne_out[cell]))
+    appeal = borne_out = np.sqrt(scores * _blurred(scores))
+    for row, column, _ in (spot for spot in shown if spot.amount):
+        appeal = appeal * np.where(np.hypot(places[0] - row, places[1] - column) < _NEAR, _REPEAT, 1)
+    cell = np.unravel_index(appeal.argmax(), scores.shape)
+    return Spot(int(places[0][cell]), int(places[1][cell]), float(borne_out.max()))
 
 
 def _around(cells: np.ndarray) -> np.ndarray:

@@ -51,36 +51,52 @@ class Examiner:
 
 
 class BatchReview:
-    """Collects the records of this run, and what earlier runs kept of the files that this one skips."""
+    """Collects the records of this run, and what earlier runs kept of the other files."""
 
     def __init__(self, page: Path, jobs: Sequence[Job]) -> None:
-        self.page, self._store, self._total = page, Store(page), len(jobs)
-        self._entries = {job: entry for job in jobs if (entry := self._store.recall(job))}
+        self.page, self._store, self._jobs = page, Store(page), jobs
+        earlier = self._store.recall()
+        by_key = {key_of(job): entry for job, entry in earlier.items() if entry.look}
+        self._entries = {job: entry for job in jobs if (entry := by_key.get(key_of(job)))}
         self.examiner = Examiner(frozenset(map(key_of, self._entries)))
-        self._root = (
-            os.path.commonpath([job.source.absolute().parent for job in jobs]) if _one_drive(jobs) else ""
-        )
+        self._others = _rest_of_batch(earlier, jobs)
 
     def add(self, job: Job, record: Record) -> None:
         if record.status == "skipped" and job in self._entries:
             return
-        name = os.path.relpath(job.source, self._root) if self._root else str(job.source)
         message = "; ".join(filter(None, [record.message, *record.notices]))
-        entry = Entry(name, record.status, message, record.warnings)
+        entry = Entry(job.source.name, record.status, message, record.warnings)
         problem = record.review if isinstance(record.review, str) else None
-        if isinstance(record.review, Look):
-            try:
-                entry = self._store.keep(job, replace(entry, look=record.review))
-            except ValueError as error:
-                problem = str(error)
-        if problem:
-            entry = replace(entry, warnings=(*entry.warnings, f"no crops: {problem}"))
-        self._entries[job] = entry
+        try:
+            look = record.review if isinstance(record.review, Look) else None
+            self._entries[job] = self._store.keep(job, _noting(problem, replace(entry, look=look)))
+        except ValueError as error:
+            self._entries[job] = _noting(str(error), entry)
 
     def write(self) -> list[Entry]:
-        write_page(self.page, self._entries, self._total - len(self._entries))
-        return list(self._entries.values())
+        root = _common_folder([*self._jobs, *self._others])
+        entries = {
+            job: replace(entry, name=os.path.relpath(job.source, root) if root else str(job.source))
+            for job, entry in (self._others | self._entries).items()
+        }
+        write_page(self.page, entries, len(self._jobs) - len(self._entries))
+        return list(entries.values())
 
 
-def _one_drive(jobs: Sequence[Job]) -> bool:
-    return len({job.source.absolute().anchor for job in jobs}) == 1
+def _rest_of_batch(earlier: dict[Job, Entry], jobs: Sequence[Job]) -> dict[Job, Entry]:
+    """Redoing a few files keeps the others' rows. Files from another folder are a new batch."""
+    if not earlier or _common_folder([*earlier, *jobs]) != _common_folder(list(earlier)):
+        return {}
+    sources = {os.path.realpath(job.source) for job in jobs}
+    return {job: entry for job, entry in earlier.items() if os.path.realpath(job.source) not in sources}
+
+
+def _noting(problem: str | None, entry: Entry) -> Entry:
+    return replace(entry, warnings=(*entry.warnings, f"no crops: {problem}")) if problem else entry
+
+
+def _common_folder(jobs: Sequence[Job]) -> str:
+    try:
+        return os.path.commonpath([os.path.abspath(job.source.parent) for job in jobs])
+    except ValueError:  # On several drives.
+        return ""

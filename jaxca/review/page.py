@@ -6,12 +6,13 @@ import os
 import re
 from collections import Counter
 from collections.abc import Mapping
+from functools import partial
 from pathlib import Path
 from urllib.parse import quote
 
 from jaxca.atomic import write_atomically
 from jaxca.batch.plan import Job
-from jaxca.review.entry import Entry
+from jaxca.review.entry import ADVICE, Entry
 from jaxca.review.store import Store, folder_of, key_of, picture_name
 
 _TEMPLATE = Path(__file__).with_name("template")
@@ -46,7 +47,7 @@ def write_page(page: Path, entries: Mapping[Job, Entry], waiting: int = 0) -> No
         trim_blocks=True,
         lstrip_blocks=True,
     )
-    environment.filters["visible"] = _visible
+    environment.filters |= {"visible": _visible, "words": partial(re.split, r"(?<= )(--[a-z]+)")}
     script, folder = (_TEMPLATE / "page.js").read_text("utf-8"), link(folder_of(page))
     by_name = sorted(entries.items(), key=lambda item: item[1].name)
     ranked = sorted(by_name, key=lambda item: item[1].urgency(), reverse=True)
@@ -55,6 +56,7 @@ def write_page(page: Path, entries: Mapping[Job, Entry], waiting: int = 0) -> No
         statuses=Counter(entry.status for _, entry in ranked),
         doubtful=sum(bool(entry.doubts()) for entry in entries.values()),
         waiting=waiting,
+        advice=ADVICE,
         link=link,
         picture=lambda key, name: f"{folder}/{picture_name(key, name)}",
         script=script,

@@ -8,6 +8,7 @@ import re
 from collections.abc import Iterable
 from dataclasses import asdict, replace
 from pathlib import Path
+from typing import Any
 
 from jaxca.atomic import write_atomically
 from jaxca.batch.plan import Job
@@ -36,29 +37,33 @@ class Store:
         self._folder = folder_of(page)
 
     def keep(self, job: Job, entry: Entry) -> Entry:
-        """Write the entry's pictures, and return it without them."""
-        if entry.look is None:
-            return entry
+        """Write the entry and its pictures, and return it without them."""
         key = key_of(job)
-        for name, data in entry.look.pictures.items():
-            write_atomically(self._folder / picture_name(key, name), data)
-        entry = replace(entry, look=replace(entry.look, pictures={}))
-        document = {"format": _FORMAT, "files": _stamps(job), "entry": asdict(entry)}
+        if entry.look:
+            for name, data in entry.look.pictures.items():
+                write_atomically(self._folder / picture_name(key, name), data)
+            entry = replace(entry, look=replace(entry.look, pictures={}))
+        paths = [str(path.absolute()) for path in (job.source, job.target)]
+        document = {"format": _FORMAT, "paths": paths, "stamps": _stamps(job), "entry": asdict(entry)}
         write_atomically(self._folder / f"{key}.json", json.dumps(document).encode())
         return entry
 
-    def recall(self, job: Job) -> Entry | None:
-        """What an earlier run kept, unless either file has changed since, or some of it is damaged."""
-        key = key_of(job)
-        with contextlib.suppress(OSError, ValueError, LookupError, TypeError):
-            document = json.loads((self._folder / f"{key}.json").read_bytes())
-            entry, look = document["entry"], document["entry"]["look"]
-            look = Look(**look | {"crops": tuple(Crop(*crop) for crop in look["crops"])})
-            names = ["thumbnail", "after"] + ["before"] * look.is_changed
-            is_whole = all((self._folder / picture_name(key, name)).is_file() for name in names)
-            if is_whole and (document["format"], document["files"]) == (_FORMAT, _stamps(job)):
-                return Entry(**entry | {"look": look, "warnings": tuple(entry["warnings"])})
-        return None
+    def recall(self) -> dict[Job, Entry]:
+        """What earlier runs kept, except where either file has changed since, or some of it is damaged."""
+        entries = {}
+        for path in self._folder.glob("*.json"):
+            with contextlib.suppress(OSError, ValueError, LookupError, TypeError):
+                document = json.loads(path.read_bytes())
+                source, target = map(Path, document["paths"])
+                job, entry = Job(source, target), _entry_of(document["entry"])
+                is_current = (document["format"], document["stamps"]) == (_FORMAT, _stamps(job))
+                if is_current and path.stem == key_of(job) and self._has_pictures(path.stem, entry.look):
+                    entries[job] = entry
+        return entries
+
+    def _has_pictures(self, key: str, look: Look | None) -> bool:
+        names = ["thumbnail", "after"] + ["before"] * look.is_changed if look else []
+        return all((self._folder / picture_name(key, name)).is_file() for name in names)
 
     def keep_only(self, jobs: Iterable[Job]) -> None:
         """Delete what an earlier page left of other photographs, and nobody else's files."""
@@ -69,7 +74,12 @@ class Store:
                     path.unlink()
 
 
+def _entry_of(fields: dict[str, Any]) -> Entry:
+    if look := fields["look"]:
+        look = Look(**look | {"crops": tuple(Crop(*crop) for crop in look["crops"])})
+    return replace(Entry(**fields), look=look, warnings=tuple(fields["warnings"]))
+
+
 def _stamps(job: Job) -> list[list[int]]:
-    with contextlib.suppress(OSError):
-        return [[status.st_size, status.st_mtime_ns] for status in map(os.stat, (job.source, job.target))]
-    return []
+    present = (os.stat(path) for path in (job.source, job.target) if os.path.exists(path))
+    return [[status.st_size, status.st_mtime_ns] for status in present]

@@ -101,6 +101,20 @@ class TestReport:
         assert list(statuses().values()) == ["written"] * 12
         assert all(map(shows_inversion, rows_of().values()))
 
+    def test_redoing_a_few_files_keeps_the_other_rows_and_another_folder_starts_anew(self, capsys, photos):
+        (photos / "empty.png").touch()
+        run(capsys, *CORRECT, "--in-place")
+        make_photos(photos, "sub/c.png")
+        run(capsys, "correct", "in/sub/c.png", "--in-place", "--report", "review.html")
+        assert statuses() == {"empty.png": "failed"} | dict.fromkeys(
+            ["a.png", "sub/b.png", "sub/c.png"], "written"
+        )
+        assert shows_inversion(rows_of()["sub/b.png"])
+        run(capsys, "correct", "in/a.png", "-o", "again.png", "--report", "review.html")
+        assert (len(rows_of()), "again.png" in rows_of()["a.png"].text) == (4, True)
+        run(capsys, "correct", make_photos(Path("other"), "d.png"), "-o", "out", "--report", "review.html")
+        assert (list(rows_of()), len(list(Path("review_files").iterdir()))) == (["d.png"], 4)
+
     def test_files_done_without_a_report_are_compared_from_the_disk(self, capsys):
         run(capsys, "correct", "in", "-o", "out")
         run(capsys, *CORRECT, "-o", "out")

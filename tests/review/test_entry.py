@@ -50,6 +50,17 @@ def test_a_blur_and_a_glow_count_as_fringes(fault):
     assert look.fringe_before > 5 > 1 > look.fringe_after
 
 
+def test_a_purple_ground_is_no_glow():
+    dots = np.kron((np.indices((27, 36)) % 3 == 1).all(0), np.ones((11, 11)))[..., None]
+    screen = recorded(softened(np.where(dots, 1.2, [0.1, 0.005, 0.06])))
+    assert doubts(screen, screen) == []
+
+
+def test_the_crops_show_different_places():
+    look = look_at(FRINGED, recorded(magnified(SCENE, 1.5, -1.5)))
+    assert np.hypot(*np.subtract(place_of(look, "removed"), place_of(look, "left"))) > 48
+
+
 def test_each_kind_of_failure_is_doubted_and_success_is_not():
     gray = CLEAN[..., [1, 1, 1]]
     assert doubts(FRINGED, CLEAN) == []

@@ -96,6 +96,18 @@ def test_keys_move_among_the_rows_that_the_filter_leaves(show):
     assert (names(tab), names(tab, "article:focus")) == ([MARKUP[:6], "good.j"], [MARKUP[:6]])
 
 
+def test_keys_pass_over_a_row_that_has_mostly_scrolled_away(show):
+    tab = show()
+    tab.set_viewport_size({"width": 1400, "height": 400})
+    tab.evaluate("scrollBy(0, document.querySelectorAll('article')[1].getBoundingClientRect().bottom - 110)")
+    tab.keyboard.press("b")
+    assert names(tab, "article[style]") == [MARKUP[:6]]
+
+
+def test_a_doubt_comes_with_advice(show):
+    assert show().locator("article").nth(1).locator("code").all_text_contents() == ["--sensitivity"]
+
+
 @pytest.mark.parametrize(("button", "zoom"), [("1:1", 1), ("3×", 3)])
 def test_the_wipe_shows_each_version_pixel_for_pixel(show, button, zoom):
     tab = show()

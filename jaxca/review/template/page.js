@@ -25,6 +25,7 @@ const nextFilter = choice("filters", (status) => {
 function zoom(factor) {
   const dots = Number(factor) === 1 ? 1 : Math.max(2, Math.round(factor * devicePixelRatio));
   document.documentElement.style.setProperty("--pixel", `${dots / devicePixelRatio}px`);
+  document.body.classList.toggle("actual", dots === 1);
   current?.scrollIntoView({ block: "nearest" });
 }
 const nextZoom = choice("zooms", zoom);
@@ -35,7 +36,8 @@ function rowInSight() {
   const top = Math.max(0, document.querySelector("nav").getBoundingClientRect().bottom);
   const isInSight = (row) => {
     const box = row.getBoundingClientRect();
-    return box.bottom > top && box.top < innerHeight;
+    const middle = (box.top + box.bottom) / 2;
+    return middle > top && box.top < innerHeight;
   };
   return current && isInSight(current) ? current : rows.find((row) => !row.hidden && isInSight(row));
 }
