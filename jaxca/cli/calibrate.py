@@ -18,7 +18,7 @@ def command(
     photographs: Annotated[
         list[Path] | None,
         typer.Argument(
-            metavar="[OPEN STOPPED]", help="The target wide open, then stopped down.", show_default=False
+            metavar="OPEN STOPPED", help="The target wide open, then stopped down.", show_default=False
         ),
     ] = None,
     output: Annotated[

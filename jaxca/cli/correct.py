@@ -86,10 +86,10 @@ def command(
 
     \b
     Correct a folder, and write a page on which to judge it:
-      jaxca correct photos/ -o corrected/ --report review.html
+      jaxca correct photos/ -o out/ --report review.html
     Remove more from a photograph that still shows fringes:
-      jaxca correct tree.jpg -o tree-fixed.jpg --sensitivity high
-    Correct a series from one lens alike, replacing the originals:
+      jaxca correct tree.jpg -o out/ --sensitivity high
+    Correct a series alike, replacing the originals:
       jaxca correct timelapse/ --pool --in-place
     """
     import numpy as np

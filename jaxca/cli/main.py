@@ -31,7 +31,15 @@ class _Command(TyperCommand):
             own = (one for one in self.get_params(ctx) if one.param_type_name == kind)
             if rows := [row for one in own if (row := one.get_help_record(ctx))]:
                 with formatter.section(title):
-                    formatter.write_dl([(_without_type(name, kind), text) for name, text in rows])
+                    formatter.write_dl([(_without_type(name, kind), _in_words(text)) for name, text in rows])
+
+    def collect_usage_pieces(self, ctx: Any) -> list[str]:
+        """Without Typer's braces around required arguments."""
+        return [re.sub("[{}]", "", piece) for piece in super().collect_usage_pieces(ctx)]
+
+
+def _in_words(text: str) -> str:
+    return re.sub(r"(\d+)<=x<=(\d+)", r"from \1 to \2", text)
 
 
 def _without_type(name: str, kind: str) -> str:

@@ -18,9 +18,7 @@ if TYPE_CHECKING:
 def command(
     inputs: Annotated[
         list[str] | None,
-        typer.Argument(
-            metavar="INPUT...", help="Photographs, folders or patterns, all from one lens setting."
-        ),
+        typer.Argument(metavar="INPUT", help="Photographs, folders or patterns, all from one lens setting."),
     ] = None,
     output: Annotated[
         Path | None,
@@ -44,7 +42,7 @@ def command(
         float | None, typer.Option(metavar="N", help="The camera's, for reading a lensfun file.")
     ] = None,
 ) -> None:
-    """Measure a lens blind, from one photograph or several.
+    """Measure a lens's fringes, from one photograph or several.
 
     Example: jaxca measure photos/ -o lens.json
     """

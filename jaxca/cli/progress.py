@@ -7,9 +7,9 @@ from typing import Any
 
 from jaxca.runtime.compiling import COMPILING
 
-_PAUSE = 1.0  # Seconds. One compilation follows another, and the line is not to flicker between them.
+_PAUSE = 2.0  # Seconds. One compilation follows another, and the line is not to flicker between them.
 _LEAST_TIMED = 1.0  # Seconds of work, below which a pace means little.
-_BAR_WIDTH = 20
+_BAR_WIDTH = 10
 
 
 class Progress:

@@ -21,7 +21,7 @@ if TYPE_CHECKING:
 def command(
     inputs: Annotated[
         list[str] | None,
-        typer.Argument(metavar="[CLEAN]...", help="Photographs without fringes: files, folders or patterns."),
+        typer.Argument(metavar="CLEAN", help="Photographs without fringes: files, folders or patterns."),
     ] = None,
     output: Annotated[
         Path,

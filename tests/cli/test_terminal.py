@@ -73,7 +73,7 @@ def test_the_list_of_commands_cuts_no_description_short(capsys):
 @pytest.mark.parametrize("name", COMMANDS)
 def test_help_shows_no_python_types(capsys, name):
     shown = help_of(capsys, name)
-    assert not re.search(r"<[a-z]|\blist\[", shown)
+    assert not re.search(r"<[a-z=]|\blist\[|\[\[|\{|blind", shown)
     assert ("--report" in shown) == (name == "correct")
 
 
