@@ -56,14 +56,15 @@ class Correction:
         radii: Radii | None,
         sensitivity: Sensitivity = SENSITIVITIES["normal"],
         subsampled: bool = False,
+        lens_undone: bool = False,
     ) -> None:
         profile = jax.tree.map(jnp.asarray, profile) if is_traced(profile) else profile
-        self._eagerness, self._gain = sensitivity
+        self._eagerness, self._gain = sensitivity.eagerness, sensitivity.gain
         self._run, self._profile, self._shape, self._unit = runner, profile, shape, half_diagonal(shape)
         self._params, self._radii = last_stage_settings(params, radii)
         self._shift = profile.largest_shifts(shape).max()
         self._size = np.float32((shape[0] * shape[1] / _MOST_GATED_PIXELS) ** 0.5)
-        self.shares = self._shares()
+        self.shares = self._shares(lens_undone * sensitivity.after_demosaicking)
         self.levels = self._levels(subsampled)
         self._may_have_narrow_fringes: Any = True
         self.stages: list[str] = []  # Those that may have changed it.
@@ -153,12 +154,13 @@ class Correction:
         amounts = _joined(lengths * self._unit / 2**level / 2, profile.glow)
         return amounts / (abs(amounts) + 1)
 
-    def _shares(self) -> Shares:
+    def _shares(self, least_fringe: float) -> Shares:
         """Each reaches 1 where its part begins to be visible."""
         blur, glow = self._profile.blur.max() * self._unit, self._profile.glow.max()
         lateral, blur, glow = (size.clip(0, 1) for size in (self._shift, blur, glow / 0.06))
         shift_left = (self._shift / (1 + (self._size > 1))).clip(0, 1)
-        return Shares(lateral, blur, glow, 1 - (1 - shift_left**2) * (1 - blur**2) * (1 - glow))
+        idle = (1 - shift_left**2) * (1 - blur**2) * (1 - glow) * (1 - least_fringe)
+        return Shares(lateral, blur, glow, 1 - idle)
 
     def _levels(self, subsampled: bool) -> Levels:
         """As small as the width of each fault allows: that is quicker, and widens the stage's windows."""

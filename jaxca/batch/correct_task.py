@@ -18,6 +18,8 @@ from jaxca.io.formats import DNG
 from jaxca.io.photo import Photo, layout_of
 from jaxca.io.provenance import Gear, gear_of
 
+_DARK_MASK = 0.4  # Painted in a color, in black on nothing, or with 1 for white.
+
 
 @dataclass(frozen=True)
 class CorrectTask(Task):
@@ -61,9 +63,14 @@ class CorrectTask(Task):
             photo.pixels, settings, photo.encoding, subsampled=bool(jpeg and jpeg.subsampled)
         )
         corrected = replace(photo, pixels=result.pixels)
-        return Outcome(
-            corrected, result.changed, result.summary, result.figures, self.notices, self._warnings(photo)
-        )
+        notices, warnings = self.notices, self._warnings(photo)
+        if self.mask is not None and self.mask.max() < _DARK_MASK:
+            warnings += (
+                f"the mask is at most {self.mask.max():.0%} white. Paint it white where to correct.",
+            )
+        elif self.mask is not None and result.changed:
+            notices += (f"the mask let {self.mask.mean():.0%} of it through",)
+        return Outcome(corrected, result.changed, result.summary, result.figures, notices, warnings)
 
     def process_raw(self, path: Path, max_megapixels: float) -> Outcome:
         if self.mask is not None:  # Joint demosaicking has no uncorrected picture to blend with.

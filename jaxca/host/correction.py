@@ -153,17 +153,25 @@ def correct(
 
 
 def correct_image(
-    pixels: np.ndarray, settings: Settings, encoding: str, *, subsampled: bool = False
+    pixels: np.ndarray,
+    settings: Settings,
+    encoding: str,
+    *,
+    subsampled: bool = False,
+    lens_undone: bool = False,
 ) -> Correction:
     """Correct one image and report on it. When nothing changes, the result holds `pixels` itself.
 
-    `subsampled` tells that its file stored color at less than full size.
+    `subsampled` tells that its file stored color at less than full size, and `lens_undone` that it
+    was demosaicked with a lens that had faults.
     """
     pixels = as_images(pixels, encoding)
     figures: dict[str, Any] = {"method": settings.method}
     if settings.strength == 0:
         return Correction(pixels, False, "strength 0", figures)
     mask = None if settings.mask is None else np.asarray(settings.mask)
+    if mask is not None and not mask.any():
+        return Correction(pixels, False, "the mask is black all over", figures)
     if settings.method != "auto":
         output = np.empty(pixels.shape, pixels.dtype)
         _filter([pixels], [output], settings, encoding)
@@ -179,10 +187,11 @@ def correct_image(
         encoding,
         SENSITIVITIES[settings.sensitivity],
         subsampled,
+        lens_undone,
     )
     if stages and (settings.strength < 1 or mask is not None):
         blend(output, pixels, settings.strength, mask)
-    shape, notes = pixels.shape[:2], doubts(beliefs, settings.sensitivity)
+    shape, notes = pixels.shape[:2], doubts(beliefs)
     summary = describe_correction(
         profile, shape, stages, notes, is_tuned=bool(settings.params or settings.radii)
     )

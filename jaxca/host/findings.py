@@ -5,6 +5,7 @@ from typing import Any
 import numpy as np
 
 from jaxca.auto.measuring.belief import Belief
+from jaxca.auto.sensitivity import SENSITIVITIES
 from jaxca.optics.profile import (
     PARTS,
     Profile,
@@ -49,18 +50,20 @@ def describe_parts(profile: Profile, shape: tuple[int, ...]) -> dict[str, str]:
     return phrases_for(check_profile(profile), shape[:2])
 
 
-def doubts(beliefs: dict[str, Belief], sensitivity: str = "normal") -> dict[str, str]:
+def doubts(beliefs: dict[str, Belief]) -> dict[str, str]:
     """For each part that was seen but not corrected in full, why, and what to try."""
-    notes, bolder = {}, "--method filter" if sensitivity == "high" else "--sensitivity high"
+    notes = {}
     for part, belief in beliefs.items():
         share, (chance, floor) = float(np.max(belief.share)), belief.doubts
         if np.max(belief.strength) < _WORTH_MENTIONING or share > 0.9:
             continue
         outcome = f"was corrected by {share:.0%} only" if share >= 0.005 else "was left"
+        at_high = belief._replace(eagerness=SENSITIVITIES["high"].eagerness)
+        bolder = "--sensitivity high" if np.max(at_high.share) > share else "--method filter"
         notes[part] = f"{_NOUNS[part]} {outcome}, as " + (
             "too few edges agree on it (try --pool with more photographs from this lens)"
             if np.min(chance) > floor
-            else f"it is too faint to tell from real color (try {bolder})"
+            else f"it is too faint to tell from real color (if fringes remain, try {bolder})"
         )
     return notes
 

@@ -14,10 +14,14 @@ def check_mask(mask: Any, shape: tuple[int, ...]) -> np.ndarray:
     array = np.asarray(mask)
     if array.dtype.kind not in "buif":
         raise TypeError(
-            f"mask is a {type(mask).__name__} of {array.dtype}; pass an array of numbers from 0 to 1."
+            f"mask is a {type(mask).__name__}; pass an array of numbers from 0 to 1, "
+            'such as jaxca.read("mask.png").pixels / 255 for a gray file.'
         )
     if array.shape != shape:
-        raise ValueError(f"mask has shape {array.shape}; give it the image's height and width, {shape}.")
+        turned = ", as stored: pixels are not turned upright" * (array.shape == shape[::-1])
+        raise ValueError(
+            f"mask has shape {array.shape}; give it the image's height and width, {shape}{turned}."
+        )
     if not (array.min() >= 0 and array.max() <= 1):
         raise ValueError(f"mask runs from {array.min():g} to {array.max():g}; scale it to run from 0 to 1.")
     return array

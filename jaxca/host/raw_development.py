@@ -104,9 +104,9 @@ def _corrected_jointly(
     light = demosaic_on_threads(mosaic.values, _pattern(mosaic), _weakened(lens.profile, settings.strength))
     before, kept = _in_srgb(light, mosaic.to_srgb), light if shot.camera else None
     del light  # A TIFF's remaining stages can use the memory.
-    result = correct_image(before, settings, "srgb")
-    figures = {**result.figures, "demosaic": "joint"}
     undone = list(describe_parts(lens.profile.without("glow"), shot.shape).values())
+    result = correct_image(before, settings, "srgb", lens_undone=bool(undone))
+    figures = {**result.figures, "demosaic": "joint"}
     if undone:
         figures |= lens_figures(lens.profile, shot.shape)
     is_worth_saying = result.changed or not undone or settings.params or settings.radii
@@ -177,7 +177,7 @@ def _measured(pixels: Pixels, shot: Shot, sensitivity: str) -> _Lens:
     """Blind. Where that leaves the shift in doubt, the DNG's own is taken, unless the edges refute it."""
     sample = sample_of(Pyramid(pixels))
     blind, beliefs = measure_lens(sample, shot.shape, SENSITIVITIES[sensitivity].eagerness)
-    notes = doubts(beliefs, sensitivity)
+    notes = doubts(beliefs)
     if (shift := shot.color_shift) and not (beliefs and np.min(beliefs["lateral"].share) > _SURE):
         stated = replace(blind, **shift._asdict(), offset=blind.offset * 0, field=blind.field * 0)
         edges = sample.edges[:2]

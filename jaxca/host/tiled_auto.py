@@ -32,6 +32,7 @@ def run_auto(
     encoding: str,
     sensitivity: Sensitivity,
     subsampled: bool,
+    lens_undone: bool,
 ) -> Outcome:
     filled, clear = extended(image)
     shape, pyramid = image.shape[:2], Pyramid(Pixels(filled, encoding))
@@ -39,7 +40,7 @@ def run_auto(
         profile, beliefs = measure_lens(sample_of(pyramid), shape, sensitivity.eagerness)
     else:
         profile, beliefs = _facing(check_profile(profile, shape), pyramid), {}
-    correction = Correction(run_in_tiles, profile, shape, params, radii, sensitivity, subsampled)
+    correction = Correction(run_in_tiles, profile, shape, params, radii, sensitivity, subsampled, lens_undone)
     if correction.changes_full_size_first:  # The halves would be out of date, and they are large.
         pyramid.forget_halves()
     result = correction(pyramid[0], pyramid.__getitem__)

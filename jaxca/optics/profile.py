@@ -198,11 +198,11 @@ def in_words(profile: Profile) -> list[str]:
 def phrases_for(profile: Profile, shape: Shape) -> dict[str, str]:
     """For each part that is not zero."""
     unit, shifts = half_diagonal(shape), signed_shifts(profile, shape)
-    kinds = ", with an offset" * bool(profile.offset.any()) + ", not about one axis" * bool(
+    kinds = ", with an offset" * bool(profile.offset.any()) + ", uneven across the frame" * bool(
         profile.field.any()
     )
     phrases = {
-        "lateral": (shifts, "shift red {:+.1f}, blue {:+.1f} px".format(*shifts) + kinds),
+        "lateral": (shifts, "shift red {:+z.1f}, blue {:+z.1f} px".format(*shifts) + kinds),
         "blur": (profile.blur, "blur red {:.1f}, blue {:.1f} px".format(*profile.blur * unit)),
         "glow": (profile.glow, f"glow {profile.glow_width * unit:.0f} px wide"),
     }

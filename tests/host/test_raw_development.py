@@ -1,3 +1,5 @@
+import json
+
 import numpy as np
 import pytest
 import rawpy
@@ -106,6 +108,14 @@ def test_in_place_leaves_the_raw_file(tmp_path, capsys):
     assert run(capsys, "correct", path, "--in-place", "--scales", 0.99, 1.012, "--strength", 0).status == 0
     assert path.read_bytes() == before
     assert np.array_equal(tifffile.imread(tmp_path / "a.dng.tif") / 65535, developed(path))
+
+
+def test_high_sensitivity_also_filters_what_demosaicking_leaves(tmp_path, capsys):
+    path, stages = write_dng(tmp_path / "a.dng", waves(SHAPE, LENS)), []
+    for name in ("normal", "high"):
+        words = "-o", tmp_path / name, "--scales", 0.99, 1.012, "--sensitivity", name, "--json"
+        stages.append(json.loads(run(capsys, "correct", path, *words).out)["figures"]["stages"])
+    assert stages == [[], ["fringe"]]
 
 
 def test_libraw_can_demosaic_instead(tmp_path, capsys):

@@ -6,6 +6,11 @@ from numpy.testing import assert_array_equal
 from PIL import Image, ImageOps
 
 import jaxca
+from jaxca.auto.measuring.belief import Belief
+from jaxca.auto.measuring.profile_fit import measure_lens
+from jaxca.host.findings import doubts
+from jaxca.host.sampling import Pyramid, sample_of
+from jaxca.runtime.frames import Pixels
 
 
 @pytest.fixture(scope="module")
@@ -66,6 +71,39 @@ def test_a_mask_file_lies_on_the_photograph_as_it_is_shown(image, orientation, t
     changed = (np.asarray(ImageOps.exif_transpose(Image.open(tmp_path / "b.png"))) != before).any(axis=-1)
     assert changed[mask > 0].mean() > 0.5
     assert not changed[mask == 0].any()
+
+
+@pytest.mark.parametrize(
+    ("white", "status", "remark"),
+    [
+        (0, "unchanged", "at most 0% white"),
+        (1, "written", "at most 0% white"),
+        (255, "written", "let 50% of it"),
+    ],
+)
+def test_the_line_says_what_a_mask_let_through(image, tmp_path, capsys, white, status, remark):
+    mask = np.zeros(SHAPE, np.uint8)
+    mask[::2] = white
+    for name, pixels in (("a.jpg", image), ("mask.png", mask)):
+        Image.fromarray(pixels).save(tmp_path / name)
+    words = "-o", tmp_path / "b.jpg", "--mask", tmp_path / "mask.png", "--method", "filter"
+    done = run(capsys, "correct", tmp_path / "a.jpg", *words)
+    assert (done.status, done.out.split()[0], remark in done.out + done.err) == (0, status, True)
+
+
+def test_a_low_sensitivity_drops_a_doubtful_field_and_fits_no_other_lens():
+    halves = [magnified(leaves(seed, (SHAPE[0], SHAPE[1] // 2)), 0.6, -0.6) for seed in (43, 44)]
+    sample = sample_of(Pyramid(Pixels(recorded(magnified(np.hstack(halves), 2, -2), noise=0.003), "srgb")))
+    low, normal = (measure_lens(sample, SHAPE, eagerness).profile for eagerness in (0.6, 1.0))
+    assert (low.field.any(), normal.field.any(), low.lateral.any()) == (False, True, True)
+    assert_array_equal(low.lateral, normal.lateral)
+
+
+def test_a_higher_sensitivity_is_advised_only_where_it_would_help():
+    faint = Belief(0.12, 0.001, 0.1)
+    assert "--sensitivity high" in doubts({"lateral": faint})["lateral"]
+    for belief in (faint._replace(most_eagerness=1.0), faint._replace(size=0.08, eagerness=1.6)):
+        assert "--method filter" in doubts({"lateral": belief})["lateral"]
 
 
 def test_offsets_are_given_by_hand_in_pixels(tmp_path, capsys):

@@ -15,6 +15,7 @@ class Belief(NamedTuple):
     error: Any  # Its standard error, which more edges would lower.
     floor: float  # What sharp, clean photographs reach, however many edges they have.
     eagerness: float = 1.0  # The user's wish to act on less evidence, or only on more.
+    most_eagerness: float = np.inf
 
     @classmethod
     def none(cls) -> "Belief":
@@ -31,7 +32,7 @@ class Belief(NamedTuple):
 
     @property
     def strength(self) -> Any:
-        return self.eagerness / np.hypot(*self.doubts)
+        return min(self.eagerness, self.most_eagerness) / np.hypot(*self.doubts)
 
     @property
     def share(self) -> Any:

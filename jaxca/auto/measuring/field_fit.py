@@ -41,7 +41,8 @@ def field_belief(scales: Sequence[Scale], profile: Profile) -> Belief:
     ) + 0.03 * energies.sum(0)
     clearest = clearest_share(edges, profile.color_smoothing * half_diagonal(profile.frame))
     # Each pair of neighbors is counted from both sides.
-    return Belief(clearest * gains.sum(0).clip(0) / norm, clearest * np.sqrt(2 * scatter) / norm, _FLOOR)
+    size, error = clearest * gains.sum(0).clip(0) / norm, clearest * np.sqrt(2 * scatter) / norm
+    return Belief(size, error, _FLOOR, most_eagerness=1.0)  # On less evidence, a field follows real color.
 
 
 def fit_field(scales: Sequence[Scale], profile: Profile) -> Profile:

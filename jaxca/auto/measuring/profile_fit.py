@@ -56,10 +56,11 @@ def measure_lens(sample: Sample, shape: tuple[int, int], eagerness: float = 1.0)
 
 def _shifts(scales: Sequence[Scale], shape: tuple[int, int], eagerness: float) -> tuple[Profile, Belief]:
     fit = LateralFit(scales, shape)
-    field = field_belief(scales, fit.profile)._replace(eagerness=min(eagerness, 1))
+    field = field_belief(scales, fit.profile)
     # Refining trusts the patches that fit the radial model, and would hide those that call for a field.
     if not field.share.any():
         fit.refine()
+    field = field._replace(eagerness=eagerness)  # It scales the estimate, and never chooses another.
     shift, whole = fit.belief._replace(eagerness=eagerness), fit.profile
     profile = replace(
         whole, lateral=whole.lateral * shift.share[:, None], offset=whole.offset * shift.share[:, None]
