@@ -13,7 +13,7 @@ from tifffile import COMPRESSION, EXTRASAMPLE, PHOTOMETRIC, SAMPLEFORMAT
 from jaxca.dtypes import white_level
 from jaxca.errors import FileError
 from jaxca.io import budget, color_tags
-from jaxca.io.blocks import trailers
+from jaxca.io.blocks import strip_headers, trailers
 from jaxca.io.containers import jpeg, png, tiff_graft, tiff_pages, webp
 from jaxca.io.containers.parts import pixel_format, unsupported_colors
 from jaxca.io.containers.tiff_pages import HEIGHT, PIXEL_TAGS, WIDTH
@@ -209,12 +209,15 @@ def _admit(page: tifffile.TiffPage, data: bytes) -> None:
     budget.spend(budget.DECODED, sample_size * (count * size if page.is_tiled else page.size))
     if min(len(page.dataoffsets), len(page.databytecounts)) < count and page.compression != COMPRESSION.OJPEG:
         raise ValueError("it lists too few strips for its image")
-    if format := _STRIP_FORMATS.get(page.compression):
+    if (format := _STRIP_FORMATS.get(page.compression)) or page.compression in strip_headers.COMPRESSIONS:
         for start, length in zip(page.dataoffsets, page.databytecounts, strict=False):
-            if length:
-                budget.spend(
-                    budget.DECODED, 4 * (math.prod(format.declared_size(data[start : start + length])) - size)
+            if strip := data[start : start + length]:
+                declared = (
+                    math.prod(format.declared_size(strip))
+                    if format
+                    else strip_headers.declared_samples(page.compression, strip)
                 )
+                budget.spend(budget.DECODED, 4 * (declared - size))
 
 
 def _check_supported(page: tifffile.TiffPage) -> None:
