@@ -52,6 +52,7 @@ def read(path: PathLike, *, max_megapixels: float = MAX_MEGAPIXELS) -> Photo:
 def decode(data: bytes, format: str, max_megapixels: float) -> Photo:
     with parsed(data, format, max_megapixels) as origin:
         pixels, origin = container(format).decode(data, origin)
+        budget.check_size(*pixels.shape[1::-1])  # A decoder may pass over a damaged size that we could read.
         if origin.premultiplied and has_alpha(pixels):
             pixels, emission = alpha.divide(pixels)
             # In a lossy file, color beyond alpha is only the codec's error.

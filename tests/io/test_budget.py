@@ -129,6 +129,12 @@ def test_too_many_parts_are_refused(tmp_path, name):
         jaxca.read(tmp_path / "a")
 
 
+def test_a_height_that_only_the_decoder_cannot_read_is_refused(tmp_path):
+    (tmp_path / "a").write_bytes(bare_tiff({257: (3, 1 << 20, 10)}))
+    with pytest.raises(FileError, match="no pixels"):
+        jaxca.read(tmp_path / "a")
+
+
 def test_a_higher_limit_on_size_raises_the_others(tmp_path):
     (tmp_path / "a").write_bytes(jpeg_of_many_scans())
     assert jaxca.read(tmp_path / "a", max_megapixels=3000).pixels.shape == (40, 56, 3)
