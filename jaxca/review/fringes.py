@@ -12,7 +12,7 @@ import numpy as np
 
 from jaxca.review.pictures import Picture
 
-_SAMPLES, _LEAST_STEP = 80_000, 4
+_SAMPLES, _LEAST_STEP = 48_000, 4
 _CELL = 5  # Samples along a cell's side.
 _REACH = 9  # Samples to either side of an edge.
 _BANDS = 6  # Across the frame, and as many down it.

@@ -2,6 +2,7 @@
 
 import io
 import warnings
+import zlib
 from collections.abc import Sequence
 from pathlib import Path
 
@@ -84,7 +85,7 @@ class Picture:
     def strip(self, corners: Sequence[tuple[int, int]], side: int) -> bytes:
         """Square crops in a row, without loss: JPEG would blur the very fringes on show."""
         crops = [self[top : top + side, left : left + side] for top, left in corners]
-        return self._encoded(_image(np.concatenate(crops, axis=2)), "PNG", compress_level=1)
+        return self._encoded(_image(np.concatenate(crops, axis=2)), "PNG", compress_type=zlib.Z_HUFFMAN_ONLY)
 
     def _encoded(self, image: Image.Image, format: str, **options: int) -> bytes:
         buffer = io.BytesIO()
