@@ -40,6 +40,21 @@ def test_a_scanner_has_an_offset_rt_7627():
         assert worst_share_left(jaxca.correct(image, profile=profile), image, truth) < 0.3
 
 
+def test_lines_of_pure_color_do_not_pass_for_a_shift():
+    # Where a channel shares no edge with green, nothing holds its fit, and a neighboring line can catch it.
+    def drawing(seed):
+        rng, scene = np.random.default_rng(seed), np.zeros((*SHAPE, 3))
+        places = range(rng.integers(5, 20), SHAPE[1] - 9, rng.integers(12, 30))
+        for index, left in enumerate(places):
+            color = ((1, 0, 0), (1, 1, 0), (0, 0, 1))[index * 3 // len(places)]
+            scene[20:-20, left : left + 1 + index % 5] = color
+        return recorded(softened(scene, rng.choice([0, 0.5, 0.7])))
+
+    shifts = np.array([jaxca.measure(drawing(seed)).largest_shifts(SHAPE).max() for seed in range(60)])
+    assert (shifts > 0.1).sum() <= 3  # Some spacings do look like a small shift.
+    assert shifts.max() < 4
+
+
 def test_red_and_blue_may_have_different_axes():
     scene = leaves(22)
     image = recorded(magnified(magnified(scene, 3, 0, center=(0.3, 0)), 0, -3, center=(0, -0.4)), noise=0.003)

@@ -25,6 +25,9 @@ class Belief(NamedTuple):
     def significance(self) -> Any:
         return self.size / (self.error + 1e-9)
 
+    def at_most(self, significance: Any) -> "Belief":
+        return self._replace(error=np.maximum(self.error, self.size / (significance + 1e-9)))
+
     @property
     def doubts(self) -> tuple[Any, Any]:
         """Chance and the floor, as multiples of the estimate. Red and blue clear the floor together."""

@@ -13,7 +13,7 @@ from jaxca.auto.measuring.field_fit import field_belief, fit_field
 from jaxca.auto.measuring.glow_fit import WIDTHS, fit_glow
 from jaxca.auto.measuring.lateral_fit import LateralFit
 from jaxca.auto.measuring.patches import Patches
-from jaxca.auto.measuring.scales import Scale
+from jaxca.auto.measuring.scales import Scale, significance_over_no_shift
 from jaxca.optics import defocus
 from jaxca.optics.profile import Profile, check_profile, half_diagonal
 from jaxca.runtime.threads import in_parallel
@@ -61,12 +61,14 @@ def _shifts(scales: Sequence[Scale], shape: tuple[int, int], eagerness: float) -
     if not field.share.any():
         fit.refine()
     field = field._replace(eagerness=eagerness)  # It scales the estimate, and never chooses another.
-    shift, whole = fit.belief._replace(eagerness=eagerness), fit.profile
+    whole = fit.profile
+    shift = fit.belief._replace(eagerness=eagerness).at_most(significance_over_no_shift(scales, whole))
     profile = replace(
         whole, lateral=whole.lateral * shift.share[:, None], offset=whole.offset * shift.share[:, None]
     )
     if field.share.any():
         profile = fit_field(scales, profile)
+        field = field.at_most(significance_over_no_shift(scales, profile))
         profile = replace(profile, field=profile.field * field.share[:, None, None, None])
     clearest = max((shift, field), key=lambda belief: float(belief.strength.max()))
     is_visible = profile.largest_shifts(shape).max() > _INVISIBLE_SHIFT

@@ -41,7 +41,8 @@ class Scale:
         self._bands: Bands | None = None
         self._read: tuple[np.ndarray, Equations] | None = None
 
-    def edges(self, profile: Profile, *, rough: bool) -> Edges:
+    def _equations(self, profile: Profile, *, rough: bool) -> tuple[Equations, np.ndarray]:
+        """And how far the profile has moved their three unknowns since they were read."""
         patches, smoothing = self.patches, float(profile.color_smoothing) * self.patches.unit
         if self._bands is None or abs(self._bands.smoothing - smoothing) > (
             0.2 if rough else 0.08
@@ -61,9 +62,12 @@ class Scale:
             stretches = np.stack([shifts_near(1, 0)[..., 0], shifts_near(0, 1)[..., 1]], -1) - shifts
             self._read = shifts, self._bands.equations(shifts, stretches)
         before, equations = self._read
+        return equations, np.insert(shifts - before, 2, smoothing**2 - self._bands.smoothing**2, axis=-1)
+
+    def edges(self, profile: Profile, *, rough: bool) -> Edges:
+        patches, (equations, since) = self.patches, self._equations(profile, rough=rough)
         weights = equations.weights(rough=rough)[..., None]
         curvature = weights[..., None] * equations.curvature
-        since = np.insert(shifts - before, 2, smoothing**2 - self._bands.smoothing**2, axis=-1)
         pull = weights * equations.pull - (curvature @ since[..., None])[..., 0]
         points = (patches.centers - np.subtract(patches.frame, 1) / 2) / patches.unit
         sizes = np.full(len(points), self.size)
@@ -72,17 +76,33 @@ class Scale:
 
     def gain(self, profile: Profile) -> float:
         """How much better red and blue follow green with the profile's shifts than without any."""
-        self.edges(profile, rough=True)
-        assert self._read
-        _, equations = self._read
+        equations, _ = self._equations(profile, rough=True)
         floor = 0.002 * equations.energy + 1e-7
         return float(np.log((equations.unmoved + floor) / (equations.misfit + floor)).sum())
 
+    def support(self, profile: Profile) -> np.ndarray:
+        equations, since = self._equations(profile, rough=True)
+        return equations.support(since[..., :2])
+
+
+def _useful(scales: Sequence[Scale], profile: Profile) -> Sequence[Scale]:
+    """The scales, coarse to fine, at which the profile's smoothing leaves any color."""
+    useful = [scale for scale in scales if profile.color_smoothing * scale.patches.unit <= _WIDEST]
+    return useful or scales[:1]
+
 
 def read_scales(scales: Sequence[Scale], profile: Profile, *, rough: bool) -> list[Edges]:
-    """The edges of every scale, coarse to fine, at which the profile's smoothing leaves any color."""
-    useful = [scale for scale in scales if profile.color_smoothing * scale.patches.unit <= _WIDEST]
-    return in_parallel(lambda scale: scale.edges(profile, rough=rough), useful or scales[:1])
+    return in_parallel(lambda scale: scale.edges(profile, rough=rough), _useful(scales, profile))
+
+
+def significance_over_no_shift(scales: Sequence[Scale], profile: Profile) -> np.ndarray:
+    """For red and blue, from the likelihood ratio.
+
+    A fit's own error only says how sharp its minimum is. With few edges to hold it, a fit can drift into a
+    sharp minimum that explains less than no shift does.
+    """
+    support = sum(scale.support(profile).clip(0) for scale in _useful(scales, profile))
+    return np.sqrt(SAMPLES_PER_PATCH * support)
 
 
 def joined(parts: Sequence[Edges]) -> Edges:

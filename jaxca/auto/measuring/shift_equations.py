@@ -45,6 +45,15 @@ class Equations(NamedTuple):
         # A patch that fits better unmoved may never have passed through the lens.
         return is_edge * np.minimum(2 * unmoved / misfit, 1) ** 2 / misfit
 
+    def support(self, step: np.ndarray) -> np.ndarray:
+        """For each channel, by how much its edges prefer the shift, moved by `step`, to none at all."""
+        slope = (self.curvature[..., :2, :2] @ step[..., None])[..., 0] - 2 * self.pull[..., :2]
+        moved = np.maximum(self.misfit + (step * slope).sum(-1), self.least)
+        floor = _TOLERANCE * self.energy + _NOISE
+        counts = self.weights(rough=False) * (self.misfit + floor)
+        unmoved = np.minimum(self.unmoved, self.energy)  # Pixels that were moved out of reach prove nothing.
+        return (counts * np.log((unmoved + floor) / (moved + floor))).sum(1)
+
 
 class Bands:
     """The patches of one scale, prepared for a color smoothing in their own pixels."""
@@ -56,15 +65,16 @@ class Bands:
             smooth = blurred(green, smoothing)
             green, others = smooth, others + (smooth - green)[:, None]
         self._green = as_light(green)
-        centered = _band_matrices()[REACH * _STEPS, :, 1:-1]
-        others = as_light(others)
-        narrow, wide = (matrix @ others @ matrix.T for matrix in centered)
-        self._others = narrow - wide
+        self._others = _core_band(others)
         narrow, wide = (matrix @ self._green @ matrix.T for matrix in _band_matrices()[REACH * _STEPS])
         self._unmoved = _derivatives(narrow - wide)
         valid = patches.recorded(np.zeros(patches.corners.shape), _BORDER + smoothing)
         grams = (_gram([*self._unmoved[:2], self._others[:, channel]], valid) for channel in (0, 1))
-        self._unmoved_misfits = [_without_two(gram)[:, 0, 0] for gram in grams]
+        self._unmoved_misfits = np.stack([_without_two(gram)[:, 0, 0] for gram in grams])
+        if smoothing > 0:
+            # Taking green's detail off a channel that never had it makes up an edge, which a shift may fit.
+            recorded = (_core_band(patches.pixels[:, ::2]) ** 2).sum((-2, -1)).T
+            self._unmoved_misfits = np.minimum(self._unmoved_misfits, recorded)
 
     def equations(self, shifts: np.ndarray, stretches: np.ndarray) -> Equations:
         """About `shifts` at the cores' centers, which grow by `stretches` a pixel. Both are (2, n, axis)."""
@@ -97,6 +107,12 @@ class Bands:
         pull = slopes * left[:, :3, 3] + np.einsum("nij,nj->ni", curvature[..., :2], steps / _STEPS - shifts)
         misfits = left[:, -1, -1], self._unmoved_misfits[channel], _without_two(left)[:, -1, -1]
         return Equations(curvature, pull, gram[:, -1, -1], *misfits)
+
+
+def _core_band(planes: np.ndarray) -> np.ndarray:
+    light = as_light(planes)
+    narrow, wide = (matrix @ light @ matrix.T for matrix in _band_matrices()[REACH * _STEPS, :, 1:-1])
+    return narrow - wide
 
 
 def _derivatives(band: np.ndarray) -> list[np.ndarray]:
