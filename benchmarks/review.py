@@ -20,8 +20,8 @@ def batch(scratch: Path, folder: str, method: str = "auto") -> None:
     command = [sys.executable, "-m", "jaxca", "correct", folder, "-o", str(scratch / "out")]
     command += ["--method", method, "--overwrite", "--quiet"]
     commands = {"plain": command, "page": [*command, "--report", str(scratch / "review.html")]}
-    seconds = race({name: partial(subprocess.run, words, check=True) for name, words in commands.items()})
-    plain, page = seconds.values()
+    runners = {name: partial(subprocess.run, words, check=True) for name, words in commands.items()}
+    plain, page = race(runners, rounds=11).values()  # The page costs less than two runs differ by.
     print(f"{plain:.2f} s without the page, {page:.2f} s with it: {page / plain - 1:+.1%}")
 
 
