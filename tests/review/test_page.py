@@ -104,6 +104,15 @@ def test_keys_pass_over_a_row_that_has_mostly_scrolled_away(show):
     assert names(tab, "article[style]") == [MARKUP[:6]]
 
 
+def test_a_marker_at_the_frames_border_is_not_hidden_by_the_first_crop(show):
+    marker = show().locator(".frame i.left").first
+    assert marker.evaluate("""(marker) => {
+        Object.assign(marker.style, {left: "100%", top: "50%"});
+        const box = marker.getBoundingClientRect();
+        return document.elementFromPoint(box.right - 4, box.top + 8) === marker;
+    }""")
+
+
 def test_a_doubt_comes_with_advice(show):
     assert show().locator("article").nth(1).locator("code").all_text_contents() == ["--sensitivity"]
 
