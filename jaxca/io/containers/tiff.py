@@ -2,7 +2,9 @@
 
 import io
 import math
+from collections.abc import Callable
 from dataclasses import replace
+from functools import partial
 from typing import Any, NamedTuple
 
 import imagecodecs
@@ -49,9 +51,14 @@ _BITS, _PHOTOMETRIC, _SAMPLES, _EXTRA_SAMPLES, _SAMPLE_FORMAT, _DEPTH, _LAYERS =
 )
 _KNOWN_TAGS = {*DESCRIPTIVE_TAGS, *PIXEL_TAGS, *_FIELD_TAGS.values(), SUB_IMAGES, _LAYERS, 254, 255, 297}
 # Each strip of these is an image, and states a size of its own.
-_STRIP_FORMATS: dict[int, Any] = {
-    **dict.fromkeys([COMPRESSION.JPEG, COMPRESSION.ALT_JPEG, COMPRESSION.JPEG_LOSSY], jpeg),
-    **{COMPRESSION.PNG: png, COMPRESSION.WEBP: webp},
+_STRIP_SIZES: dict[int, Callable[[bytes], int]] = {
+    **dict.fromkeys(
+        [COMPRESSION.JPEG, COMPRESSION.ALT_JPEG, COMPRESSION.JPEG_LOSSY],
+        lambda strip: math.prod(jpeg.declared_size(strip)),
+    ),
+    COMPRESSION.PNG: lambda strip: math.prod(png.declared_size(strip)),
+    COMPRESSION.WEBP: lambda strip: math.prod(webp.declared_size(strip)),
+    **{codec: partial(strip_headers.declared_samples, codec) for codec in strip_headers.COMPRESSIONS},
 }
 _LOSSLESS = {
     COMPRESSION[name] for name in ("NONE", "LZW", "ADOBE_DEFLATE", "DEFLATE", "PACKBITS", "ZSTD", "LZMA")
@@ -209,15 +216,10 @@ def _admit(page: tifffile.TiffPage, data: bytes) -> None:
     budget.spend(budget.DECODED, sample_size * (count * size if page.is_tiled else page.size))
     if min(len(page.dataoffsets), len(page.databytecounts)) < count and page.compression != COMPRESSION.OJPEG:
         raise ValueError("it lists too few strips for its image")
-    if (format := _STRIP_FORMATS.get(page.compression)) or page.compression in strip_headers.COMPRESSIONS:
+    if size_of := _STRIP_SIZES.get(page.compression):
         for start, length in zip(page.dataoffsets, page.databytecounts, strict=False):
             if strip := data[start : start + length]:
-                declared = (
-                    math.prod(format.declared_size(strip))
-                    if format
-                    else strip_headers.declared_samples(page.compression, strip)
-                )
-                budget.spend(budget.DECODED, 4 * (declared - size))
+                budget.spend(budget.DECODED, 4 * (size_of(strip) - size))
 
 
 def _check_supported(page: tifffile.TiffPage) -> None:
