@@ -19,6 +19,7 @@ _TOLERANCE, _ROUGH_TOLERANCE = 0.003, 0.01  # Misfits below this share of the en
 _BORDER = 3  # Nearer to the edge of the frame, the band holds replicated pixels.
 _SPAN = 1.8  # Of a central difference: two pixels, but it reads a little low in this band.
 _NOISE = 1e-7
+_ROUNDING = 1e-5  # The relative error of a core's sums of products, which are taken in single precision.
 
 
 class Equations(NamedTuple):
@@ -126,7 +127,8 @@ def _gram(signals: list[np.ndarray], valid: np.ndarray) -> np.ndarray:
     cores, cut = np.stack(signals, 1), ~valid.all(axis=(1, 2))
     cores[cut] *= valid[cut, None]
     flat = cores.reshape(len(valid), len(signals), CORE**2)
-    return (flat @ flat.mT).astype(float)
+    # Where one signal is a mix of the others, rounding alone could leave it a negative remainder.
+    return (flat @ flat.mT) * (1 + _ROUNDING * np.eye(len(signals)))
 
 
 def _without_two(gram: np.ndarray) -> np.ndarray:
