@@ -1,29 +1,82 @@
-"""A whole image's evidence for fringes, pooled over its cells. A lens marks many edges alike."""
+"""What a whole frame says about its fringes. The network first looks at a few of its strongest edges."""
 
 from typing import Any, NamedTuple
 
 import jax.numpy as jnp
 import numpy as np
+from jaxtyping import Array, Float
 
-from jaxca.auto.fringe_survey import Survey
+from jaxca.auto import network
+from jaxca.planes import Stack
+from jaxca.runtime.frames import squares_of
+from jaxca.runtime.kernels import Kernel, array_module
+from jaxca.runtime.stage import GRID, Reads, Runner, Stage
 
-# Per unit of edge, a little above what clean photographs reach: touching one is the worse mistake.
-_FLOORS = np.array([0.3 / 255, 0.3 / 255, 0.1], np.float32)
+_MOST_ZONES = 4  # On a side of the frame. Each gives one patch, so a caption or a mat cannot take them all.
+_FAINT = (0.015, 0.03)  # Deviations. Below the first there is no edge, and above the second a plain one.
+_FLOOR = 0.02  # The change per unit of edge that the network proposes for clean photographs, at most.
+_LEAST_VARIANCE = 1e-4  # So that a frame without edges has no evidence.
+_BORDER = 8  # Nearer to a patch's border, the network sees too little.
 
 
 class Evidence(NamedTuple):
-    context: Any  # Means over the edges, for the gate.
-    defocus: Any  # From 0 to 1, how plain the purple and green fringes are.
-    strength: Any  # The clearest sign, as a multiple of its floor.
+    context: Any  # For the network's decoder.
+    strength: Any  # The change that it proposes, as a multiple of what clean photographs reach.
+    presence: Any  # For each cell of `GRID` pixels, from 0 to 1, whether an edge is near.
 
 
-def pooled(survey: Any) -> Evidence:
-    """In NumPy or JAX, like the planes of `survey`. The means fade to zero when there are few edges."""
-    xp: Any = np if isinstance(survey, np.ndarray) else jnp
-    cells = Survey.of(survey[:, ::2, ::2])  # Neighbors say much the same.
-    weights = cells.contrasts[:1] ** 2
-    weights = weights / (weights.sum() + 0.3)
-    signs = (cells.signs * weights).sum(axis=(1, 2)) / _FLOORS
-    weighted, plainness = cells.evidence * weights, signs / (signs + 2)
-    means = [planes.sum(axis=(1, 2)) for planes in (weighted, weighted * cells.evidence**2)]
-    return Evidence(2 * xp.concatenate([*means, plainness]), plainness[:2].max(), signs.max())
+def gather_evidence(run: Runner, image: Any, lens: Any) -> Evidence:
+    """`lens` is what the network is told about the profile."""
+    moments = run(_MOMENTS, None, image)
+    xp = array_module(moments)
+    means = _around(moments)
+    variance = (means[3] - (means[:3] ** 2).mean(axis=0)).clip(min=0)
+    low, high = _FAINT
+    presence = ((9 * _around(variance[None]) - low**2) / (high**2 - low**2)).clip(0, 1)
+    corners = xp.stack(_best_cells(variance), axis=-1) * GRID - (network.PATCH - GRID) // 2
+    corners = xp.minimum(corners, np.subtract(image.shape[1:], network.PATCH)[None]).clip(min=0)
+    context, change = _look(network.shipped(), squares_of(image, corners, network.PATCH), lens)
+    return Evidence(context, xp.asarray(change) / _FLOOR, presence)
+
+
+@Kernel
+def _look(weights: network.Weights, patches: Float[Array, "n 3 h w"], lens: Array) -> tuple[Array, Array]:
+    images = jnp.moveaxis(patches, 1, -1)
+    features = network.encode(weights, images, "SAME")
+    context = network.pooled(weights, features, lens)
+    inner = np.s_[:, _BORDER:-_BORDER, _BORDER:-_BORDER]
+    seen = images[inner].clip(0, 1)
+    change = (seen + network.decode(weights, images, features, context, "SAME")[inner]).clip(0, 1) - seen
+    cells = seen[..., 1].reshape(len(seen), -1, _BORDER, seen.shape[2] // _BORDER, _BORDER)
+    edges = cells.var(axis=(2, 4)).mean() + _LEAST_VARIANCE
+    return context, jnp.sqrt(((change[..., ::2] - change[..., 1:2]) ** 2).mean() / edges + 1e-12)
+
+
+def _moments(image: Stack, _: None) -> Stack:
+    """Each cell's mean color, and its mean square."""
+    planes = jnp.concatenate([image, (image[:1] ** 2 + image[1:2] ** 2 + image[2:] ** 2) / 3])
+    rows = planes.reshape(4, -1, GRID, planes.shape[2]).mean(axis=2)
+    return rows.reshape(*rows.shape[:2], -1, GRID).mean(axis=3)
+
+
+def _around(cells: Any) -> Any:
+    """The mean of each cell and its eight neighbors."""
+    padded = array_module(cells).pad(cells, ((0, 0), (1, 1), (1, 1)), "edge")
+    rows = padded[:, :-2] + padded[:, 1:-1] + padded[:, 2:]
+    return (rows[..., :-2] + rows[..., 1:-1] + rows[..., 2:]) / 9
+
+
+def _best_cells(scores: Any) -> tuple[Any, Any]:
+    """The row and the column of the highest score in each zone."""
+    # Small frames need fewer patches, and each count of them is compiled anew.
+    zones = next((n for n in (1, 2) if n * network.PATCH >= max(scores.shape) * GRID), _MOST_ZONES)
+    height, width = (-(-side // zones) for side in scores.shape)
+    rows, cols = (
+        np.linspace(0, side - length, zones).astype(int)[:, None] + np.arange(length)
+        for side, length in zip(scores.shape, (height, width), strict=True)
+    )
+    best = scores[rows[:, None, :, None], cols[None, :, None]].reshape(zones, zones, -1).argmax(axis=-1)
+    return (rows[:, :1] + best // width).ravel(), (cols[:, :1].T + best % width).ravel()
+
+
+_MOMENTS = Stage(_moments, (Reads(0),), step=GRID, tile=(128, 768))

@@ -27,6 +27,7 @@ _MOTTLE = 0.001  # Of vivid color, by which it strays from any line.
 # Inside a wide band of color both versions are flat, and then the grayer one is the likelier.
 _COLOR_COST = 0.01
 _WORSE = (0.63, 0.82)  # The share of both misfits that is the changed one.
+_LESS_MIXED = (0.53, 0.68)  # The same for the misfit of all channels together, which chance moves less.
 _OFF_THE_LINE = (4.0, 12.0)  # A squared distance from the line, over the misfit before the change.
 _UNEXPECTED = (0.7, 1.4)  # A change's distance from the expected one, over that one's size.
 
@@ -43,14 +44,18 @@ def checked(
     green = image[1:2]
     before, after = image[::2] - green, changed - green
     chroma = stored(jnp.concatenate([before, after]))
-    sums = shrunk([green, green**2, chroma, chroma * green, chroma**2], 2)
+    sums = shrunk([green, green**2, chroma, chroma * green, chroma**2, chroma[::2] * chroma[1::2]], 2)
     means = smoothed(sums) if margin == MARGIN else smoothed(smoothed(sums), BINOMIAL, 2)
-    g, gg, k, kg, kk = jnp.split(means, (1, 2, 6, 10))
+    g, gg, k, kg, kk, across = jnp.split(means, (1, 2, 6, 10, 14))
     covariance = kg - k * g
     slope = covariance / (jnp.abs(gg - g**2) + 1e-4)
     misfits = stored(jnp.abs(kk - (1 - _MOTTLE) * k**2 - slope * covariance) + _NOISE)
     changed_misfit = misfits[2:] + _COLOR_COST * larger(k[2:] ** 2 - k[:2] ** 2, 0.0)
-    worse = ramp(changed_misfit / (misfits[:2] + changed_misfit), *_WORSE)
+    mixed = stored(_off_one_line(gg - g**2, covariance, kk - k**2, across - k[::2] * k[1::2]))
+    worse = larger(
+        ramp(changed_misfit / (misfits[:2] + changed_misfit), *_WORSE),
+        ramp(mixed[1:] / (mixed[:1] + mixed[1:]), *_LESS_MIXED),
+    )
     cells = jnp.concatenate([worse, (k - slope * g)[:2], slope[:2], misfits[:2]])
     worse, offset, slope, misfit = jnp.split(enlarged(stored(cells), 2), 4)
 
@@ -63,3 +68,15 @@ def checked(
     )
     kept = clamp(line, before + smaller(expected, 0.0), before + larger(expected, 0.0))
     return green + after + worse * stands_out * (kept - after), green + line
+
+
+def _off_one_line(green: Stack, with_green: Stack, chroma: Stack, across: Stack) -> Stack:
+    """The variance that no mix of two colors explains, before and after, from the covariances in a window.
+
+    An orange date stamp on grass has no edge in green, but its red and blue still lie on one line.
+    For a small misfit, the covariance's principal minors over its trace are its two lesser eigenvalues.
+    """
+    red, blue = chroma[::2], chroma[1::2]
+    minors = green * (red + blue) + red * blue - with_green[::2] ** 2 - with_green[1::2] ** 2 - across**2
+    trace = jnp.abs(green + red + blue) + 1e-4
+    return jnp.abs(minors) / trace + _MOTTLE * trace + _NOISE

@@ -6,19 +6,24 @@ from jaxtyping import Array, Float
 from jaxca.auto import local_check
 from jaxca.color import to_linear, to_srgb
 from jaxca.optics import defocus
-from jaxca.planes import Stack, clamp, cropped, enlarged, larger, shrunk, smaller, smoothed, stored
+from jaxca.planes import Stack, clamp, cropped, enlarged, gaussian, larger, shrunk, smaller, smoothed, stored
 from jaxca.runtime.stage import Reads, Stage
 
 _SLOPE_PRIOR = 0.003  # Relative variance of green below which a window's slope is taken from its color.
 _WINDOW_REACH = 6
+_DETAIL_REACH = 6
 
 
-def _match_blur(image: Stack, radii: Float[Array, "2"]) -> Stack:
+def _match_blur(image: Stack, values: tuple[Float[Array, "2"], Array]) -> Stack:
     """Add k (G - G * disc) to each channel in linear light.
 
     Locally the sharp channel is k G + b, so the recorded one is k (G * disc) + b, which gives k.
     """
-    light = stored(to_linear(image))
+    radii, smoothing = values
+    # A camera that smooths color has already copied green's finest detail, which must not be added twice.
+    smooth = gaussian(image[1:2], smoothing, _DETAIL_REACH)
+    detail = cropped(image[1:2], smooth.shape) - smooth
+    light = stored(to_linear(cropped(image, smooth.shape) - detail))
     blurred = defocus.disc_blurs(light[1], radii)
     others = cropped(light, blurred.shape)[::2]
     means = smoothed(shrunk([others, blurred, others * blurred, blurred**2], 2), (1, 2, 3, 2, 1))
@@ -30,7 +35,7 @@ def _match_blur(image: Stack, radii: Float[Array, "2"]) -> Stack:
     others, green, blurred = (cropped(planes, slope.shape) for planes in (others, light[1:2], blurred))
     # Too steep a slope must not make light negative.
     sharpened = larger(others + slope * (green - blurred), smaller(others, 0.0))
-    return local_check.checked(image, stored(to_srgb(sharpened)))[0]
+    return local_check.checked(image, stored(to_srgb(sharpened) + cropped(detail, slope.shape)))[0]
 
 
-MATCH_BLUR = Stage(_match_blur, (Reads(defocus.REACH + _WINDOW_REACH + local_check.MARGIN),))
+MATCH_BLUR = Stage(_match_blur, (Reads(_DETAIL_REACH + defocus.REACH + _WINDOW_REACH + local_check.MARGIN),))

@@ -12,12 +12,12 @@ def _halve(image: Stack, _: None) -> Stack:
 
 def _carry_up(image: Stack, before: Stack, after: Stack, _: None) -> Stack:
     """A change that followed green's finest detail at half size follows it at full size too."""
-    small = stored(jnp.concatenate([after[::2] - before[::2], before[1:2]]))
+    small = stored(jnp.concatenate([after - before, before[1:2]]))
     detail = inset(small, 1) - smoothed(small)
-    products = smoothed(stored(detail * detail[2:]))
-    slope = clamp(products[:2] / (products[2:] + 1e-5), -1.5, 1.5)
+    products = smoothed(stored(detail * detail[3:]))
+    slope = clamp(products[:3] / (products[3:] + 1e-5), -1.5, 1.5)
     large = enlarged(stored(jnp.concatenate([inset(small, 2), slope])), 2, cubic=True)
-    return image[::2] + large[:2] + large[3:] * (image[1:2] - large[2:3])
+    return image + large[:3] + large[4:] * (image[1:2] - large[3:4])
 
 
 HALVE = Stage(_halve, (Reads(0),), step=2, tile=(128, 768))

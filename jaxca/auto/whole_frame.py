@@ -2,16 +2,20 @@
 
 from os import PathLike
 
+import jax
 import jax.numpy as jnp
 import numpy as np
 from jaxtyping import Array, Float
 
-from jaxca.auto.order import Correction
+from jaxca.auto.executor import Job, execute
+from jaxca.auto.plan import plan
+from jaxca.auto.user_filter import chosen_preset
 from jaxca.checks import check_encoding, check_image
 from jaxca.color import displayed, undisplayed
 from jaxca.filters.params import Params, Radii
 from jaxca.filters.preset import Preset
 from jaxca.optics.profile import Profile, fitted, numbers_of
+from jaxca.runtime.kernels import is_traced
 from jaxca.runtime.stage import run_whole
 
 
@@ -23,15 +27,18 @@ def apply(
     radii: Radii | None = None,
     encoding: str = "srgb",
 ) -> Float[Array, "h w 3"]:
-    """Correct one float image whose lens is known: realign, match the blur, remove the halo, then filter.
+    """Correct one float image whose lens is known: realign, match the blur, then remove the other fringes.
 
-    The last stage is weighted by this image's evidence for a fringe. `params` and `radii` set its false
-    color filter, and default to the "tuned" preset's. `encoding` is "srgb" or "linear".
+    The last step is weighted by this image's evidence for a fringe. Given `params` or `radii`, the false color
+    filter follows it; the one left open is the "tuned" preset's. `encoding` is "srgb" or "linear".
     """
     check_image(image, encoding=encoding)
     check_encoding(encoding)
     shape = image.shape[:2]
-    correction = Correction(run_whole, numbers_of(fitted(profile, shape)), shape, params, radii)
+    profile, preset = numbers_of(fitted(profile, shape)), chosen_preset(params, radii)
+    profile = jax.tree.map(jnp.asarray, profile) if is_traced(profile) else profile
+    steps = plan(profile, shape, filtered=preset is not None)
     planes = displayed(jnp.moveaxis(jnp.asarray(image, jnp.float32), -1, 0), encoding)
-    change = undisplayed(correction(planes), encoding) - undisplayed(planes, encoding)
+    corrected, _ = execute(steps, planes, Job(run_whole, profile, shape, preset))
+    change = undisplayed(corrected, encoding) - undisplayed(planes, encoding)
     return (image + jnp.moveaxis(change, 0, -1)).astype(jnp.result_type(image))

@@ -30,7 +30,7 @@ def check_mask(mask: Any, shape: tuple[int, ...]) -> np.ndarray:
 def blend(output: np.ndarray, source: np.ndarray, strength: float, mask: np.ndarray | None) -> None:
     """Move `output` back toward `source`. A share of 0 or 1 gives one of them exactly."""
     for top in range(0, len(source), 64):  # In strips, to keep the float copies small.
-        area = np.s_[top : top + 64, :, 0:3:2]
+        area = np.s_[top : top + 64, :, :3]
         share = np.float32(strength) * (
             np.float32(1) if mask is None else mask[area[0], :, None].astype(np.float32)
         )

@@ -5,11 +5,13 @@ from typing import NamedTuple
 
 import numpy as np
 
+from jaxca.auto.executor import Job, execute
 from jaxca.auto.measuring.belief import Belief
 from jaxca.auto.measuring.lateral_fit import gain
 from jaxca.auto.measuring.profile_fit import measure_lens
-from jaxca.auto.order import Correction
+from jaxca.auto.plan import plan
 from jaxca.auto.sensitivity import Sensitivity
+from jaxca.auto.user_filter import chosen_preset
 from jaxca.filters.params import Params, Radii
 from jaxca.host.cutouts import extended
 from jaxca.host.sampling import Pyramid, sample_of
@@ -40,14 +42,18 @@ def run_auto(
         profile, beliefs = measure_lens(sample_of(pyramid), shape, sensitivity.eagerness)
     else:
         profile, beliefs = _facing(check_profile(profile, shape), pyramid), {}
-    correction = Correction(run_in_tiles, profile, shape, params, radii, sensitivity, subsampled, lens_undone)
-    if correction.changes_full_size_first:  # The halves would be out of date, and they are large.
+    preset, least_weight = chosen_preset(params, radii), lens_undone * sensitivity.after_demosaicking
+    steps = plan(
+        profile, shape, subsampled=subsampled, filtered=preset is not None, least_weight=least_weight
+    )
+    if steps[0].level == 0:  # The halves would be out of date, and they are large.
         pyramid.forget_halves()
-    result = correction(pyramid[0], pyramid.__getitem__)
-    pixels = as_array(result, pyramid.pixels) if correction.stages else image
-    if correction.stages and clear is not None:
+    job = Job(run_in_tiles, profile, shape, preset, sensitivity)
+    result, stages = execute(steps, pyramid[0], job, pyramid.__getitem__)
+    pixels = as_array(result, pyramid.pixels) if stages else image
+    if stages and clear is not None:
         np.copyto(pixels, image, where=clear[..., None])
-    return Outcome(pixels, profile, beliefs, correction.stages)
+    return Outcome(pixels, profile, beliefs, stages)
 
 
 def _facing(profile: Profile, pyramid: Pyramid) -> Profile:

@@ -7,7 +7,9 @@ from functools import partial
 from typing import Any
 
 import jax
+import jax.numpy as jnp
 import numpy as np
+from jax import lax
 from jaxtyping import Array
 
 from jaxca.color import to_linear, to_srgb
@@ -41,17 +43,19 @@ class Pixels:
         if self.encoding == "linear":
             planes[...] = to_srgb(planes, np)
 
-    def write(self, area: tuple[slice, slice], red_blue: np.ndarray, source: "Pixels") -> None:
-        """Green and alpha come from `source`, bit for bit."""
+    def write(self, area: tuple[slice, slice], planes: np.ndarray, source: "Pixels") -> None:
+        """`planes` are all three, or red and blue. The other channels come from `source`, bit for bit."""
         target = self.array[area]
-        target[...] = source.array[area]
-        values = to_linear(red_blue, np) if self.encoding == "linear" else red_blue
+        if len(planes) < target.shape[-1]:
+            target[...] = source.array[area]
+        values = to_linear(planes, np) if self.encoding == "linear" else planes
         if target.dtype.kind == "u":
             white = np.float32(white_level(target.dtype))
             values = values * white
             values += np.float32(0.5)
             values = values.clip(0, white, out=values).astype(target.dtype)
-        target[..., 0], target[..., 2] = values
+        for channel, plane in zip((0, 1, 2) if len(planes) == 3 else (0, 2), values, strict=True):
+            target[..., channel] = plane
 
     def blank(self) -> "Pixels":
         return Pixels(np.empty(self.array.shape, self.array.dtype), self.encoding, is_scratch=True)
@@ -72,7 +76,7 @@ def as_array(frame: Frame, source: Pixels) -> np.ndarray:
         return frame.array
     target = source.blank()
     strips = [np.s_[top : top + 64, :] for top in range(0, frame.shape[1], 64)]
-    in_parallel(lambda area: target.write(area, frame[::2, area[0]], source), strips)
+    in_parallel(lambda area: target.write(area, frame[:, area[0]], source), strips)
     return target.array
 
 
@@ -92,6 +96,14 @@ def read_window(frame: Frame, top: int, left: int, height: int, width: int) -> n
     band[..., : cols.start - left], band[..., cols.stop - left :] = inside[..., :1], inside[..., -1:]
     window[:, : rows.start - top], window[:, rows.stop - top :] = band[:, :1], band[:, -1:]
     return window
+
+
+def squares_of(frame: Any, corners: Any, side: int) -> Any:
+    """Windows (n, planes, side, side) of a frame in host memory or in JAX, at corners inside it."""
+    if isinstance(frame, np.ndarray | Pixels):
+        return np.stack([read_window(frame, top, left, side, side) for top, left in corners.tolist()])
+    padded = jnp.pad(frame, [(0, 0), *((0, max(side - length, 0)) for length in frame.shape[1:])], "edge")
+    return jax.vmap(lambda at: lax.dynamic_slice(padded, (0 * at[0], *at), (len(frame), side, side)))(corners)
 
 
 def run_in_tiles(stage: Stage, values: Any, *frames: Frame, threads: int | None = None) -> Frame:
@@ -127,7 +139,7 @@ def run_in_tiles(stage: Stage, values: Any, *frames: Frame, threads: int | None 
         windows, place = arguments(corner)
         if stage.is_sparse and windows[-1][0].max() <= 0:
             margin = stage.reads[0].margin
-            result = windows[0][::2, margin : margin + tile[0], margin : margin + tile[1]]
+            result = windows[0][:, margin : margin + tile[0], margin : margin + tile[1]]
         else:
             result = np.asarray(compiled(windows, place, own_values))
         _store(result, [c // (stage.step or 1) for c in corner], target, None if stage.step else first)
@@ -142,7 +154,7 @@ def _store(result: np.ndarray, corner: Sequence[int], target: Frame, image: Any)
     rows, cols = area = np.s_[top : top + result.shape[1], left : left + result.shape[2]]
     if isinstance(target, Pixels):
         target.write(area, result, image)
-    elif image is None:
+    elif image is None or len(result) == 3:
         target[:, rows, cols] = result
     else:
         target[::2, rows, cols], target[1, rows, cols] = result, image[1, rows, cols]

@@ -15,6 +15,7 @@ from pathlib import Path
 from typing import Any
 
 import jax
+import jax.numpy as jnp
 import jaxlib
 import numpy as np
 from jax.experimental import serialize_executable
@@ -96,6 +97,11 @@ def setting(name: str) -> Any:
 def is_traced(tree: Any) -> bool:
     """Whether a JAX transformation is looking at any leaf, so that its value is unknown."""
     return any(isinstance(leaf, jax.core.Tracer) for leaf in jax.tree.leaves(tree))
+
+
+def array_module(tree: Any) -> Any:
+    """NumPy, which spares a compilation, unless a leaf is traced."""
+    return jnp if is_traced(tree) else np
 
 
 def _devices_of(args: Any) -> list[Any]:

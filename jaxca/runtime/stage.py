@@ -27,7 +27,8 @@ class Stage:
 
     function: Callable[..., Array]
     reads: tuple[Reads, ...]
-    # 0 if it gives red and blue for the first frame, an image. Otherwise it gives a new frame of this step.
+    # 0 if it corrects the first frame, an image, and gives all its planes or just red and blue.
+    # Otherwise it gives a new frame of this step.
     step: int = 0
     options: tuple[Any, ...] = ()
     is_placed: bool = False  # Whether `values` comes paired with the tile's corner and the frame's size.
@@ -64,7 +65,7 @@ def _run_whole(frames: Sequence[Array], values: Any, *, stage: Stage) -> Array:
     windows = [_window(frame, sides, reads) for frame, reads in zip(frames, stage.reads, strict=True)]
     height, width = stage.result_shape(shape)
     result = stage(stored(windows), jnp.array([(0, 0), shape], jnp.float32), values)[:, :height, :width]
-    return result if stage.step else jnp.stack([result[0], frames[0][1], result[1]])
+    return result if stage.step or len(result) == 3 else jnp.stack([result[0], frames[0][1], result[1]])
 
 
 def _window(frame: Array, sides: Sequence[int], reads: Reads) -> Array:

@@ -40,5 +40,10 @@ class Belief(NamedTuple):
     @property
     def share(self) -> Any:
         """From 0 to 1, how much of the estimate to apply."""
-        t = np.clip((self.strength - 1) / (_CERTAIN - 1), 0, 1)
-        return t * t * (3 - 2 * t)
+        return weight_for(np.asarray(self.strength))
+
+
+def weight_for(strength: Any) -> Any:
+    """From 0 to 1, how far to act on evidence of this strength. In NumPy or JAX."""
+    t = ((strength - 1) / (_CERTAIN - 1)).clip(0, 1)
+    return t * t * (3 - 2 * t)

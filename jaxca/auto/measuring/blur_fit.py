@@ -6,7 +6,7 @@ from typing import NamedTuple
 import numpy as np
 
 from jaxca.auto.measuring.belief import Belief
-from jaxca.auto.measuring.patches import CORE, MARGIN, Patches, gaussian_matrix, per_zone
+from jaxca.auto.measuring.patches import CORE, MARGIN, Patches, blurred, gaussian_matrix, per_zone
 from jaxca.color import to_linear
 from jaxca.optics import defocus
 from jaxca.optics.profile import Profile
@@ -20,11 +20,15 @@ _FLOOR = 0.09
 class BlurFit(NamedTuple):
     radius: float  # In the patches' pixels.
     belief: Belief  # Of how much the disc lowers the logarithm of a typical edge's misfit.
+    misfit: float  # That logarithm, with the disc.
 
 
 def fit_blur(patches: Patches, geometry: Profile) -> list[BlurFit]:
     """For red and for blue."""
-    light = to_linear(patches.pixels, np)
+    pixels, smoothing = patches.pixels, float(geometry.color_smoothing) * patches.unit
+    if smoothing > 0:  # The detail that the camera copied from green would make every channel look sharp.
+        pixels = pixels - (pixels[:, 1:2] - blurred(pixels[:, 1:2], smoothing))
+    light = to_linear(pixels, np)
     greens = _blurred_bands(light[:, 1])
     level = abs(light[:, 1, MARGIN:-MARGIN, MARGIN:-MARGIN].mean(axis=(1, 2)))[:, None]
     # Blurring green also smooths its noise, so a faint patch would always vote for some blur.
@@ -39,27 +43,25 @@ def fit_blur(patches: Patches, geometry: Profile) -> list[BlurFit]:
         green, product, energy = (greens**2 @ valid)[..., 0], (greens @ other)[..., 0], (other**2).sum(1)
         costs = np.log((energy - product**2 / (green + 1e-12)).clip(0) + 0.002 * energy + 0.1 * noise)
         weights = green[:, :1] / (green[:, :1] + 4 * noise)
-        fits.append(
-            _best_disc(
-                *(per_zone(patches.zones, part) for part in (weights * (costs[:, :1] - costs), weights[:, 0]))
-            )
-        )
+        gains = weights * (costs[:, :1] - costs)
+        radius, belief = _best_disc(per_zone(patches.zones, gains), per_zone(patches.zones, weights[:, 0]))
+        fits.append(BlurFit(radius, belief, float(costs.mean(axis=0).min())))
     return fits
 
 
-def _best_disc(gains: np.ndarray, weights: np.ndarray) -> BlurFit:
+def _best_disc(gains: np.ndarray, weights: np.ndarray) -> tuple[float, Belief]:
     total = weights.sum() + 1e-9
     curve = gains.sum(axis=0) / total
     best = int(curve.argmax())
     error = np.sqrt(((gains[:, best] - curve[best] * weights) ** 2).sum() + 0.01 * total) / total
-    # Blur that varies with depth is not the whole frame's, and is left to the last stage.
+    # Blur that varies with depth is not the whole frame's, and is left to the network.
     agreement = weights[gains[:, best] > 0].sum() / total
     common = curve[best] * np.clip((agreement - 0.75) / 0.2, 0, 1)
     radius = RADII[best]
     if 1 < best < len(RADII) - 1:
         a, b, _ = np.polyfit(RADII[best - 1 : best + 2], curve[best - 1 : best + 2], 2)
         radius = -b / (2 * a) if a < 0 else radius
-    return BlurFit(float(radius), Belief(common, error, _FLOOR))
+    return float(radius), Belief(common, error, _FLOOR)
 
 
 def _blurred_bands(green: np.ndarray) -> np.ndarray:

@@ -12,6 +12,7 @@ from jaxca.optics.profile import Profile
 WIDTHS = (1.0, 1.5, 2.2, 3.3, 5.0, 7.5)  # Standard deviations that are tried, in the patches' pixels.
 _FLOOR = 0.03  # Of blue above green, with white at 1.
 _PATCH_SCATTER = 0.012  # How much one highlight's surroundings differ by chance, at least.
+_REACH = 4.0  # Of the ground that a halo is compared with, in its widths.
 _DIM = 0.18**4  # The worth of a light so dim that the color beside it is as likely its neighbor's own.
 
 
@@ -40,13 +41,17 @@ def fit_glow(patches: Patches, geometry: Profile) -> GlowFit:
     best = int((worth @ np.arctanh(0.98 * correlations)).argmax())
     excess = _violet_excess(encoded, highlights, halos[:, best], dark)
 
-    total, count = worth.sum(), worth.sum() ** 2 / (worth**2).sum()
+    # Highlights within one halo's reach have the same surroundings, and so are one witness.
+    distances = ((patches.corners[:, None] - patches.corners) ** 2).sum(-1)
+    alike = np.exp(-distances / (2 * (_REACH * WIDTHS[best]) ** 2))
+    total, count = worth.sum(), worth.sum() ** 2 / (worth @ alike @ worth)
+    typical = worth @ worth / total
     mean = worth @ excess / total
     # Highlights also differ in how far they are blown, so only a part of their scatter is chance.
     error = np.sqrt((0.3 * worth @ (excess - mean) ** 2 / total + _PATCH_SCATTER**2) / count)
     amount = np.median(amounts[excess >= min(mean, excess.max()), :, best], axis=0).clip(0)
     return GlowFit(
-        amount, WIDTHS[best], Belief(max(mean, np.float64(0)) * total / (total + count * _DIM), error, _FLOOR)
+        amount, WIDTHS[best], Belief(max(mean, np.float64(0)) * typical / (typical + _DIM), error, _FLOOR)
     )
 
 

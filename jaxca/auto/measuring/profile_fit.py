@@ -8,7 +8,7 @@ from typing import NamedTuple
 import numpy as np
 
 from jaxca.auto.measuring.belief import Belief
-from jaxca.auto.measuring.blur_fit import fit_blur
+from jaxca.auto.measuring.blur_fit import BlurFit, fit_blur
 from jaxca.auto.measuring.field_fit import field_belief, fit_field
 from jaxca.auto.measuring.glow_fit import WIDTHS, fit_glow
 from jaxca.auto.measuring.lateral_fit import LateralFit
@@ -18,7 +18,9 @@ from jaxca.optics import defocus
 from jaxca.optics.profile import Profile, check_profile, half_diagonal
 from jaxca.runtime.threads import in_parallel
 
-_BLUR_PATCHES = 160
+_BLUR_PATCHES = (128, 64, 64)  # At full size, at half, and at a quarter.
+_WIDE, _NEARLY_WIDEST = 1.5, 0.8 * defocus.MAX_RADIUS  # Radii, in the patches' own pixels.
+_SMOOTHINGS = (0.0, 0.8, 1.3, 2.0, 3.0)  # Pixels.
 _INVISIBLE_SHIFT = 0.04  # Pixels. Undoing less is not worth compressing a file again.
 
 
@@ -41,7 +43,7 @@ def measure_lens(sample: Sample, shape: tuple[int, int], eagerness: float = 1.0)
         return Measurement(check_profile(Profile(frame=shape)), {})
     geometry, shift = _shifts([Scale(patches, unit) for patches in reversed(edges)], shape, eagerness)
     fits = partial(_blur, edges), partial(_glow, sample.highlights)
-    (blur, blur_beliefs), (glow, glow_width, glow_belief) = in_parallel(
+    (blurred, blur_beliefs), (glow, glow_width, glow_belief) = in_parallel(
         lambda fit: fit(geometry, eagerness), fits
     )
     significance = [
@@ -49,7 +51,7 @@ def measure_lens(sample: Sample, shape: tuple[int, int], eagerness: float = 1.0)
         [b.significance for b in blur_beliefs],
         [glow_belief.significance] * 2,
     ]
-    profile = replace(geometry, blur=blur, glow=glow, glow_width=glow_width, significance=significance)
+    profile = replace(blurred, glow=glow, glow_width=glow_width, significance=significance)
     beliefs = {"lateral": shift, "blur": max(blur_beliefs, key=lambda b: float(b.size)), "glow": glow_belief}
     return Measurement(check_profile(profile), beliefs)
 
@@ -75,21 +77,37 @@ def _shifts(scales: Sequence[Scale], shape: tuple[int, int], eagerness: float) -
     return profile if is_visible else Profile(frame=whole.frame), clearest
 
 
-def _blur(edges: Sequence[Patches], geometry: Profile, eagerness: float) -> tuple[np.ndarray, list[Belief]]:
-    radii, beliefs = np.zeros(2), [Belief.none()] * 2
-    undecided = [0, 1]
-    for patches in edges[:3]:
-        fits = fit_blur(patches.spread(_BLUR_PATCHES), geometry)
-        for channel in undecided:
-            radius, belief = fits[channel].radius, fits[channel].belief._replace(eagerness=eagerness)
-            if belief.share > 0 or patches is edges[0]:
-                # A disc's effect grows with its area.
-                radii[channel], beliefs[channel] = radius * belief.share**0.5 / patches.unit, belief
-        # A disc near the widest one tried, believed or not, asks for a coarser look.
-        undecided = [channel for channel in undecided if fits[channel].radius > 0.8 * defocus.MAX_RADIUS]
-        if not undecided:
+def _blur(edges: Sequence[Patches], geometry: Profile, eagerness: float) -> tuple[Profile, list[Belief]]:
+    """The geometry with its blur."""
+    found: list[tuple[BlurFit, Patches]] = []
+    for patches, count in zip(edges, _BLUR_PATCHES, strict=False):
+        patches = patches.spread(count)
+        fits = [(fit, patches) for fit in fit_blur(patches, geometry)]
+        found = [_clearer(*pair) for pair in zip(found, fits, strict=True)] if found else fits
+        # Half size is always tried, because a camera hides a blur at full size by copying green's detail.
+        if patches.unit < edges[0].unit and all(fit.radius < _NEARLY_WIDEST for fit, _ in fits):
             break
-    return radii, beliefs
+    fit, patches = max(found, key=lambda pair: float(pair[0].belief.size))
+    if fit.belief.share > 0 and not geometry.color_smoothing:
+        # Without a shift, only the blur can tell how far the camera smooths color.
+        trials = [replace(geometry, color_smoothing=width / edges[0].unit) for width in _SMOOTHINGS]
+        few = patches.spread(_BLUR_PATCHES[1])
+        geometry = min(trials, key=lambda trial: sum(one.misfit for one in fit_blur(few, trial)))
+        if geometry.color_smoothing:
+            return _blur(edges, geometry, eagerness)
+    beliefs = [fit.belief._replace(eagerness=eagerness) for fit, _ in found]
+    # A disc's effect grows with its area.
+    radii = [
+        fit.radius * b.share**0.5 / patches.unit for (fit, patches), b in zip(found, beliefs, strict=True)
+    ]
+    return replace(geometry, blur=np.array(radii)), beliefs
+
+
+def _clearer(finer: tuple[BlurFit, Patches], coarser: tuple[BlurFit, Patches]) -> tuple[BlurFit, Patches]:
+    """The finer fit is the more exact, unless it missed a wide disc or could not hold it."""
+    fine, coarse = finer[0], coarser[0]
+    is_missed = fine.belief.share < coarse.belief.share and coarse.radius > _WIDE
+    return coarser if is_missed or (fine.radius > _NEARLY_WIDEST and coarse.belief.share > 0) else finer
 
 
 def _glow(

@@ -80,9 +80,10 @@ class Scale:
         floor = 0.002 * equations.energy + 1e-7
         return float(np.log((equations.unmoved + floor) / (equations.misfit + floor)).sum())
 
-    def support(self, profile: Profile) -> np.ndarray:
+    def support(self, profile: Profile) -> tuple[np.ndarray, float]:
+        """By the patches that fit well, for red and for blue; and by the votes of all."""
         equations, since = self._equations(profile, rough=True)
-        return equations.support(since[..., :2])
+        return equations.support(since[..., :2]), equations.votes(since[..., :2])
 
 
 def _useful(scales: Sequence[Scale], profile: Profile) -> Sequence[Scale]:
@@ -99,10 +100,11 @@ def significance_over_no_shift(scales: Sequence[Scale], profile: Profile) -> np.
     """For red and blue, from the likelihood ratio.
 
     A fit's own error only says how sharp its minimum is. With few edges to hold it, a fit can drift into a
-    sharp minimum that explains less than no shift does.
+    sharp minimum that explains less than no shift does. In a vivid scene, a wide smoothing can also suit a
+    few patches and silence the rest, so a model that most patches vote against counts for nothing.
     """
-    support = sum(scale.support(profile).clip(0) for scale in _useful(scales, profile))
-    return np.sqrt(SAMPLES_PER_PATCH * support)
+    supports, votes = zip(*(scale.support(profile) for scale in _useful(scales, profile)), strict=True)
+    return np.sqrt(SAMPLES_PER_PATCH * np.clip(supports, 0, None).sum(0)) * (sum(votes) > 0)
 
 
 def joined(parts: Sequence[Edges]) -> Edges:

@@ -33,7 +33,8 @@ class Equations(NamedTuple):
     energy: np.ndarray  # (2, n): of the channel's detail.
     misfit: np.ndarray  # (2, n): what green leaves of that, at the shift that was tried;
     unmoved: np.ndarray  # without any shift;
-    least: np.ndarray  # and at the shift that suits this patch alone.
+    least: np.ndarray  # at the shift that suits this patch alone;
+    plain: np.ndarray  # and with neither a shift nor smoothing.
 
     def weights(self, *, rough: bool) -> np.ndarray:
         """How much each patch counts. Color edges and noise fit no shift well, and count little."""
@@ -48,12 +49,20 @@ class Equations(NamedTuple):
 
     def support(self, step: np.ndarray) -> np.ndarray:
         """For each channel, by how much its edges prefer the shift, moved by `step`, to none at all."""
-        slope = (self.curvature[..., :2, :2] @ step[..., None])[..., 0] - 2 * self.pull[..., :2]
-        moved = np.maximum(self.misfit + (step * slope).sum(-1), self.least)
         floor = _TOLERANCE * self.energy + _NOISE
         counts = self.weights(rough=False) * (self.misfit + floor)
         unmoved = np.minimum(self.unmoved, self.energy)  # Pixels that were moved out of reach prove nothing.
-        return (counts * np.log((unmoved + floor) / (moved + floor))).sum(1)
+        return (counts * np.log((unmoved + floor) / (self._misfit_after(step) + floor))).sum(1)
+
+    def votes(self, step: np.ndarray) -> float:
+        """From -1 to 1 for each patch and channel, whether it fits better than with no model at all."""
+        floor = _TOLERANCE * self.energy + _NOISE
+        ratio = (np.minimum(self.plain, self.energy) + floor) / (self._misfit_after(step) + floor)
+        return float(np.log(ratio).clip(-1, 1).sum())
+
+    def _misfit_after(self, step: np.ndarray) -> np.ndarray:
+        slope = (self.curvature[..., :2, :2] @ step[..., None])[..., 0] - 2 * self.pull[..., :2]
+        return np.maximum(self.misfit + (step * slope).sum(-1), self.least)
 
 
 class Bands:
@@ -67,15 +76,14 @@ class Bands:
             green, others = smooth, others + (smooth - green)[:, None]
         self._green = as_light(green)
         self._others = _core_band(others)
-        narrow, wide = (matrix @ self._green @ matrix.T for matrix in _band_matrices()[REACH * _STEPS])
-        self._unmoved = _derivatives(narrow - wide)
+        self._unmoved = _unmoved_band(self._green)
         valid = patches.recorded(np.zeros(patches.corners.shape), _BORDER + smoothing)
-        grams = (_gram([*self._unmoved[:2], self._others[:, channel]], valid) for channel in (0, 1))
-        self._unmoved_misfits = np.stack([_without_two(gram)[:, 0, 0] for gram in grams])
+        self._plain_misfits = self._unmoved_misfits = _misfits(self._unmoved, self._others, valid)
         if smoothing > 0:
             # Taking green's detail off a channel that never had it makes up an edge, which a shift may fit.
-            recorded = (_core_band(patches.pixels[:, ::2]) ** 2).sum((-2, -1)).T
-            self._unmoved_misfits = np.minimum(self._unmoved_misfits, recorded)
+            recorded = _core_band(patches.pixels[:, ::2])
+            self._unmoved_misfits = np.minimum(self._unmoved_misfits, (recorded**2).sum((-2, -1)).T)
+            self._plain_misfits = _misfits(_unmoved_band(as_light(patches.pixels[:, 1])), recorded, valid)
 
     def equations(self, shifts: np.ndarray, stretches: np.ndarray) -> Equations:
         """About `shifts` at the cores' centers, which grow by `stretches` a pixel. Both are (2, n, axis)."""
@@ -107,7 +115,19 @@ class Bands:
         curvature = slopes[:, :, None] * slopes[:, None] * left[:, :3, :3]
         pull = slopes * left[:, :3, 3] + np.einsum("nij,nj->ni", curvature[..., :2], steps / _STEPS - shifts)
         misfits = left[:, -1, -1], self._unmoved_misfits[channel], _without_two(left)[:, -1, -1]
-        return Equations(curvature, pull, gram[:, -1, -1], *misfits)
+        return Equations(curvature, pull, gram[:, -1, -1], *misfits, self._plain_misfits[channel])
+
+
+def _unmoved_band(green: np.ndarray) -> list[np.ndarray]:
+    narrow, wide = (matrix @ green @ matrix.T for matrix in _band_matrices()[REACH * _STEPS])
+    return _derivatives(narrow - wide)
+
+
+def _misfits(green: list[np.ndarray], others: np.ndarray, valid: np.ndarray) -> np.ndarray:
+    """What green's band and its Laplacian leave of red's and blue's."""
+    return np.stack(
+        [_without_two(_gram([*green[:2], other], valid))[:, 0, 0] for other in others.swapaxes(0, 1)]
+    )
 
 
 def _core_band(planes: np.ndarray) -> np.ndarray:

@@ -1,0 +1,46 @@
+"""The step in which the network removes halos, out-of-focus color, and whatever else the profile leaves."""
+
+from typing import Any
+
+import jax.numpy as jnp
+from jaxtyping import Array
+
+from jaxca.auto import network
+from jaxca.auto.evidence import gather_evidence
+from jaxca.auto.measuring.belief import weight_for
+from jaxca.auto.sensitivity import Sensitivity
+from jaxca.optics.profile import Profile, Shape, half_diagonal, may_act
+from jaxca.planes import Stack, enlarged, inset
+from jaxca.runtime.kernels import array_module
+from jaxca.runtime.stage import GRID, Reads, Runner, Stage
+
+
+def defringed(
+    run: Runner, image: Any, lens: Any, least_weight: Any, sensitivity: Sensitivity
+) -> tuple[Any, Any]:
+    """The corrected image, and the weight of that correction. At a weight of 0 it is `image` itself."""
+    evidence = gather_evidence(run, image, lens)
+    weight = 1 - (1 - least_weight) * (1 - weight_for(sensitivity.eagerness * evidence.strength))
+    if not may_act(weight):
+        return image, weight
+    values = network.shipped(), evidence.context, sensitivity.gain * weight
+    return run(_DEFRINGE, values, image, evidence.presence), weight
+
+
+def lens_figures(profile: Profile, shape: Shape, level: int) -> Any:
+    """What the network is told about the profile, each from 0 to 1: the shift, both blurs, and the glow."""
+    xp, scale = array_module(profile), 2**level
+    shift, blur = profile.largest_shifts(shape).max() / scale, profile.blur * half_diagonal(shape) / scale
+    sizes = abs(xp.stack([shift / 2, *blur / 2, profile.glow.max() / 0.06])).astype(xp.float32)
+    return sizes / (sizes + 1)
+
+
+def _defringe(image: Stack, presence: Stack, values: tuple[network.Weights, Array, Array]) -> Stack:
+    weights, context, gain = values
+    images = jnp.moveaxis(image, 0, -1)[None]
+    features = network.encode(weights, images, "VALID")
+    change = jnp.moveaxis(network.decode(weights, images, features, context, "VALID")[0], -1, 0)
+    return inset(image, network.MARGIN) + gain * enlarged(presence, GRID) * change
+
+
+_DEFRINGE = Stage(_defringe, (Reads(network.MARGIN), Reads(1, GRID)), is_sparse=True, tile=(384, 384))

@@ -1,0 +1,100 @@
+"""Runs a plan: on tiles for `jaxca.correct`, and on whole frames for `jaxca.apply` and for training."""
+
+from collections.abc import Callable, Sequence
+from functools import partial
+from typing import Any, NamedTuple
+
+from jax import lax
+
+from jaxca.auto import defringe, realign
+from jaxca.auto.match_blur import MATCH_BLUR
+from jaxca.auto.plan import Step
+from jaxca.auto.rescale import CARRY_UP, HALVE
+from jaxca.auto.sensitivity import SENSITIVITIES, Sensitivity
+from jaxca.auto.user_filter import filter_stage
+from jaxca.filters.preset import Preset
+from jaxca.optics import warp
+from jaxca.optics.profile import Profile, Shape, half_diagonal, may_act
+from jaxca.runtime.kernels import is_traced
+from jaxca.runtime.stage import Runner
+
+_TRACED_SHIFT = 24.0  # The largest shift that a profile under `jit` can undo, in the step's own pixels.
+
+
+class Job(NamedTuple):
+    """What the steps need besides the image."""
+
+    run: Runner
+    profile: Profile
+    shape: Shape
+    preset: Preset | None = None  # For the "filter" step.
+    sensitivity: Sensitivity = SENSITIVITIES["normal"]
+
+
+def execute(
+    steps: Sequence[Step], image: Any, job: Job, halves: Callable[[int], Any] | None = None
+) -> tuple[Any, list[str]]:
+    """The corrected planes, and the names of the steps that may have changed them.
+
+    `halves` gives the uncorrected image at each level, if the caller has that already.
+    """
+    above: list[tuple[Any, Any]] = []  # For each larger level, its image and the half that was made of it.
+
+    def at_level(image: Any, level: int) -> Any:
+        while len(above) < level:
+            half = halves(len(above) + 1) if halves and not names else job.run(HALVE, None, image)
+            above.append((image, half))
+            image = half
+        while len(above) > level:
+            larger, half = above.pop()
+            image = larger if image is half else job.run(CARRY_UP, None, larger, half, image)
+        return image
+
+    names: list[str] = []
+    weight = 0.0
+    for step in steps:
+        given = image = at_level(image, step.level)
+        if step.name == "fringe":
+            image, weight = _defringed(job, step, image)
+        elif step.name == "filter":  # It acts as far as the network did, so a clean photograph stays.
+            image = _filtered(job, weight, image)
+        elif is_traced(step.weight):
+            image = lax.cond(step.weight > 0, partial(_LENS_STEPS[step.name], job, step), lambda x: x, image)
+        else:
+            image = _LENS_STEPS[step.name](job, step, image)
+        if image is not given:
+            names.append(step.name)
+    return at_level(image, 0), names
+
+
+def _realigned(job: Job, step: Step, image: Any) -> Any:
+    scale, shift = 2**step.level, job.profile.largest_shifts(job.shape).max()
+    stage = realign.stage_for(_TRACED_SHIFT if is_traced(shift) else shift / scale)
+    smoothing = job.profile.color_smoothing * half_diagonal(job.shape) / scale
+    return job.run(stage, smoothing, image, warp.shift_grid(job.profile, job.shape, scale))
+
+
+def _blur_matched(job: Job, step: Step, image: Any) -> Any:
+    unit = half_diagonal(job.shape) / 2**step.level
+    return job.run(MATCH_BLUR, (job.profile.blur * unit, job.profile.color_smoothing * unit), image)
+
+
+def _defringed(job: Job, step: Step, image: Any) -> tuple[Any, Any]:
+    lens = defringe.lens_figures(job.profile, job.shape, step.level)
+    return defringe.defringed(job.run, image, lens, step.weight, job.sensitivity)
+
+
+def _filtered(job: Job, weight: Any, image: Any) -> Any:
+    assert job.preset is not None
+    return (
+        job.run(filter_stage(job.preset.radii), (job.preset.params, weight), image)
+        if may_act(weight)
+        else image
+    )
+
+
+_LENS_STEPS: dict[str, Callable[[Job, Step, Any], Any]] = {
+    "lateral": _realigned,
+    "blur": _blur_matched,
+    "glow": lambda job, step, image: _defringed(job, step, image)[0],
+}

@@ -1,0 +1,139 @@
+"""A small U-Net that tells fringes from real color. `tuning/fit_network.py` fits its weights.
+
+The encoder looks at a place. The decoder also gets a context, pooled from the encoder's view of the whole
+frame, because a lens does the same to every edge and a violet flower does not. Images here are (n, h, w, 3).
+"""
+
+import functools
+from importlib import resources
+from typing import Any
+
+import jax
+import jax.numpy as jnp
+import numpy as np
+from jax import lax
+from jaxtyping import Array, Float
+
+from jaxca.color import luma_of_planes
+from jaxca.planes import BINOMIAL, clamp, smoothed, stored
+
+Weights = dict[str, Any]  # A matrix and a bias for each layer's name.
+Images = Float[Array, "n h w 3"]
+Features = list[Array]  # At a half of the size, a quarter, an eighth and a sixteenth.
+
+WIDTHS = (16, 32, 48, 64)
+CONTEXT = 32
+LENS_FIGURES = 4
+PATCH = 128  # The side of the squares that it was fitted on.
+MARGIN = 47  # How far it sees. Without padding, a result lacks this margin.
+_INPUT_REACH = 3
+
+
+def encode(weights: Weights, images: Images, padding: str) -> Features:
+    """`padding` is "SAME" for patches. Tiles take "VALID", and so do not depend on where they were cut."""
+    planes = clamp(jnp.moveaxis(images, -1, 0), 0.0, 1.0)
+    if padding == "SAME":
+        planes = jnp.pad(planes, ((0, 0), (0, 0), *[(_INPUT_REACH, _INPUT_REACH)] * 2), "edge")
+    red, green, blue = planes
+    colors = stored(jnp.stack([2 * green - 1, 4 * (red - green), 4 * (blue - green)]))
+    detail = 6 * (colors[..., 2:-2, 2:-2] - smoothed(colors, BINOMIAL))
+    inputs = jnp.concatenate([colors[..., 2:-2, 2:-2], detail])
+    # The soft limit lets faint fringes count beside strong edges.
+    inputs = jnp.moveaxis(inputs / (1 + 0.5 * jnp.abs(inputs)), 0, -1)
+    features = [_convolved(weights["stem"], _unshuffled(inputs), 2, "VALID")]
+    for level in range(1, len(WIDTHS)):
+        halved = _dense(weights[f"down{level}"], _unshuffled(features[-1]))
+        features.append(_block(weights, f"encode{level}", halved, padding))
+    return features
+
+
+def pooled(weights: Weights, features: Features, lens: Float[Array, " figures"]) -> Float[Array, " context"]:
+    """The context: a mean over all patches, in which each cell counts by how much it tells."""
+    cells = features[-1].reshape(-1, WIDTHS[-1])
+    cells = _gated(_dense(weights["notice"], cells))
+    worth = jax.nn.softplus(_dense(weights["worth"], cells)) ** 2
+    mean = (worth * cells).mean(axis=0) / (worth.mean(axis=0) + 0.01)
+    return jnp.tanh(_dense(weights["context"], jnp.concatenate([mean, lens])[None]))[0]
+
+
+def decode(
+    weights: Weights, images: Images, features: Features, context: Float[Array, " context"], padding: str
+) -> Images:
+    """The change to all three channels."""
+    *skips, x = features
+    x = _block(weights, f"decode{len(skips)}", x, padding, context, side=1)
+    for level, skip in reversed(list(enumerate(skips))):
+        x = _shuffled(_dense(weights[f"up{level}"], x))
+        x = _block(weights, f"decode{level}", x + _middle(skip, x), padding, context)
+    return _change(_shuffled(_convolved(weights["head"], x, 3, padding)), images)
+
+
+def _change(outputs: Images, images: Images) -> Images:
+    """Three outputs are added, and the fourth scales the pixel's own color, which keeps its finest detail."""
+    red, green, blue = jnp.moveaxis(clamp(_middle(images, outputs), 0.0, 1.0), -1, 0)
+    luma = luma_of_planes(red, green, blue)
+    outputs = jnp.moveaxis(outputs, -1, 0)
+    return jnp.stack(
+        [0.05 * outputs[i] + 0.3 * outputs[3] * (luma - plane) for i, plane in enumerate((red, green, blue))],
+        -1,
+    )
+
+
+@functools.cache
+def shipped() -> Weights:
+    with resources.files("jaxca").joinpath("presets/network.npz").open("rb") as file, np.load(file) as arrays:
+        names = [key.removesuffix(".bias") for key in arrays if key.endswith(".bias")]
+        return {
+            name: tuple(np.float32(arrays[f"{name}.{part}"]) for part in ("matrix", "bias")) for name in names
+        }
+
+
+def _block(
+    weights: Weights, name: str, x: Array, padding: str, context: Array | None = None, side: int = 3
+) -> Array:
+    matrix, bias = weights[name]
+    if context is not None:
+        bias = bias + _dense(weights[f"{name}_context"], context[None])[0]
+    change = _dense(weights[f"{name}_mix"], _gated(_convolved((matrix, bias), x, side, padding)))
+    return _middle(x, change) + change
+
+
+def _gated(x: Array) -> Array:
+    """One half times a sigmoid of the other. The algebraic sigmoid is much quicker than the exponential."""
+    value, gate = jnp.split(x, 2, axis=-1)
+    return value * (0.5 + 0.5 * gate * lax.rsqrt(1 + gate**2))
+
+
+def _convolved(layer: tuple[Array, Array], x: Array, side: int, padding: str) -> Array:
+    matrix, bias = layer
+    kernel = matrix.reshape(side, side, x.shape[-1], -1)
+    layout = ("NHWC", "HWIO", "NHWC")
+    result = lax.conv_general_dilated(x, kernel, (1, 1), padding, None, None, layout, precision="highest")
+    return result + bias[None, None, None]
+
+
+def _dense(layer: tuple[Array, Array], x: Array) -> Array:
+    matrix, bias = layer
+    result = jnp.matmul(x.reshape(-1, x.shape[-1]), matrix, precision="highest") + bias[None]
+    return result.reshape(*x.shape[:-1], -1)
+
+
+def _shuffled(x: Array) -> Array:
+    """Spread each pixel's features over two by two pixels."""
+    count, height, width, _ = x.shape
+    return x.reshape(count, height, width, 2, -1).swapaxes(2, 3).reshape(count, 2 * height, 2 * width, -1)
+
+
+def _unshuffled(x: Array) -> Array:
+    """Gather two by two pixels into one. XLA's strided convolutions are slower than this."""
+    count, height, width, _ = x.shape
+    return (
+        x.reshape(count, height // 2, 2, width // 2, -1)
+        .swapaxes(2, 3)
+        .reshape(count, height // 2, width // 2, -1)
+    )
+
+
+def _middle(x: Array, like: Array) -> Array:
+    margin = (x.shape[1] - like.shape[1]) // 2
+    return x[:, margin : x.shape[1] - margin, margin : x.shape[2] - margin]

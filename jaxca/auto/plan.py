@@ -1,0 +1,70 @@
+"""Which steps the default method takes on a photograph, in which order, and at which size."""
+
+from typing import Any, NamedTuple
+
+import numpy as np
+
+from jaxca.auto import realign
+from jaxca.optics import defocus
+from jaxca.optics.profile import Profile, Shape, half_diagonal, may_act
+
+_DEEPEST = 2
+# The network runs at half size above the first of these counts of pixels, and at quarter size above the
+# second. Fringes span more pixels in a larger frame.
+_MOST_PIXELS = (5e6, 60e6)
+_WIDEST_GLOW = 8.0  # That the network removes whole, as a standard deviation in its own pixels.
+_VISIBLE_GLOW = 0.06
+_HIDING_SMOOTHING = 1.4  # Color that is smoothed over more pixels loses little at half size.
+
+
+class Step(NamedTuple):
+    name: str  # "lateral", "blur", "glow", "fringe" or "filter".
+    level: int  # How many times the frame is halved for it.
+    # From 0 to 1, how much the profile asks for it. For "fringe" the frame's own evidence can raise that.
+    weight: Any = 1.0
+
+
+def plan(
+    profile: Profile,
+    shape: Shape,
+    *,
+    subsampled: bool = False,
+    filtered: bool = False,
+    least_weight: float = 0.0,
+) -> list[Step]:
+    """The steps for a frame of `shape`. Each runs as small as its fault's width allows, which is quicker.
+
+    `subsampled` tells that the file stored color at less than full size, and `filtered` that the user set
+    the false color filter. The network acts with at least `least_weight`. A traced profile gets its steps
+    at every level, with a weight of zero at all but one.
+    """
+    unit = half_diagonal(shape)
+    shift, radius = profile.largest_shifts(shape).max(), profile.blur.max() * unit
+    # Each weight reaches 1 where its part begins to be visible.
+    lateral, blur, glow = (size.clip(0, 1) for size in (shift, radius, profile.glow.max() / _VISIBLE_GLOW))
+
+    network_level = sum(shape[0] * shape[1] > most for most in _MOST_PIXELS)
+    blur_level = _level(radius / defocus.MAX_RADIUS)
+    smoothing = profile.color_smoothing * unit
+    lateral_level = _level((smoothing / _HIDING_SMOOTHING).clip(min=2.0 * subsampled))
+    lateral_level = lateral_level.clip(
+        max=_level(smoothing / realign.WIDEST_SMOOTHING).clip(min=network_level)
+    )
+    lateral_level = lateral_level.clip(max=blur_level + _DEEPEST * (blur == 0))  # Realigning comes first.
+
+    steps = [
+        Step(name, level, weight * (own_level == level))
+        for level in range(_DEEPEST + 1)
+        for name, own_level, weight in (("lateral", lateral_level, lateral), ("blur", blur_level, blur))
+    ]
+    is_wide = profile.glow_width * unit > _WIDEST_GLOW * 2**network_level
+    steps.append(Step("glow", network_level + 1, glow * is_wide))
+    shift_left = (shift / 2**network_level).clip(0, 1)
+    idle = (1 - shift_left**2) * (1 - blur**2) * (1 - glow) * (1 - least_weight)
+    steps = [*(step for step in steps if may_act(step.weight)), Step("fringe", network_level, 1 - idle)]
+    return [*steps, Step("filter", network_level)] if filtered else steps
+
+
+def _level(width: Any) -> Any:
+    """The first level at which this width is at most 1."""
+    return (width > 2 ** np.arange(_DEEPEST)).sum()

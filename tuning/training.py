@@ -1,0 +1,158 @@
+"""The network's first weights, its loss and its optimizer."""
+
+import itertools
+from collections.abc import Callable, Sequence
+from concurrent.futures import ThreadPoolExecutor
+from functools import partial
+from typing import Any
+
+import jax
+import jax.numpy as jnp
+import numpy as np
+import optax
+from pairs import Group
+
+from jaxca.auto import network
+from jaxca.auto.network import CONTEXT, LENS_FIGURES, WIDTHS, Weights
+from jaxca.color import to_linear
+from jaxca.planes import larger, smaller, stored
+from jaxca.runtime.cores import usable_cores
+from jaxca.runtime.kernels import ONE_THREAD, Kernel
+
+TRAINING_ONLY = "strengths"  # The layer that is not shipped.
+_RATE = 0.0025
+_TO_XYZ = np.float32(
+    [[0.434, 0.376, 0.190], [0.2126, 0.7152, 0.0722], [0.0177, 0.1095, 0.8728]]
+)  # White is 1.
+_RGB_SCALE = 130.0  # Of the error in each channel, beside CIELAB's a* and b*. It keeps lightness and detail.
+_LOST_COLOR, _PALE = 1.5, 20.0  # The extra cost of losing real color, and the chroma below which that fades.
+_INVISIBLE = 0.25  # An error in CIELAB units, below which a crop counts less and less.
+
+
+def initial_weights(rng: np.random.Generator) -> Weights:
+    def layer(inputs: int, outputs: int, scale: float = 1.0) -> tuple[np.ndarray, np.ndarray]:
+        return rng.standard_normal((inputs, outputs), "f4") * (scale / inputs**0.5), np.zeros(outputs, "f4")
+
+    deepest = WIDTHS[-1]
+    weights = {
+        "stem": layer(4 * 4 * 6, WIDTHS[0], 2),
+        "head": layer(3 * 3 * WIDTHS[0], 2 * 2 * 4, 0.02),
+        "notice": layer(deepest, 2 * deepest),
+        "worth": layer(deepest, 1, 0.3),
+        "context": layer(deepest + LENS_FIGURES, CONTEXT),
+        TRAINING_ONLY: layer(CONTEXT, 2, 0.5),
+    }
+    for level, (finer, width) in enumerate(itertools.pairwise(WIDTHS), 1):
+        weights[f"down{level}"] = layer(2 * 2 * finer, width)
+        weights[f"encode{level}"] = layer(3 * 3 * width, 2 * width)
+        weights[f"encode{level}_mix"] = layer(width, width, 0.5)
+        weights[f"up{level - 1}"] = layer(width, 2 * 2 * finer, 0.5)
+    for level, width in enumerate(WIDTHS):
+        weights[f"decode{level}"] = layer((1 if width == deepest else 3 * 3) * width, 2 * width)
+        weights[f"decode{level}_mix"] = layer(width, width, 0.5)
+        weights[f"decode{level}_context"] = layer(CONTEXT, 2 * width, 0.3)
+    return weights
+
+
+def optimizer_for(steps: int) -> optax.GradientTransformation:
+    """Muon for the matrices, which learns several times faster than Adam here, and Adam for the biases."""
+    warmup, decay = steps // 100 + 20, steps * 6 // 10
+    rate = optax.join_schedules(
+        [optax.linear_schedule(0, _RATE, warmup), optax.linear_schedule(_RATE, 0.01 * _RATE, decay)],
+        [steps - decay],
+    )
+    muon = optax.contrib.muon(rate, beta=0.9, weight_decay=0.02, adam_b2=0.99, consistent_rms=0.2)
+    return optax.chain(optax.clip_by_global_norm(1.0), muon)
+
+
+def stepper(optimizer: optax.GradientTransformation) -> Callable[[Weights, Any, Sequence[Group]], tuple]:
+    """A function from the weights, the optimizer's state and a batch to the next of both, and the loss."""
+    threads = ThreadPoolExecutor(usable_cores())
+
+    @jax.jit
+    def update(weights: Weights, state: Any, results: list[Any]) -> tuple[Weights, Any, jax.Array]:
+        loss, gradient = jax.tree.map(lambda *parts: sum(parts) / len(parts), *results)
+        updates, state = optimizer.update(gradient, state, weights)
+        return optax.apply_updates(weights, updates), state, loss
+
+    def step(weights: Weights, state: Any, batch: Sequence[Group]) -> tuple[Weights, Any, jax.Array]:
+        results = threads.map(
+            lambda group: jax.block_until_ready(_loss_and_gradient(weights, *group[:3])), batch
+        )
+        return update(weights, state, list(results))
+
+    return step
+
+
+def augmented(group: Group, rng: np.random.Generator) -> Group:
+    """Each crop turned, mirrored, and rolled, which its period allows."""
+    crops = []
+    for pair in np.stack([group.seen, group.truth], 1):
+        pair = np.rot90(pair, rng.integers(4), (1, 2))[:, :: rng.choice([-1, 1])]
+        crops.append(np.roll(pair, rng.integers(network.PATCH, size=2), (1, 2)))
+    seen, truth = np.stack(crops, 1)
+    return group._replace(seen=seen, truth=truth)
+
+
+def scores(weights: Weights, groups: Sequence[Group]) -> dict[str, float]:
+    """For each kind of lens, the share of the color error that is left. For "clean", the error added."""
+    errors: dict[str, Any] = {}
+    for group in groups:
+        errors.setdefault(group.kind, []).append(np.asarray(_color_errors(weights, *group[:3])))
+    means = {kind: np.mean(pairs, axis=0).tolist() for kind, pairs in sorted(errors.items())}
+    return {
+        kind: round(after if kind == "clean" else after / before, 3)
+        for kind, (before, after) in means.items()
+    }
+
+
+def _corrected(weights: Weights, seen: jax.Array, lens: jax.Array) -> tuple[jax.Array, jax.Array]:
+    """The crops, and their context."""
+    features = network.encode(weights, seen, "SAME")
+    context = network.pooled(weights, features, lens)
+    result = seen + network.decode(weights, seen, features, context, "SAME")
+    # Files clip. A little of the excess stays, so that a pixel that was pushed out can come back.
+    return 0.9 * result.clip(0, 1) + 0.1 * result, context
+
+
+def _a_and_b(images: jax.Array) -> jax.Array:
+    """CIELAB's two planes of color. Noise and demosaicking are no fringe, so they are smoothed a little."""
+    red, green, blue = to_linear(jnp.moveaxis(images, -1, 0))
+    xyz = jnp.stack([r * red + g * green + b * blue for r, g, b in _TO_XYZ])
+    x, y, z = jnp.where(xyz > 0.008856, jnp.exp(jnp.log(larger(xyz, 0.008)) / 3), 7.787 * xyz + 16 / 116)
+    planes = stored(jnp.stack([500 * (x - y), 200 * (y - z)]))
+    planes = planes[..., :-2, :] + 2 * planes[..., 1:-1, :] + planes[..., 2:, :]
+    return (planes[..., :-2] + 2 * planes[..., 1:-1] + planes[..., 2:]) / 16
+
+
+def _loss(weights: Weights, seen: jax.Array, truth: jax.Array, lens: jax.Array) -> jax.Array:
+    seen, truth = seen / 255, truth / 255
+    result, context = _corrected(weights, seen, lens)
+    before, after, true = map(_a_and_b, (seen, result, truth))
+    # Taking away color that is really there is the worse mistake, so it counts again.
+    vividness = jnp.sqrt((true**2).sum(axis=0) + _PALE**2)
+    had, has = ((color * true).sum(axis=0) / vividness for color in (before, after))
+    lost = larger(smaller(had, (true**2).sum(axis=0) / vividness) - has, 0.0)
+    squared = (((after - true) ** 2).sum(axis=0) + _LOST_COLOR * lost**2).mean(axis=(1, 2))
+    squared += ((_RGB_SCALE * (result - truth)) ** 2).mean(axis=(1, 2, 3))
+    # The context learns far sooner if it must also tell how strong red's and blue's fringes are.
+    error = 255 * (seen - truth)
+    strengths = jnp.log1p(jnp.sqrt(((error[..., ::2] - error[..., 1:2]) ** 2).mean(axis=(1, 2))).mean(axis=0))
+    matrix, bias = weights[TRAINING_ONLY]
+    # Taking each crop's root makes faint fringes and clean crops count beside gross ones.
+    return (
+        jnp.sqrt(squared + _INVISIBLE**2).mean()
+        + 0.4 * ((context @ matrix + bias + 1.5 - strengths) ** 2).mean()
+    )
+
+
+@partial(Kernel, cpu_options=ONE_THREAD)
+def _loss_and_gradient(weights: Weights, *group: jax.Array) -> tuple[jax.Array, Weights]:
+    return jax.value_and_grad(_loss)(weights, *group)
+
+
+@Kernel
+def _color_errors(weights: Weights, seen: jax.Array, truth: jax.Array, lens: jax.Array) -> jax.Array:
+    images, true = (seen / 255, _corrected(weights, seen / 255, lens)[0].clip(0, 1)), _a_and_b(truth / 255)
+    squares = jnp.stack([((_a_and_b(image) - true) ** 2).sum(axis=0) for image in images])
+    return jnp.sqrt(squares.mean(axis=(2, 3))).mean(axis=1)
