@@ -1,6 +1,8 @@
 """Blind measurement of each channel's blur beyond green's: the disc that makes green look like it."""
 
 import functools
+from collections.abc import Sequence
+from dataclasses import replace
 from typing import NamedTuple
 
 import numpy as np
@@ -15,12 +17,54 @@ RADII = np.array([0.0, 0.7, 0.85, 1.0, 1.25, 1.5, 1.8, 2.1, 2.5, 3.0, 3.5, 4.1, 
 _BAND = (0.75, 2.3)  # The difference of these two Gaussians is what is compared.
 _MOST_SHIFT = 8
 _FLOOR = 0.09
+_PATCHES = (160, 48, 48)  # At full size, at half, and at a quarter.
+_WIDE, _NEARLY_WIDEST = 1.5, 0.8 * defocus.MAX_RADIUS  # Radii, in the patches' own pixels.
+_SMOOTHINGS = (0.0, 0.8, 1.3, 2.0, 3.0)  # In pixels.
+_LIKE_MISFITS = 0.2  # Two accounts whose logarithms of the misfit differ by less are both worth trying.
 
 
 class BlurFit(NamedTuple):
     radius: float  # In the patches' pixels.
     belief: Belief  # Of how much the disc lowers the logarithm of a typical edge's misfit.
     misfit: float  # That logarithm, with the disc.
+
+
+def measure_blur(edges: Sequence[Patches], geometry: Profile, eagerness: float) -> tuple[Profile, list[Belief]]:
+    """`geometry` with its blur, and the belief in red's and in blue's."""
+    edges = [patches.spread(count) for patches, count in zip(edges, _PATCHES, strict=False)]
+    fits = [fit_blur(patches, geometry) for patches in edges]
+    is_hidden = any(fit.belief.share > fine.belief.share + 0.5 for fit, fine in zip(fits[-1], fits[0], strict=True))
+    if is_hidden and (better := _unhiding(edges, geometry, fits[-1])) is not geometry:
+        geometry, fits = better, [fit_blur(patches, better) for patches in edges]
+    radii, beliefs = [], []
+    for channel in zip(*fits, strict=True):
+        level = 0
+        for coarser, fit in enumerate(channel):
+            # The finer fit is the more exact, unless it missed a wide disc or could not hold it.
+            is_missed = fit.belief.share > channel[level].belief.share and fit.radius > _WIDE
+            if is_missed or (fit.belief.share > 0 and channel[level].radius > _NEARLY_WIDEST):
+                level = coarser
+        beliefs.append(channel[level].belief._replace(eagerness=eagerness))
+        # A disc's effect grows with its area.
+        radii.append(channel[level].radius * beliefs[-1].share ** 0.5 / edges[level].unit)
+    return replace(geometry, blur=np.array(radii)), beliefs
+
+
+def _unhiding(edges: Sequence[Patches], geometry: Profile, coarsest: list[BlurFit]) -> Profile:
+    """A blur that shows only in a smaller frame is hidden by the detail that the camera copied from green.
+
+    Without a shift, nothing has measured that smoothing yet. The halo of one large subject can also have
+    passed for a shift. So this tries each smoothing without a shift, against the geometry as it is.
+    """
+
+    def misfit(fits: list[BlurFit]) -> float:
+        return sum(fit.misfit for fit in fits)
+
+    unshifted = geometry.without("lateral")
+    if misfit(fit_blur(edges[-1], unshifted)) > misfit(coarsest) + _LIKE_MISFITS:
+        return geometry
+    trials = [geometry, *(replace(unshifted, color_smoothing=width / edges[0].unit) for width in _SMOOTHINGS)]
+    return min(trials, key=lambda trial: misfit(fit_blur(edges[1], trial)))
 
 
 def fit_blur(patches: Patches, geometry: Profile) -> list[BlurFit]:
