@@ -2,7 +2,9 @@
 
 import inspect
 import json
+import os
 import pickle
+import shutil
 import subprocess
 import sys
 from pathlib import Path
@@ -10,6 +12,8 @@ from pathlib import Path
 import jax
 import numpy as np
 import pytest
+from helpers.commands import run
+from helpers.raw_files import waves
 from helpers.surface import DATA, current_surface, losses
 from numpy.testing import assert_array_equal
 
@@ -43,9 +47,10 @@ def test_additions_pass_and_anything_else_fails(later, is_compatible):
     assert (not losses({"f": [A, B, C]}, later)) == is_compatible
 
 
-@pytest.fixture(scope="module")
-def pickled():
-    return pickle.loads((DATA / "types-c7f44f4.pickle").read_bytes())
+@pytest.fixture(scope="module", params=[("c7f44f4", "profile-1.json"), ("cb91341", "profile-2.json")])
+def pickled(request):
+    commit, profile = request.param
+    return pickle.loads((DATA / f"types-{commit}.pickle").read_bytes()) | {"profile_file": DATA / profile}
 
 
 def test_released_pickles_load_whole_and_are_pytrees(pickled):
@@ -53,7 +58,7 @@ def test_released_pickles_load_whole_and_are_pytrees(pickled):
     fresh = {
         "params": params,
         "lens": jaxca.Lens(lateral=(2.0, -1.5), noise=0.01),
-        "profile": jaxca.Profile.load(DATA / "profile-1.json"),
+        "profile": jaxca.Profile.load(pickled["profile_file"]),
     }
     for name, expected in fresh.items():
         assert type(pickled[name]) is type(expected)
@@ -68,6 +73,21 @@ def test_released_pickles_of_photographs_can_be_written(pickled, tmp_path):
         jaxca.write(tmp_path / f"a.{suffix}", photo)
         assert jaxca.read(tmp_path / f"a.{suffix}").pixels.shape == (16, 16, 3)
     assert_array_equal(jaxca.read(tmp_path / "a.png").pixels, pickled["photos"]["png"].pixels)
+
+
+def test_a_released_linear_dng_develops_to_its_scene():
+    developed = jaxca.read(DATA / "linear-cb91341.dng", demosaic="libraw").pixels / 65535
+    assert np.corrcoef(developed[..., 1].ravel(), waves((32, 48))[..., 1].ravel())[0, 1] > 0.9
+
+
+def test_a_released_review_page_keeps_its_rows(tmp_path, capsys):
+    shutil.copytree(DATA / "review-1", tmp_path, dirs_exist_ok=True)
+    (row,), (crop,) = (list(tmp_path.glob(f"review_files/*{end}")) for end in (".json", "before.thm"))
+    before, (_, date) = crop.read_bytes(), json.loads(row.read_text())["stamps"][0]
+    os.utime(tmp_path / "a.png", ns=(date, date))  # Git keeps no dates.
+    assert run(capsys, "correct", tmp_path, "--in-place", "--report", tmp_path / "review.html").status == 0
+    assert "false color filter" in (tmp_path / "review.html").read_text()
+    assert [path.read_bytes() for path in tmp_path.glob("review_files/*before.thm")] == [before]
 
 
 @pytest.mark.parametrize("name", [name for name in jaxca.__all__ if name.islower()])
