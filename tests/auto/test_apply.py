@@ -5,13 +5,25 @@ import jax.numpy as jnp
 import numpy as np
 import optax
 import pytest
-from helpers.drawing import defocused, glowing, leaves, light, magnified, psnr, recorded, softened
+from helpers.drawing import (
+    color_error,
+    defocused,
+    glowing,
+    leaves,
+    light,
+    magnified,
+    psnr,
+    recorded,
+    softened,
+)
 from helpers.lowering import assert_lowers_everywhere
 from numpy.testing import assert_allclose, assert_array_equal
 from scipy import ndimage
 
 import jaxca
-from jaxca.auto.order import Correction
+from jaxca.auto.executor import Job, execute
+from jaxca.auto.plan import Step, plan
+from jaxca.filters.preset import as_preset
 from jaxca.optics import defocus, warp
 from jaxca.optics.profile import check_profile, fitted
 from jaxca.runtime import frames
@@ -57,7 +69,7 @@ def test_correcting_blind_comes_close_to_the_truth(fault):
     assert psnr(jaxca.correct(image), recorded(scene)) > psnr(image, recorded(scene)) + 7
 
 
-def test_fringes_that_vary_with_depth_are_left_to_the_last_stage():
+def test_fringes_that_vary_with_depth_are_left_to_the_network():
     scene = leaves(11)
     truth = scene.copy()
     truth[:, :190] = defocused(scene[..., [1, 1, 1]], 3, 3)[:, :190, [0, 0, 0]]
@@ -73,7 +85,6 @@ def test_correct_is_apply_in_tiles(fringed):
     tiled, whole = jaxca.correct(fringed, profile=LENS), np.asarray(jaxca.apply(fringed, LENS))
     assert abs(tiled - fringed).mean() > 0.003
     assert (abs(tiled - whole) > 1e-3).mean() < 0.001
-    assert_array_equal(whole[..., 1], fringed[..., 1])
 
 
 # Every stage at half size.
@@ -85,23 +96,20 @@ def test_any_tiling_and_thread_count_give_one_result_rt_6929(lens, fringed):
     # Tiles lie elsewhere in a part of the frame, which is cut here to a prime size and a tile less one.
     def corrected(top, left, threads):
         def run(stage, values, *planes):
-            step = image.shape[0] / planes[0].shape[1]
-            down, right = round(top / step), round(left / step)
             if stage.is_placed:
                 return frames.run_in_tiles(stage, values, *planes, threads=threads)
             padded = [
-                np.pad(frame, ((0, 0), (down // reads.step, 0), (right // reads.step, 0)), "edge")
+                np.pad(frame, ((0, 0), (top // reads.step, 0), (left // reads.step, 0)), "edge")
                 for frame, reads in zip(planes, stage.reads, strict=True)
             ]
             result = frames.run_in_tiles(stage, values, *padded, threads=threads)
-            return result[:, down // (stage.step or 1) :, right // (stage.step or 1) :]
+            return result[:, top // (stage.step or 1) :, left // (stage.step or 1) :]
 
-        return Correction(run, fitted(lens, image.shape[:2]), image.shape[:2], None, None)(
-            np.moveaxis(image, -1, 0)
-        )
+        job = Job(run, fitted(lens, image.shape[:2]), image.shape[:2])
+        return execute(plan(job.profile, job.shape), np.moveaxis(image, -1, 0), job)[0]
 
     image = fringed[:256, :383]
-    one, other = corrected(0, 0, 1), corrected(96, 160, 4)
+    one, other = corrected(0, 0, 1), corrected(288, 160, 4)
     assert abs(one - np.moveaxis(image, -1, 0)).mean() > 0.003
     assert (abs(one - other) > 1e-4).mean() < 0.001
 
@@ -144,7 +152,7 @@ def test_strength_alpha_and_batches(fringed):
     image = np.dstack([fringed, fringed[..., 0]])
     full, batch = jaxca.correct(image, profile=LENS), jaxca.correct(image[None], profile=LENS, strength=0.5)
     assert_allclose(batch[0], (full + image) / 2, atol=1e-6)
-    assert_array_equal(batch[0, ..., [1, 3]], image[None][0, ..., [1, 3]])
+    assert_array_equal(batch[0, ..., 3], image[..., 3])
 
 
 def test_linear_light_gets_the_correction_of_its_srgb_twin():
@@ -190,10 +198,50 @@ def test_the_gradient_of_realigning_agrees_with_finite_differences(fringed):
     @jax.value_and_grad
     def loss(scale):
         lens = check_profile(jaxca.Profile(lateral=jnp.array([[0.03, 0, 0], [-0.02, 0, 0]]) * scale))
-        return jnp.mean((Correction(run_whole, lens, (32, 48), None, None).realign(planes, 0) - planes) ** 2)
+        realigned, _ = execute([Step("lateral", 0)], planes, Job(run_whole, lens, (32, 48)))
+        return jnp.mean((realigned - planes) ** 2)
 
     planes = np.moveaxis(fringed[120:152, 190:238], -1, 0)
     assert float(loss(1.0)[1]) == pytest.approx(float(loss(1.01)[0] - loss(0.99)[0]) / 0.02, rel=0.03)
+
+
+@pytest.mark.parametrize(
+    "options", [{"params": "paper"}, {"radii": (3, 2)}, {"params": jaxca.Params(tau=0.2)}]
+)
+def test_params_and_radii_add_the_filter_as_a_further_step(options, fringed):
+    plain = jaxca.correct(fringed, profile=LENS)
+    preset = as_preset(options.get("params", "tuned"))
+    radii = options.get("radii") or as_preset("paper" if options.get("params") == "paper" else "tuned").radii
+    expected = jaxca.correct(plain, method="filter", params=preset.params, radii=radii)
+    assert abs(expected - plain).mean() > 1e-3
+    assert abs(jaxca.correct(fringed, profile=LENS, **options) - expected).mean() < 1e-5
+
+
+def test_the_filter_s_parameters_keep_a_gradient(fringed):
+    image, lens = fringed[48:96, 176:240], jaxca.Profile(glow=[0.2, 0.5], glow_width=0.05)
+
+    @jax.jit
+    @jax.value_and_grad
+    def loss(gamma):
+        result = jaxca.apply(image, lens, jaxca.Params(gamma_1=gamma), radii=(2, 2))
+        return jnp.mean((result - result[..., 1:2]) ** 2)
+
+    assert loss(0.5)[1] != 0
+    assert float(loss(0.5)[1]) == pytest.approx(float(loss(0.52)[0] - loss(0.48)[0]) / 0.04, rel=0.1)
+
+
+def test_a_frame_above_twenty_megapixels_is_corrected():
+    """Purple out-of-focus fringes on its left half, and green ones on its right."""
+    scene = softened(leaves(15, (384, 384), 0.1), 2)
+    blurred = [defocused(scene, radius, radius)[..., ::2] for radius in (2, 4, 6)]
+    green = defocused(scene[..., [1, 1, 1]], 4, 4)[..., 0]
+    behind, truth, before = (recorded(np.insert(planes, 1, green, -1)) for planes in blurred)
+    image = np.hstack([np.tile(part, (10, 7, 1)) for part in (before, behind)])
+    assert image[..., 0].size > 20e6
+    result = jaxca.correct(image)
+    for left in (384, 10 * 384):
+        seen, corrected = (one[1152:1536, left : left + 384] for one in (image, result))
+        assert color_error(corrected, truth) < 0.6 * color_error(seen, truth)
 
 
 def test_vmap_traces_through_every_stage(fringed):

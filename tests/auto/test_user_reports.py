@@ -4,7 +4,18 @@ import math
 
 import numpy as np
 import pytest
-from helpers.drawing import SHAPE, chroma, glowing, leaves, light, magnified, psnr, recorded, softened
+from helpers.drawing import (
+    SHAPE,
+    chroma,
+    glowing,
+    leaves,
+    light,
+    magnified,
+    printed,
+    psnr,
+    recorded,
+    softened,
+)
 from numpy.testing import assert_array_equal
 from scipy import ndimage
 
@@ -86,7 +97,7 @@ def test_a_diagonal_against_a_blown_sky_ends_smooth_and_neutral_dt_3813():
     output = jaxca.correct(image)
     edge = (abs(across) < 4) & (COLS < 376) & (ROWS > 8)
     assert chroma(output[edge]).mean() < 0.1 * chroma(image[edge]).mean()
-    # Green is smooth and unchanged, so this bounds jaggedness.
+    # Green is smooth, so this bounds jaggedness.
     assert np.quantile(chroma(output[edge]), 0.99) < 15
 
 
@@ -109,6 +120,16 @@ def test_no_quadrant_of_a_decentered_lens_gets_worse_lf_439(cropped):
         (rows, cols) for rows in (np.s_[:144], np.s_[144:]) for cols in (np.s_[:192], np.s_[192:])
     ):
         assert psnr(output[quadrant], truth[quadrant]) > psnr(image[quadrant], truth[quadrant]) + 3
+
+
+@pytest.mark.parametrize("ink", [(255, 140, 20), (250, 230, 30), (255, 255, 255)])
+def test_a_date_stamp_in_a_corner_gains_no_fringe(ink):
+    stamp = printed(20, stroke_width=1) * ((ROWS >= 240) & (ROWS < 268) & (COLS > 260))[..., None]
+    scene = leaves(6, saturation=0.1) * [0.5, 1, 0.4]  # Green alone hardly shows orange on grass.
+    image = np.uint8(recorded(magnified(scene, 2.5, -2.5), 0.003) * (1 - stamp) + stamp * ink + 0.5)
+    change = abs(jaxca.correct(image).astype(int) - image).max(axis=-1)
+    assert change[stamp[..., 0] == 0].mean() > 2
+    assert change[stamp[..., 0] > 0.9].mean() < 6
 
 
 def test_a_flat_color_stays_flat_to_the_last_pixel_dt_8865():
