@@ -21,7 +21,7 @@ from measuring import hardware, race
 from PIL import Image, ImageOps
 
 import jaxca
-from jaxca.batch.plan import find_images
+from jaxca.batch.inputs import find_images
 from jaxca.fitting.pairs import simulate_pair
 from jaxca.host.display_rgb import as_float, as_image
 

@@ -19,7 +19,7 @@ from measuring import hardware
 from PIL import Image
 from scipy import ndimage
 
-from jaxca.batch.plan import find_images
+from jaxca.batch.inputs import find_images
 
 # Those of Drew Noakes's collection that show lateral fringes plainly.
 PUBLIC_SET = (

@@ -16,11 +16,11 @@ from typing import Any
 import jax
 import numpy as np
 from correct import frame
+from jaxca.auto.order import Correction
 from measuring import hardware
 
 import jaxca
 from jaxca.auto.measuring.profile_fit import measure_lens
-from jaxca.auto.order import Correction
 from jaxca.host.sampling import Pyramid, sample_of
 from jaxca.runtime.frames import Pixels, run_in_tiles
 from jaxca.runtime.stage import Stage

@@ -8,7 +8,7 @@ import secrets
 import shutil
 import sys
 from collections import defaultdict
-from collections.abc import Iterable
+from collections.abc import Callable, Iterable
 from pathlib import Path
 
 from jaxca.errors import FileError
@@ -17,9 +17,16 @@ _PREFIX, _SUFFIX = ".jaxca-", ".partial"
 _COPYFILE_ACL, _COPYFILE_XATTR = 1, 4  # From macOS's copyfile.h.
 
 
-def write_atomically(path: str | os.PathLike[str], data: bytes | bytearray | memoryview) -> tuple[str, ...]:
+def write_atomically(
+    path: str | os.PathLike[str],
+    data: bytes | bytearray | memoryview,
+    *,
+    modified_ns: int | None = None,
+    last_check: Callable[[], None] | None = None,
+) -> tuple[str, ...]:
     """Write under a hidden name, flush to the disk, then rename. Missing folders are created.
 
+    `modified_ns` dates the file. `last_check` runs just before the rename, and can raise to prevent it.
     Returns a warning for each thing about a replaced file that the new one could not take over.
     """
     path = Path(path)
@@ -34,6 +41,13 @@ def write_atomically(path: str | os.PathLike[str], data: bytes | bytearray | mem
             file.flush()
             os.fsync(file.fileno())
         losses = _inherit(path, partial) if path.exists() else ()
+        if modified_ns is not None:
+            try:
+                os.utime(partial, ns=(partial.stat().st_atime_ns, modified_ns))
+            except (OSError, OverflowError):
+                losses += ("could not keep its date",)
+        if last_check:
+            last_check()
         os.replace(partial, path)
         return losses
     except OSError as error:

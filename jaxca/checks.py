@@ -11,6 +11,20 @@ ENCODINGS = ("srgb", "linear")
 _BRIGHTEST_MEAN = 4  # Of a display-encoded image with white at 1, with room for unclipped highlights.
 
 
+def workable_range(encoding: str) -> tuple[float, float]:
+    """Beyond this, the products inside a correction overflow. Such values are kept as they are."""
+    return (-20.0, 6e5) if encoding == "linear" else (-256.0, 256.0)
+
+
+def with_extremes_kept(result: Any, image: Any, encoding: str) -> Any:
+    """The result for a clipped `image`, in its dtype, and with what was clipped put back. NumPy or JAX."""
+    xp, (low, high) = np if isinstance(result, np.ndarray) else jnp, workable_range(encoding)
+    dtype = image.dtype if xp is np else jnp.result_type(image)
+    largest = min(float(jnp.finfo(dtype).max), float(jnp.finfo(result.dtype).max))
+    is_extreme = (image < low) | (image > min(high, largest))
+    return xp.where(is_extreme, image, result.clip(-largest, largest).astype(dtype))
+
+
 def check_encoding(encoding: str) -> None:
     if encoding not in ENCODINGS:
         raise ValueError(f'encoding is {encoding!r}; choose "srgb" (any display curve) or "linear".')

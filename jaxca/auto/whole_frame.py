@@ -10,11 +10,12 @@ from jaxtyping import Array, Float
 from jaxca.auto.executor import Job, execute
 from jaxca.auto.plan import plan
 from jaxca.auto.user_filter import chosen_preset
-from jaxca.checks import check_encoding, check_image
+from jaxca.checks import check_encoding, check_image, with_extremes_kept, workable_range
 from jaxca.color import displayed, undisplayed
 from jaxca.filters.params import Params, Radii
 from jaxca.filters.preset import Preset
 from jaxca.optics.profile import Profile, fitted, numbers_of
+from jaxca.planes import clamp
 from jaxca.runtime.kernels import is_traced
 from jaxca.runtime.stage import run_whole
 
@@ -29,8 +30,8 @@ def apply(
 ) -> Float[Array, "h w 3"]:
     """Correct one float image whose lens is known: realign, match the blur, then remove the other fringes.
 
-    The last step is weighted by this image's evidence for a fringe. Given `params` or `radii`, the false color
-    filter follows it; the one left open is the "tuned" preset's. `encoding` is "srgb" or "linear".
+    The last step is weighted by this image's evidence for a fringe. Given `params` or `radii`, the false
+    color filter follows it; the one left open is the "tuned" preset's. `encoding` is "srgb" or "linear".
     """
     check_image(image, encoding=encoding)
     check_encoding(encoding)
@@ -38,7 +39,10 @@ def apply(
     profile, preset = numbers_of(fitted(profile, shape)), chosen_preset(params, radii)
     profile = jax.tree.map(jnp.asarray, profile) if is_traced(profile) else profile
     steps = plan(profile, shape, filtered=preset is not None)
-    planes = displayed(jnp.moveaxis(jnp.asarray(image, jnp.float32), -1, 0), encoding)
+    wide = jnp.asarray(image, jnp.promote_types(jnp.result_type(image), jnp.float32))
+    planes = displayed(
+        jnp.moveaxis(clamp(wide, *workable_range(encoding)).astype(jnp.float32), -1, 0), encoding
+    )
     corrected, _ = execute(steps, planes, Job(run_whole, profile, shape, preset))
     change = undisplayed(corrected, encoding) - undisplayed(planes, encoding)
-    return (image + jnp.moveaxis(change, 0, -1)).astype(jnp.result_type(image))
+    return with_extremes_kept(wide + jnp.moveaxis(change, 0, -1), image, encoding)

@@ -18,6 +18,7 @@ from jaxca.batch import accelerators, cluster_worker
 from jaxca.batch.one_file import Record, Rules
 from jaxca.batch.photo_task import Task
 from jaxca.batch.plan import Job
+from jaxca.errors import FileError
 from jaxca.runtime.cores import usable_cores
 
 _CONNECT_SECONDS = 5
@@ -92,8 +93,14 @@ class ClusterBatch:
 
     def _leave_orders(self, orders: bytes, stack: contextlib.ExitStack) -> cluster_worker.Briefing:
         """A worker that finds the task in the output folder has proved that it shares that folder."""
-        path = partial_path(self._jobs[0].target).absolute()
-        write_atomically(path, orders)
+        targets = list({job.target.parent: job.target for job in self._jobs}.values())
+        for target in targets:
+            try:
+                write_atomically(path := partial_path(target).absolute(), orders)
+                break
+            except FileError:  # The files of a locked folder fail alone.
+                if target is targets[-1]:
+                    raise
         stack.callback(path.unlink, missing_ok=True)
         sources = (job.source.absolute() for job in self._jobs if os.path.exists(job.source))
         return cluster_worker.Briefing(

@@ -1,7 +1,7 @@
 """The work of `jaxca correct` on one file."""
 
 import os
-from collections.abc import Sequence
+from collections.abc import Callable, Sequence
 from dataclasses import dataclass, replace
 from pathlib import Path
 from typing import Any
@@ -9,11 +9,18 @@ from typing import Any
 import numpy as np
 
 from jaxca.auto.sensitivity import SENSITIVITIES
+from jaxca.batch import held_profiles
+from jaxca.batch.consensus import Witness
+from jaxca.batch.one_file import is_in_place
 from jaxca.batch.photo_task import Outcome, Task
 from jaxca.batch.plan import Job
 from jaxca.batch.series import Series, measure_series
+from jaxca.host.arrays import as_images
 from jaxca.host.correction import Settings, correct_image
+from jaxca.host.findings import without_advice
 from jaxca.host.masks import as_stored
+from jaxca.host.measurement import sample_image
+from jaxca.host.reading import read_for_measuring
 from jaxca.io.formats import DNG
 from jaxca.io.photo import Photo, layout_of
 from jaxca.io.provenance import Gear, gear_of
@@ -28,61 +35,93 @@ class CorrectTask(Task):
     pool: bool = False
     mask: np.ndarray | None = None  # As a viewer shows it.
     series: tuple[Series, ...] = ()
-    notices: tuple[str, ...] = ()
+    mask_white: tuple[float, float] = (1.0, 1.0)  # Its most and its mean.
+    # For one job:
+    own_series: Series | None = None
     as_dng: bool = False
+    in_place: bool = False
 
     def for_batch(self, jobs: Sequence[Job], rules: Any) -> Task:
-        if self.mask is not None and any(job.format == DNG for job in jobs):
-            raise ValueError("A DNG is corrected as a whole. Leave --mask out, or write a TIFF.")
-        if not self.pool:
-            return self
-        return replace(
-            self,
-            series=tuple(measure_series(jobs, rules, SENSITIVITIES[self.settings.sensitivity].eagerness)),
+        task = self
+        if self.mask is not None:
+            if any(job.format == DNG for job in jobs):
+                raise ValueError("A DNG is corrected as a whole. Leave --mask out, or write a TIFF.")
+            most, mean = float(self.mask.max()), float(self.mask.mean(dtype=np.float64))
+            if 0 < most < _DARK_MASK and any(
+                map(is_in_place, jobs)
+            ):  # The originals would be gone for nothing.
+                raise ValueError(
+                    f"--in-place is refused, as {_too_dark(most)} For a weaker correction, use --strength."
+                )
+            task = replace(task, mask_white=(most, mean))
+        return (
+            replace(task, series=tuple(measure_series(jobs, rules, self._eagerness))) if self.pool else task
         )
 
     def for_job(self, job: Job) -> Task:
-        task, source = replace(self, as_dng=job.format == DNG), os.path.realpath(job.source)
-        if not (own := next((series for series in self.series if source in series.sources), None)):
-            return task
-        count = len(own.sources)
-        notice = f"measured as one of {count} files" if count > 1 else "no other file to pool it with"
-        return replace(task, settings=replace(self.settings, profile=own.profile), notices=(notice,))
+        source = os.path.realpath(job.source)
+        own = next((series for series in self.series if source in series.sources), None)
+        return replace(self, own_series=own, as_dng=job.format == DNG, in_place=is_in_place(job))
 
-    def finish(self) -> None:
-        for series in self.series:
-            if series.kept_in:
-                series.kept_in.unlink(missing_ok=True)
+    def finish(self, jobs: Sequence[Job]) -> None:
+        held_profiles.release([job.source for job in jobs if is_in_place(job)])
 
     def process(self, photo: Photo) -> Outcome:
-        settings = (
-            self.settings if self.mask is None else replace(self.settings, mask=as_stored(self.mask, photo))
-        )
-        jpeg = layout_of(photo, "jpeg")
-        result = correct_image(
-            photo.pixels, settings, photo.encoding, subsampled=bool(jpeg and jpeg.subsampled)
-        )
-        corrected = replace(photo, pixels=result.pixels)
-        notices, warnings = self.notices, self._warnings(photo)
-        if self.mask is not None and self.mask.max() < _DARK_MASK:
-            warnings += (
-                f"the mask is at most {self.mask.max():.0%} white. Paint it white where to correct.",
-            )
-        elif self.mask is not None and result.changed:
-            notices += (f"the mask let {self.mask.mean():.0%} of it through",)
-        return Outcome(corrected, result.changed, result.summary, result.figures, notices, warnings)
+        settings, notices = self._pooled(lambda: (as_images(photo.pixels, photo.encoding), photo.encoding))
+        return self._corrected(photo, settings, notices)
 
     def process_raw(self, path: Path, max_megapixels: float) -> Outcome:
-        if self.mask is not None:  # Joint demosaicking has no uncorrected picture to blend with.
-            return super().process_raw(path, max_megapixels)
         from jaxca.host.raw_development import correct_raw  # Other files need not wait for SciPy.
 
+        if self.mask is not None:  # Joint demosaicking has no uncorrected picture to blend with.
+            outcome = super().process_raw(path, max_megapixels)
+            return outcome._replace(notices=("developed by LibRaw, as a mask requires", *outcome.notices))
+        settings, pooling = self._pooled(lambda: read_for_measuring(path, max_megapixels, None))
         photo, summary, figures, notices, warnings = correct_raw(
-            path, max_megapixels, self.demosaic, self.settings, as_dng=self.as_dng
+            path, max_megapixels, self.demosaic, settings, as_dng=self.as_dng
         )
-        return Outcome(
-            photo, True, summary, figures, self.notices + notices, warnings + self._warnings(photo)
+        return Outcome(photo, True, summary, figures, pooling + notices, warnings + self._warnings(photo))
+
+    @property
+    def _eagerness(self) -> float:
+        return SENSITIVITIES[self.settings.sensitivity].eagerness
+
+    def _pooled(self, read: Callable[[], tuple[np.ndarray, str]]) -> tuple[Settings, tuple[str, ...]]:
+        """The settings with the series' profile, if the photograph agrees with it; and a notice."""
+        if not (series := self.own_series):
+            return self.settings, ()
+        if len(series.sources) == series.measured == 1:
+            return self.settings, ("no other file to pool it with",)
+        if series.measured > 1:
+            pixels, encoding = read()
+            own = Witness(sample_image(pixels, encoding), pixels.shape[:2], self._eagerness)
+            profile = series.profile
+            if own.accepts(profile):
+                if not profile.glow.any():  # Few frames of a series may have the highlights that show a glow.
+                    profile = replace(profile, glow=own.profile.glow, glow_width=own.profile.glow_width)
+                return replace(self.settings, profile=profile), (
+                    f"pooled, with the lens measured on {series.measured} files",
+                )
+        return self.settings, ("left out of the pool, as the files like it show another lens",)
+
+    def _corrected(self, photo: Photo, settings: Settings, notices: tuple[str, ...]) -> Outcome:
+        settings = settings if self.mask is None else replace(settings, mask=as_stored(self.mask, photo))
+        jpeg = layout_of(photo, "jpeg")
+        pixels, changed, summary, figures = correct_image(
+            photo.pixels, settings, photo.encoding, subsampled=bool(jpeg and jpeg.subsampled)
         )
+        warnings, (most, mean) = self._warnings(photo), self.mask_white
+        if most < _DARK_MASK:
+            warnings += (_too_dark(most),)
+        elif self.mask is not None and changed:
+            notices += (f"the mask let {mean:.0%} of it through",)
+        if self.in_place and changed:
+            summary = without_advice(summary)
+            if "doubts" in figures:
+                figures["doubts"] = {part: without_advice(note) for part, note in figures["doubts"].items()}
+        elif self.own_series:
+            summary = without_advice(summary, "--pool")
+        return Outcome(replace(photo, pixels=pixels), changed, summary, figures, notices, warnings)
 
     def _warnings(self, photo: Photo) -> tuple[str, ...]:
         if (profile := self.settings.profile) is None:
@@ -91,3 +130,7 @@ class CorrectTask(Task):
         if not any(theirs and ours and theirs != ours for theirs, ours in zip(measured, own, strict=True)):
             return ()
         return (f"the profile was measured on {measured}, not {own}. Measure this lens, or use --pool.",)
+
+
+def _too_dark(most: float) -> str:
+    return f"the mask is at most {most:.0%} white. Paint it white where to correct."

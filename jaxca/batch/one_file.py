@@ -1,10 +1,13 @@
 """One file's way through a batch: skip, copy, or read, process and write."""
 
+import hashlib
 import os
 import time
 from collections.abc import Callable
 from contextlib import AbstractContextManager
 from dataclasses import dataclass, field, replace
+from functools import partial
+from pathlib import Path
 from typing import Any
 
 from jaxca.atomic import write_atomically
@@ -31,6 +34,8 @@ class Rules:
     max_megapixels: float = images.MAX_MEGAPIXELS
     # Sees each finished file, with what is still in memory. What it returns is the record's `review`.
     examiner: Callable[[Job, "Rules", Turn, "Record", "Versions"], Any] | None = None
+    keep_dates: bool = False
+    format: str | None = None  # The one that the user asked for.
 
 
 @dataclass(frozen=True)
@@ -76,8 +81,11 @@ def _reason_to_skip(job: Job, rules: Rules) -> Record | None:
             return Record("skipped", f"already carries the mark of jaxca {rules.command}")
         if not (os.access(job.target, os.W_OK) and job.target.stat().st_mode & 0o222):
             raise FileError("the file is write-protected. Allow writing, or use -o instead of --in-place.")
-    elif job.target.is_file() and not rules.overwrite:
-        return Record("skipped", "the output exists; --overwrite replaces it")
+    else:
+        if job.format != formats.DNG:  # The plan has told our own DNG files from a camera's.
+            images.refuse_raw_target(job.target)
+        if job.target.is_file() and not rules.overwrite:
+            return Record("skipped", "the output exists; --overwrite replaces it")
     if rules.dry_run:
         images.check_cost(job.source, rules.max_megapixels)
         return Record("planned")
@@ -86,6 +94,7 @@ def _reason_to_skip(job: Job, rules: Rules) -> Record | None:
 
 def _process(job: Job, rules: Rules, turn: Turn, held: Versions) -> Record:
     source_format = images.identify(job.source)
+    write = _writer(job, rules)
     format = job.format or source_format
     quality = rules.quality if format in formats.LOSSY_FORMATS else None
     converting = format != source_format or quality is not None
@@ -95,9 +104,11 @@ def _process(job: Job, rules: Rules, turn: Turn, held: Versions) -> Record:
     else:
         outcome = _read_and_process(job, rules, turn, converting, held)
     record = Record("written", outcome.summary, outcome.notices, outcome.warnings, dict(outcome.figures))
+    if rules.format == formats.DNG != format:
+        record = replace(record, notices=(*record.notices, "not a raw file, so it keeps its format"))
 
     if not outcome.changed and not converting:
-        losses = () if is_in_place(job) else write_atomically(job.target, job.source.read_bytes())
+        losses = () if is_in_place(job) else write(job.source.read_bytes())
         return replace(record, status="unchanged", warnings=(*record.warnings, *losses))
 
     photo = replace(outcome.photo, xmp=with_mark(outcome.photo.xmp, rules.command))
@@ -105,7 +116,7 @@ def _process(job: Job, rules: Rules, turn: Turn, held: Versions) -> Record:
     if left_out and is_in_place(job):
         raise FileError(f"replacing it would lose {', '.join(left_out)}. Use -o instead of --in-place.")
     changed = _verify(job, rules, format, data) if format == source_format and not left_out else []
-    losses = write_atomically(job.target, data)
+    losses = write(data)
     if not converting or format == "tiff":  # Other conversions may change the look, which the file will show.
         held.after = photo
     notices = photo._origin.notices if photo._origin and format == source_format else ()
@@ -113,11 +124,32 @@ def _process(job: Job, rules: Rules, turn: Turn, held: Versions) -> Record:
     return replace(record, notices=record.notices + notices, warnings=record.warnings + warnings)
 
 
-def _verify(job: Job, rules: Rules, format: str, data: bytes | bytearray) -> list[str]:
-    """What the new bytes have changed beside the pixels. An original is replaced only if that is nothing.
+def _writer(job: Job, rules: Rules) -> Callable[[bytes | bytearray], tuple[str, ...]]:
+    """Called before the source is read. The writer refuses a target that another program has saved since."""
+    if is_in_place(job):
+        read = _digest(job.source)
 
-    The source is read again, so that metadata which another program has saved meanwhile is not lost either.
-    """
+        def check() -> None:
+            if _digest(job.source) != read:
+                raise FileError("another program changed it meanwhile, so it stays. Run the command again.")
+    else:
+
+        def check() -> None:
+            if job.target.exists() and not rules.overwrite:
+                raise FileError(f"{job.target} appeared meanwhile, so it stays. --overwrite replaces it.")
+
+    date = job.source.stat().st_mtime_ns if rules.keep_dates else None
+    return partial(write_atomically, job.target, modified_ns=date, last_check=check)
+
+
+def _digest(path: Path) -> bytes:
+    """An edit can leave both the size and the date as they were."""
+    with open(path, "rb") as file:
+        return hashlib.file_digest(file, "sha256").digest()
+
+
+def _verify(job: Job, rules: Rules, format: str, data: bytes | bytearray) -> list[str]:
+    """What the new bytes have changed beside the pixels. An original is replaced only if that is nothing."""
     with images.structure_of(job.source, format, rules.max_megapixels) as source:
         changed = verification.differences(source, data, format, rules.command, rules.max_megapixels)
     if changed and is_in_place(job):

@@ -30,8 +30,8 @@ class Task(ABC):
     def for_job(self, job: Job) -> "Task":
         return self
 
-    def finish(self) -> None:  # noqa: B027
-        """Called when no file is left to do."""
+    def finish(self, jobs: Sequence[Job]) -> None:  # noqa: B027
+        """Called when every job has been tried, whether or not some failed."""
 
     @abstractmethod
     def process(self, photo: Photo) -> Outcome:

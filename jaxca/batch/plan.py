@@ -1,26 +1,18 @@
 """Decide which file becomes which, and refuse a plan that could lose one, before any work."""
 
-import glob
+import contextlib
 import os
 import sys
 import unicodedata
 from collections import Counter
-from collections.abc import Iterator, Sequence
+from collections.abc import Sequence
 from pathlib import Path
 from typing import NamedTuple
 
-from jaxca.io import formats
+from jaxca.batch.inputs import Found, find_images, no_drive
+from jaxca.io import formats, images
+from jaxca.io.mark import marks
 from jaxca.io.raw.dng_tags import is_ours
-
-# Cameras and file servers keep JPEG thumbnails under these names.
-_THUMBNAIL_SUFFIXES = {".thm"}
-_THUMBNAIL_FOLDERS = {"@eaDir", "__MACOSX"}
-
-
-class Found(NamedTuple):
-    path: Path
-    relative: Path  # Its place below an output folder.
-    format: str | None  # None for a file that should be a picture, but cannot be read as one.
 
 
 class Job(NamedTuple):
@@ -29,96 +21,33 @@ class Job(NamedTuple):
     format: str | None = None  # What to convert to. None keeps the source's format.
 
 
-def find_images(inputs: Sequence[str | os.PathLike[str]], *, excluding: Path | None = None) -> list[Found]:
-    """The pictures among files, folders and patterns, each once, without those in the folder `excluding`."""
-    excluded = os.path.realpath(excluding) if excluding else None
-    found: dict[str, Found] = {}
-    for given in inputs:
-        if len(inputs) > 1 and os.path.isdir(given) and os.path.realpath(given) == excluded:
-            continue  # The shell expanded `photos/*`, and an earlier run's output is among the matches.
-        for path, relative in _expand(os.fspath(given), excluded):
-            if image := _as_image(path, relative):
-                found.setdefault(os.path.join(os.path.realpath(path.parent), path.name), image)
-    if not found:
-        raise ValueError(
-            f"No photographs in {', '.join(map(str, inputs[:3]))}. "
-            f"Give {', '.join(format.upper() for format in formats.SUFFIXES)} or camera raw files."
-        )
-    return list(found.values())
+def plan(
+    inputs: Sequence[str], output: str | None, format: str | None = None, settings: Sequence[Path] = ()
+) -> list[Job]:
+    """One job for each picture in `inputs`. Without an `output`, files are replaced in place.
 
-
-def plan(inputs: Sequence[str], output: str | None, format: str | None = None) -> list[Job]:
-    """One job for each picture in `inputs`. Without an `output`, files are replaced in place."""
+    `settings` are the other files that the command reads, such as a mask. They are neither processed
+    nor replaced.
+    """
+    is_folder = output is not None and not _names_a_file(output)
+    found = find_images(inputs, excluding=Path(output) if output and is_folder else None)
+    protected = {_identity(path) for path in settings}
+    photographs = [image for image in found if _identity(image.path) not in protected]
+    if not photographs:
+        raise ValueError(f"{found[0].path} is given to an option, so it cannot be an input too. Use a copy.")
     if output is None:
-        jobs = [_in_place(image) for image in find_images(inputs)]
+        jobs = [_in_place(image) for image in photographs]
         developed = {job.target for job in jobs if job.format}  # By an earlier run: they are not inputs.
         # A link and the file that it leads to are one job.
         jobs = list(
             {os.path.realpath(job.source): job for job in jobs if job.source not in developed}.values()
         )
-    elif _names_a_file(output):
-        jobs = [_into_file(find_images(inputs), Path(output), format)]
+    elif is_folder:
+        jobs = _into_folder(photographs, Path(output), format)
     else:
-        jobs = _into_folder(find_images(inputs, excluding=Path(output)), Path(output), format)
-    _check_targets(jobs, in_place=output is None)
+        jobs = [_into_file(photographs, Path(output), format)]
+    _check_targets(jobs, protected, in_place=output is None)
     return jobs
-
-
-def _expand(given: str, excluded: str | None) -> Iterator[tuple[Path, Path]]:
-    path = Path(given)
-    if not given:
-        raise ValueError("An input is empty. Give a file, a folder or a pattern.")
-    if not os.path.lexists(path):  # A name that exists is never a pattern, whatever brackets it holds.
-        path = Path(os.path.expanduser(given))
-    if os.path.isdir(path):
-        yield from ((file, file.relative_to(path)) for file in _walk(path, excluded, set()))
-        return
-    if os.path.lexists(path):
-        yield path, Path(path.name)
-        return
-    base = next((parent for parent in path.parents if os.path.isdir(parent)), None)
-    if base is None:
-        raise _no_drive(given)
-    pattern = str(path.relative_to(base))
-    matches = glob.glob(pattern, root_dir=base, recursive=True)
-    matches = matches or glob.glob(pattern.replace("[", "[[]"), root_dir=base, recursive=True)
-    if not matches:
-        raise ValueError(f"{given}: no such file or folder, and nothing matches it. Check the spelling.")
-    if excluded and Path(os.path.realpath(base)).is_relative_to(excluded):
-        excluded = None
-    for match in (base / name for name in sorted(matches)):
-        if not (excluded and Path(os.path.realpath(match)).is_relative_to(excluded)):
-            files = _walk(match, excluded, set()) if os.path.isdir(match) else [match]
-            yield from ((file, Path(os.path.relpath(file, base))) for file in files)
-
-
-def _walk(folder: Path, excluded: str | None, visited: set[str]) -> Iterator[Path]:
-    visited.add(os.path.realpath(folder))  # Links may lead in a circle.
-    try:
-        with os.scandir(folder) as listing:
-            entries = sorted((entry.name, os.path.isdir(entry)) for entry in listing)
-    except OSError:
-        yield folder  # It fails alone, like a file that cannot be read.
-        return
-    for name, is_folder in entries:
-        if name.startswith(".") or name in _THUMBNAIL_FOLDERS:
-            continue
-        if not is_folder:
-            yield folder / name
-        elif (real := os.path.realpath(folder / name)) != excluded and real not in visited:
-            yield from _walk(folder / name, excluded, visited)
-
-
-def _as_image(path: Path, relative: Path) -> Found | None:
-    suffix = path.suffix.lower()
-    if suffix in _THUMBNAIL_SUFFIXES:
-        return None
-    try:
-        format = formats.identify(path) if path.is_file() else None  # Opening a pipe would block.
-    except OSError:
-        format = None
-    expected = formats.format_of_name(path) or suffix in formats.RAW_SUFFIXES
-    return Found(path, relative, format) if format or expected or os.path.isdir(path) else None
 
 
 def _names_a_file(output: str) -> bool:
@@ -141,67 +70,82 @@ def _in_place(image: Found) -> Job:
     return Job(image.path, Path(os.path.realpath(image.path)) if image.path.is_symlink() else image.path)
 
 
-def _into_file(images: list[Found], target: Path, format: str | None) -> Job:
-    if len(images) > 1:
-        raise ValueError(f"{target} names one file, but there are {len(images)} inputs. Give -o a folder.")
+def _into_file(found: list[Found], target: Path, format: str | None) -> Job:
+    if len(found) > 1:
+        raise ValueError(f"{target} names one file, but there are {len(found)} inputs. Give -o a folder.")
     _check_folder(target.parent)
-    (image,), named = images, formats.output_format_of_name(target)
+    (image,), named = found, formats.output_format_of_name(target)
     if format and format != named:
         raise ValueError(
             f"{target} is not a {format.upper()} name. Change its suffix, or leave --format out."
         )
-    if named == formats.DNG:
-        _check_raw(images)
+    if named == formats.DNG and image.format not in (formats.RAW, None):
+        raise ValueError(f"{image.path} is not a camera raw file, so it cannot become a DNG. Write a TIFF.")
     # The same wrong suffix on both sides asks for no conversion.
     if not format and image.format != formats.RAW and named == formats.format_of_name(image.path):
         return Job(image.path, target)
     return Job(image.path, target, None if named == image.format else named)
 
 
-def _into_folder(images: list[Found], folder: Path, format: str | None) -> list[Job]:
+def _into_folder(found: list[Found], folder: Path, format: str | None) -> list[Job]:
     _check_folder(folder)
-    if format == formats.DNG:
-        _check_raw(images)
-    jobs = []
-    for image in images:
-        # A pattern such as `*/../a.jpg` must not lead out of the folder.
-        target = folder.joinpath(*(part for part in image.relative.parts if part != ".."))
-        wanted = format or ("tiff" if image.format == formats.RAW else None)
-        if wanted and formats.output_format_of_name(target) != wanted:
-            target = target.with_suffix(formats.suffix_of(wanted))
-        jobs.append(Job(image.path, target, None if wanted == image.format else wanted))
-    claims = Counter(_identity(job.target) for job in jobs)
+    jobs = {image: _below(folder, image, format) for image in found}
+    # Where outputs lie beside their sources, an earlier run's are found too. Its mark tells them apart.
+    outputs = {
+        _identity(target)
+        for job in jobs.values()
+        for target in (job.target, _with_whole_name(job))
+        if _identity(job.target) != _identity(job.source)
+    }
+    jobs = {
+        image: job
+        for image, job in jobs.items()
+        if not (_identity(job.source) in outputs and _is_marked(image))
+    }
+    claims = Counter(_identity(job.target) for job in jobs.values())
     return [
-        job._replace(target=job.target.with_name(job.source.name + job.target.suffix))
+        job._replace(target=_with_whole_name(job))
         if image.format == formats.RAW
         and claims[_identity(job.target)] > 1
         and _identity(job.target) != _identity(job.source)  # That is refused, not evaded.
         else job
-        for image, job in zip(images, jobs, strict=True)
+        for image, job in jobs.items()
     ]
 
 
-def _check_raw(images: list[Found]) -> None:
-    if other := next((image for image in images if image.format not in (formats.RAW, None)), None):
-        raise ValueError(
-            f"{other.path} is not a camera raw file, so it cannot become a DNG. "
-            "Give only raw files, such as 'shoot/*.CR2', or write a TIFF."
-        )
+def _below(folder: Path, image: Found, format: str | None) -> Job:
+    # A pattern such as `*/../a.jpg` must not lead out of the folder.
+    target = folder.joinpath(*(part for part in image.relative.parts if part != ".."))
+    is_raw = image.format == formats.RAW or (not image.format and not formats.format_of_name(image.path))
+    if format == formats.DNG and not is_raw:  # Only a raw file can become one. The others keep their format.
+        format = None
+    wanted = format or ("tiff" if image.format == formats.RAW else None)
+    if wanted and formats.output_format_of_name(target) != wanted:
+        target = target.with_suffix(formats.suffix_of(wanted))
+    return Job(image.path, target, None if wanted == image.format else wanted)
+
+
+def _with_whole_name(job: Job) -> Path:
+    return job.target.with_name(job.source.name + job.target.suffix)
+
+
+def _is_marked(image: Found) -> bool:
+    if image.format == formats.RAW:
+        return is_ours(image.path)
+    with contextlib.suppress(ValueError, MemoryError):
+        return bool(marks(images.read_xmp(image.path, images.MAX_MEGAPIXELS)))
+    return False
 
 
 def _check_folder(folder: Path) -> None:
     nearest = next((path for path in (folder, *folder.parents) if os.path.lexists(path)), None)
     if nearest is None:
-        raise _no_drive(folder)
+        raise no_drive(folder)
     if not nearest.is_dir():
         raise ValueError(f"{nearest} is a file, so it cannot hold the output. Give -o a folder.")
 
 
-def _no_drive(path: str | Path) -> ValueError:
-    return ValueError(f"{path}: there is no such drive or network share. Connect it, or check the spelling.")
-
-
-def _check_targets(jobs: list[Job], *, in_place: bool) -> None:
+def _check_targets(jobs: list[Job], protected: set[str], *, in_place: bool) -> None:
     originals = set() if in_place else {_identity(job.source) for job in jobs}
     claimed: dict[str, Path] = {}
     for job in jobs:
@@ -210,6 +154,10 @@ def _check_targets(jobs: list[Job], *, in_place: bool) -> None:
             raise ValueError(
                 f"{job.target} is {'an input' if target in originals else 'not from jaxca'}, "
                 "and a raw file is never replaced. Choose another output."
+            )
+        if target in protected:
+            raise ValueError(
+                f"{job.target} is given to an option, and would be replaced. Choose another output."
             )
         if target in originals:
             raise ValueError(

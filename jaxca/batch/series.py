@@ -1,7 +1,6 @@
 """Files of one lens at one setting: grouping them, and measuring each group once."""
 
 import contextlib
-import hashlib
 import os
 from collections.abc import Callable, Iterable, Sequence
 from dataclasses import replace
@@ -11,11 +10,14 @@ from typing import NamedTuple
 import numpy as np
 
 from jaxca.auto.measuring.profile_fit import Measurement
-from jaxca.batch.one_file import Rules, is_in_place
+from jaxca.batch import held_profiles
+from jaxca.batch.consensus import Witness, consensus
+from jaxca.batch.one_file import Rules, explain, is_in_place
 from jaxca.batch.plan import Job
 from jaxca.errors import FileError
-from jaxca.host.measurement import Pool
+from jaxca.host.measurement import Pool, sample_image
 from jaxca.host.reading import read_for_measuring
+from jaxca.io.budget import MAX_MEGAPIXELS
 from jaxca.io.mark import marks
 from jaxca.io.provenance import Gear, Header, read_header
 from jaxca.optics.profile import Profile
@@ -27,15 +29,14 @@ _SAMPLE = 8  # Files measured from each group.
 class Series(NamedTuple):
     profile: Profile
     sources: frozenset[str]  # The real paths of its files.
-    # Files replaced in place cannot be measured again, so their profile waits here until all are done.
-    kept_in: Path | None
+    measured: int  # On how many of them. With one, nothing is pooled.
 
 
 def headers_of(paths: Sequence[Path], max_megapixels: float) -> dict[Path, Header]:
     """Of the files that have one. The others fail later, each with its own message."""
 
     def header(path: Path) -> Header | None:
-        with contextlib.suppress(ValueError, OSError):
+        with contextlib.suppress(Exception):
             return read_header(path, max_megapixels)
         return None
 
@@ -47,75 +48,83 @@ def measure_files(
     gear: Gear,
     encoding: str | None,
     failed: Callable[[Exception], None],
-    eagerness: float = 1.0,
 ) -> Measurement:
     """Pool the files that can be used, and tell `failed` of the others."""
     pool = Pool(len(paths))
     for path in paths:
         try:
-            pixels, own_encoding = read_for_measuring(path)
-            pool.add(pixels, encoding or own_encoding)
-        except ValueError as error:
-            failed(error if isinstance(error, FileError) else FileError(f"{path}: {error}"))
-    profile, beliefs = pool.measure(eagerness)
+            pool.add(*read_for_measuring(path, MAX_MEGAPIXELS, encoding))
+        except Exception as error:
+            failed(FileError(f"{path}: {explain(error).removeprefix(f'{path}: ')}"))
+    profile, beliefs = pool.measure()
     return Measurement(replace(profile, camera=gear.camera, lens=gear.lens), beliefs)
 
 
 def measure_series(jobs: Sequence[Job], rules: Rules, eagerness: float) -> list[Series]:
     """The groups that have work left. Finished files still count, so that resuming changes no profile."""
     headers = headers_of([job.source for job in jobs], rules.max_megapixels)
-    groups: dict[tuple[object, ...], list[Job]] = {}
-    for job in sorted(jobs, key=lambda job: os.path.realpath(job.source)):
-        if header := headers.get(job.source):
-            folder = "" if header.gear.camera else os.path.dirname(os.path.realpath(job.source))
-            # A corrected DNG has its source's camera and size, but no longer its lens.
-            kind = "corrected" if header.is_raw and marks(header.xmp) else header.is_raw
-            groups.setdefault((*header.gear, header.size, kind, folder), []).append(job)
 
     def is_done(job: Job) -> bool:
         if is_in_place(job):
             return rules.command in marks(headers[job.source].xmp)
-        return job.target.is_file() and not rules.overwrite
+        return os.path.isfile(job.target) and not rules.overwrite
 
-    series = []
-    for key, members in groups.items():
-        kept_in = _hidden_file(members[0].source, (key, eagerness)) if is_in_place(members[0]) else None
-        if kept_in and kept_in.is_file():  # Even if the group is done, so that its file is cleared away.
-            profile = Profile.load(kept_in)
-        elif all(map(is_done, members)):
-            continue
-        else:
-            originals = [job.source for job in members if not (kept_in and is_done(job))]
-            gear = headers[originals[0]].gear
-            try:
-                profile = measure_files(
-                    _spread(originals), gear, rules.encoding, lambda _: None, eagerness
-                ).profile
-            except ValueError:  # None of the sample could be read, so each file is measured alone.
-                continue
-            if headers[originals[0]].color_shift and not profile.lateral.any():
-                continue  # Alone, each file falls back on the shift that it states.
-            if kept_in:
-                profile.save(kept_in)
-        series.append(Series(profile, frozenset(os.path.realpath(job.source) for job in members), kept_in))
+    series = [
+        Series(held.profile, held.originals, held.measured)
+        for held in held_profiles.recall([job.source for job in jobs if is_in_place(job)])
+        if held.eagerness == eagerness
+    ]
+    resumed = frozenset().union(*(one.sources for one in series))
+    groups: dict[tuple[object, ...], list[Job]] = {}
+    for job in sorted(jobs, key=lambda job: os.path.realpath(job.source)):
+        header = headers.get(job.source)
+        if header and os.path.realpath(job.source) not in resumed and not (is_in_place(job) and is_done(job)):
+            groups.setdefault(_group_of(job.source, header), []).append(job)
+    for members in groups.values():
+        paths = [job.source for job in members]
+        if not all(map(is_done, members)) and (
+            found := _measured(paths, headers[paths[0]], rules, eagerness)
+        ):
+            series.append(found)
+            if is_in_place(members[0]) and found.measured > 1:
+                held_profiles.hold(
+                    held_profiles.Held(found.profile, found.measured, eagerness, found.sources)
+                )
     return series
+
+
+def _group_of(path: Path, header: Header) -> tuple[object, ...]:
+    folder = "" if header.gear.camera else os.path.dirname(os.path.realpath(path))
+    # A corrected DNG has its source's camera and size, but no longer its lens.
+    kind = "corrected" if header.is_raw and marks(header.xmp) else header.is_raw
+    return (*header.gear, header.lens_code, header.size, kind, folder)
+
+
+def _measured(paths: Sequence[Path], header: Header, rules: Rules, eagerness: float) -> Series | None:
+    """None if each file had better be measured alone."""
+    sources, witnesses = frozenset(map(os.path.realpath, paths)), []
+    if len(paths) == 1:
+        return Series(Profile(), sources, 1)
+    for index in np.unique(np.linspace(0, len(paths) - 1, _SAMPLE).round().astype(int)):
+        with contextlib.suppress(Exception):  # It fails later, with its own message.
+            pixels, encoding = read_for_measuring(paths[index], rules.max_megapixels, rules.encoding)
+            witnesses.append(Witness(sample_image(pixels, encoding), pixels.shape[:2], eagerness))
+    if not witnesses:
+        return None
+    profile, count = consensus(witnesses, eagerness)
+    if header.color_shift and not profile.lateral.any():
+        return None  # Alone, each file falls back on the shift that it states.
+    return Series(replace(profile, camera=header.gear.camera, lens=header.gear.lens), sources, count)
 
 
 def describe_groups(headers: Iterable[tuple[Path, Header]]) -> list[str]:
     """A line for each camera, lens and focal length that the files name."""
-    groups: dict[Gear, list[Path]] = {}
+    groups: dict[str, list[Path]] = {}
     for path, header in headers:
         if header.gear.camera:
-            groups.setdefault(header.gear._replace(aperture=""), []).append(path)
+            code = f" (lens {header.lens_code} in the maker note)" if header.lens_code else ""
+            groups.setdefault(f"{header.gear._replace(aperture='')}{code}", []).append(path)
     return [
         f"{gear}: {paths[0]}" + f" and {len(paths) - 1} more" * (len(paths) > 1)
         for gear, paths in groups.items()
     ]
-
-
-def _spread(paths: Sequence[Path]) -> list[Path]:
-    return [paths[index] for index in np.unique(np.linspace(0, len(paths) - 1, _SAMPLE).round().astype(int))]
-
-
-def _hidden_file(beside: Path, key: object) -> Path:
-    return beside.with_name(f".jaxca-pool-{hashlib.sha256(repr(key).encode()).hexdigest()[:16]}.json")

@@ -7,7 +7,7 @@ from pathlib import Path
 
 import numpy as np
 
-from jaxca.batch.plan import Found
+from jaxca.batch.inputs import Found
 from jaxca.errors import FileError
 from jaxca.fitting.crops import pick_patches
 from jaxca.fitting.pairs import SCENE_SIDE, simulate_pairs

@@ -2,6 +2,7 @@
 
 import functools
 import inspect
+import os
 from collections.abc import Callable
 from contextlib import ExitStack
 from pathlib import Path
@@ -45,12 +46,12 @@ def batch_command(
 
     def decorate(make_task: Callable[..., "Task"]) -> Callable[..., None]:
         own = inspect.signature(make_task).parameters
-        _, _, inputs, output, *shared = inspect.signature(_run).parameters.values()
+        _, _, _, inputs, output, *shared = inspect.signature(_run).parameters.values()
         shared = [one for one in shared if reviewed or one.name != "report"]
 
         def command(**arguments: Any) -> None:
             options = {key: arguments.pop(key) for key in own}
-            _run(name, functools.partial(make_task, **options), **arguments)
+            _run(name, functools.partial(make_task, **options), _files_among(options), **arguments)
 
         parameters = [one.replace(kind=one.KEYWORD_ONLY) for one in (inputs, output, *own.values(), *shared)]
         command.__signature__ = inspect.Signature(parameters)  # type: ignore[attr-defined]
@@ -61,9 +62,17 @@ def batch_command(
     return decorate
 
 
+def _files_among(options: dict[str, Any]) -> list[Path]:
+    """The files that a command's own options name: a mask, a profile, parameters, a PSF."""
+    return [
+        Path(value) for value in options.values() if isinstance(value, str | Path) and os.path.isfile(value)
+    ]
+
+
 def _run(
     name: str,
     make_task: Callable[[], "Task"],
+    settings: list[Path],
     inputs: Inputs,
     output: Annotated[
         str | None,
@@ -102,6 +111,9 @@ def _run(
     json: Annotated[
         bool, typer.Option("--json", help="Print one JSON record per file, a line each.")
     ] = False,
+    keep_dates: Annotated[
+        bool, typer.Option("--keep-dates", help="Give each output its source's modification time.")
+    ] = False,
 ) -> None:
     from jaxca.atomic import remove_partials
     from jaxca.batch.local import LocalBatch, pool_memory, start_jax
@@ -135,13 +147,13 @@ def _run(
             raise ValueError("The cluster's address is empty. Give tcp://HOST:PORT, or local.")
         if not max_megapixels > 0:
             raise ValueError(f"--max-megapixels must be above 0, not {max_megapixels:g}.")
-        jobs = plan(inputs, output, format)
-        if name != "correct" and any(job.format == formats.DNG for job in jobs):
+        jobs = plan(inputs, output, format, settings)
+        if name != "correct" and formats.DNG in (format, *(job.format for job in jobs)):
             raise ValueError("only `jaxca correct` writes a DNG. Write a TIFF instead.")
-        review = _start_review(report, jobs, overwrite, dry_run) if report else None
+        review = _start_review(report, jobs, settings, overwrite, dry_run) if report else None
     pool_memory()
     examiner = review.examiner if review else None
-    rules = Rules(name, overwrite, dry_run, quality, encoding, max_megapixels, examiner)
+    rules = Rules(name, overwrite, dry_run, quality, encoding, max_megapixels, examiner, keep_dates, format)
     lines, batch, interrupted = Report(len(jobs), quiet=quiet, json=json), None, False
     try:
         with ExitStack() as stack:
@@ -158,6 +170,8 @@ def _run(
                     lines.add(job, record)
     except KeyboardInterrupt:
         interrupted = True
+    if not interrupted and not dry_run:
+        tasks[0].finish(jobs)
     lines.summarize(interrupted=interrupted, is_listing=dry_run)
     if review and batch:
         for job, record in batch.finished_late() if isinstance(batch, LocalBatch) else []:
@@ -165,14 +179,19 @@ def _run(
         lines.point_to(review.page, review.write())
     if interrupted or lines.counts["failed"]:
         raise typer.Exit(INTERRUPTED if interrupted else FAILED)
-    tasks[0].finish()
 
 
-def _start_review(page: Path, jobs: "list[Job]", overwrite: bool, dry_run: bool) -> "BatchReview | None":
+def _start_review(
+    page: Path, jobs: "list[Job]", settings: list[Path], overwrite: bool, dry_run: bool
+) -> "BatchReview | None":
     from jaxca.review.of_batch import BatchReview
     from jaxca.review.page import check_page
 
     check_page(page, overwrite)
+    if page.exists() and os.path.realpath(page) in map(
+        os.path.realpath, (*settings, *(job.source for job in jobs))
+    ):
+        raise ValueError(f"{page} is one of the files to read. Choose another name for the page.")
     return None if dry_run else BatchReview(page, jobs)
 
 

@@ -46,7 +46,7 @@ def command(
 
     Example: jaxca measure photos/ -o lens.json
     """
-    from jaxca.batch.plan import find_images
+    from jaxca.batch.inputs import find_images
     from jaxca.batch.series import headers_of, measure_files
     from jaxca.host.findings import describe_parts, doubts, lens_figures
     from jaxca.io.budget import MAX_MEGAPIXELS
@@ -56,10 +56,10 @@ def command(
     with checking_usage():
         if bool(inputs) == bool(profile):
             raise ValueError("Give photographs to measure, or --profile FILE to show or convert.")
+        paths = [found.path for found in find_images(inputs)] if inputs else []
         for path, suffixes in ((output, (".json", ".xml")), (plot, (".png", ".pdf", ".svg"))):
             if path:
-                check_output(path, suffixes, overwrite, [profile] if profile else map(Path, inputs or ()))
-        paths = [found.path for found in find_images(inputs)] if inputs else []
+                check_output(path, suffixes, overwrite, [profile] if profile else paths)
         headers = headers_of(paths, MAX_MEGAPIXELS)
         if profile:
             is_lensfun = profile.suffix.lower() == ".xml"
@@ -77,7 +77,7 @@ def command(
         enable_disk_cache()
         with Progress():
             result, beliefs = measure_files(paths, gear, encoding, fail)
-        notes = doubts(beliefs)
+        notes = doubts(beliefs, result)
 
     shape = tuple(map(int, result.frame)) if result.frame.all() else NOMINAL_FRAME
     labels = {"camera": result.camera, "lens": result.lens}

@@ -69,8 +69,8 @@ def command(
     Example: jaxca tune -o mine.json
     """
     from jaxca.batch import tuning_pairs
+    from jaxca.batch.inputs import find_images
     from jaxca.batch.local import start_jax
-    from jaxca.batch.plan import find_images
     from jaxca.filters.preset import as_preset
     from jaxca.fitting import tuning
 

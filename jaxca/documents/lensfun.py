@@ -198,6 +198,14 @@ def _terms(path: PathLike, element: Element) -> np.ndarray:
         raise FileError(
             f"{path}: the tca model {element.get('model')!r} is not supported. Use linear or poly3."
         )
+    foreign = {
+        letter + suffix for letter in "".join(_TERMS.values()) if letter not in letters for suffix in "rb"
+    }
+    if stray := sorted(foreign & element.attrib.keys()):
+        raise FileError(
+            f"{path}: the tca model {element.get('model')!r} has no term {stray[0]!r}. "
+            "Use kr and kb with linear, and vr, vb, cr, cb, br and bb with poly3."
+        )
     terms = np.zeros((2, 3))
     for channel, suffix in enumerate("rb"):
         for power, letter in enumerate(letters):

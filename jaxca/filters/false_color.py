@@ -14,7 +14,7 @@ from jax.custom_derivatives import SymbolicZero
 from jax.typing import ArrayLike
 from jaxtyping import Array, Float
 
-from jaxca.checks import check_image
+from jaxca.checks import check_image, with_extremes_kept, workable_range
 from jaxca.color import luma_of_planes
 from jaxca.filters.forms import Form, Use, form_for, shared
 from jaxca.filters.operators import Operators, operators_for
@@ -150,7 +150,7 @@ def _filter_exactly_jvp(radii: Radii, primals: tuple[Planes, Params], tangents: 
 
 @partial(jax.jit, static_argnames="radii")
 def _stages(image: Array, params: Params, softness: ArrayLike | None, radii: Radii) -> Stages:
-    precise = image.astype(jnp.promote_types(image.dtype, jnp.float32))
+    precise = clamp(image.astype(jnp.promote_types(image.dtype, jnp.float32)), *workable_range("srgb"))
     # The paper leaves a frame uncorrected; we replicate the edge pixel.
     padded = jnp.pad(precise.transpose(2, 0, 1), [(m, m) for m in (0, *margin(radii))], mode="edge")
     ops = operators_for(0.0 if softness is None else softness)
@@ -158,7 +158,9 @@ def _stages(image: Array, params: Params, softness: ArrayLike | None, radii: Rad
 
     def to_rgb(red_chroma: Plane, blue_chroma: Plane) -> Array:  # Eq. 19
         green = precise[..., 1]
-        return jnp.stack([green + red_chroma, green, green + blue_chroma], -1).astype(image.dtype)
+        return with_extremes_kept(
+            jnp.stack([green + red_chroma, green, green + blue_chroma], -1), image, "srgb"
+        )
 
     weight = jnp.stack([red.weight, blue.weight], -1)
     return Stages(to_rgb(red.ti, blue.ti), to_rgb(red.fc, blue.fc), weight, to_rgb(red.output, blue.output))

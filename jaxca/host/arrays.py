@@ -5,8 +5,10 @@ from typing import Any
 import jax.numpy as jnp
 import numpy as np
 
-from jaxca.checks import check_encoding, shape_remedy
+from jaxca.checks import check_encoding, shape_remedy, workable_range
 from jaxca.runtime.kernels import is_traced
+
+_SAFE_HALF_FLOATS = (-1.0, 500.0)  # No correction takes these beyond the largest half float.
 
 
 def as_images(images: Any, encoding: str) -> np.ndarray:
@@ -49,15 +51,33 @@ def each_image(images: np.ndarray) -> list[np.ndarray]:
     return [images[index] for index in np.ndindex(images.shape[:-3])]
 
 
-def _check_values(image: np.ndarray, encoding: str) -> None:
-    with np.errstate(invalid="ignore", over="ignore"):
-        mean = image[..., :3].mean(dtype=np.float64)  # One pass, and no array of flags, finds both faults.
-    if not np.isfinite(mean):
+def tamed(images: np.ndarray, encoding: str) -> np.ndarray:
+    """The images themselves, or a wider, clipped copy if working on them could overflow."""
+    if images.dtype.kind == "u" or not images.size:
+        return images
+    low, high = workable_range(encoding)
+    least, most = _SAFE_HALF_FLOATS if images.itemsize < 4 else (low, high)
+    if least <= float(images[..., :3].min()) and float(images[..., :3].max()) <= min(most, high):
+        return images
+    wide = images.astype(np.float32 if images.itemsize < 4 else images.dtype)
+    wide[..., :3] = wide[..., :3].clip(low, high)
+    return wide
+
+
+def check_finite(image: np.ndarray) -> None:
+    if image.dtype.kind != "u" and not np.isfinite(np.atleast_3d(image)[..., :3]).all():
         raise ValueError(
             "The image holds NaN or infinity; replace those first, for example with np.nan_to_num."
         )
-    if encoding == "srgb" and mean > 4:
+
+
+def _check_values(image: np.ndarray, encoding: str) -> None:
+    with np.errstate(invalid="ignore", over="ignore"):
+        mean = image[..., :3].mean(dtype=np.float64)  # One pass, and no array of flags, finds both faults.
+    if not np.isfinite(mean):  # The sum itself may have overflowed.
+        check_finite(image)
+    if encoding == "srgb" and not mean <= 4:
         raise ValueError(
-            f"The float image has a mean of {mean:.0f}, so it seems to run from 0 to 255; divide it by 255, "
+            f"The float image has a mean of {mean:.3g}, so it seems to run from 0 to 255; divide it by 255, "
             'or pass encoding="linear" if it is linear light.'
         )

@@ -8,11 +8,11 @@ from typing import Any, NamedTuple
 import numpy as np
 
 from jaxca.auto.sensitivity import SENSITIVITIES
-from jaxca.checks import check_encoding
+from jaxca.checks import check_encoding, with_extremes_kept
 from jaxca.filters.params import PAPER_RADII, Params, Radii, check_radii
 from jaxca.filters.preset import Preset, as_preset
 from jaxca.filters.tile_methods import ChungMethod, FalseColorMethod
-from jaxca.host.arrays import as_images, each_image, refuse_tracers
+from jaxca.host.arrays import as_images, each_image, refuse_tracers, tamed
 from jaxca.host.findings import describe_correction, doubts, lens_figures
 from jaxca.host.masks import blend, check_mask
 from jaxca.host.tiled_auto import run_auto
@@ -140,11 +140,11 @@ def correct(
         check_mask(mask, array.shape[-3:-1])
     if settings.strength == 0:
         return array.copy()
-    if method == "auto" and array.ndim == 3:  # Spares a large frame one more copy.
+    if array.ndim == 3:  # Spares a large frame one more copy.
         result = correct_image(array, settings, encoding)
         return result.pixels if result.changed else array.copy()
     output = np.empty(array.shape, array.dtype)
-    if method == "auto" or mask is not None:
+    if method == "auto" or mask is not None or tamed(array, encoding) is not array:
         for source, target in zip(each_image(array), each_image(output), strict=True):
             target[...] = correct_image(source, settings, encoding).pixels
     else:
@@ -166,6 +166,17 @@ def correct_image(
     was demosaicked with a lens that had faults.
     """
     pixels = as_images(pixels, encoding)
+    if (clipped := tamed(pixels, encoding)) is pixels:
+        return _corrected(pixels, settings, encoding, subsampled, lens_undone)
+    result = _corrected(clipped, settings, encoding, subsampled, lens_undone)
+    return result._replace(
+        pixels=with_extremes_kept(result.pixels, pixels, encoding) if result.changed else pixels
+    )
+
+
+def _corrected(
+    pixels: np.ndarray, settings: Settings, encoding: str, subsampled: bool, lens_undone: bool
+) -> Correction:
     figures: dict[str, Any] = {"method": settings.method}
     if settings.strength == 0:
         return Correction(pixels, False, "strength 0", figures)
@@ -191,7 +202,7 @@ def correct_image(
     )
     if stages and (settings.strength < 1 or mask is not None):
         blend(output, pixels, settings.strength, mask)
-    shape, notes = pixels.shape[:2], doubts(beliefs)
+    shape, notes = pixels.shape[:2], doubts(beliefs, profile)
     summary = describe_correction(
         profile, shape, stages, notes, is_tuned=bool(settings.params or settings.radii)
     )

@@ -1,5 +1,6 @@
 """A profile in pixels and in words, for a file's line and its JSON record."""
 
+import re
 from typing import Any
 
 import numpy as np
@@ -50,14 +51,18 @@ def describe_parts(profile: Profile, shape: tuple[int, ...]) -> dict[str, str]:
     return phrases_for(check_profile(profile), shape[:2])
 
 
-def doubts(beliefs: dict[str, Belief]) -> dict[str, str]:
-    """For each part that was seen but not corrected in full, why, and what to try."""
+def doubts(beliefs: dict[str, Belief], profile: Profile | None = None) -> dict[str, str]:
+    """For each part that was seen but not corrected in full, why, and what to try.
+
+    A part that `profile` lacks was too small to be worth correcting at all.
+    """
     notes = {}
+    applied = PARTS if profile is None or not beliefs else describe_parts(profile, tuple(profile.frame))
     for part, belief in beliefs.items():
         share, (chance, floor) = float(np.max(belief.share)), belief.doubts
         if np.max(belief.strength) < _WORTH_MENTIONING or share > 0.9:
             continue
-        outcome = f"was corrected by {share:.0%} only" if share >= 0.005 else "was left"
+        outcome = f"was corrected by {share:.0%} only" if share >= 0.005 and part in applied else "was left"
         at_high = belief._replace(eagerness=SENSITIVITIES["high"].eagerness)
         bolder = "--sensitivity high" if np.max(at_high.share) > share else "--method filter"
         notes[part] = f"{_NOUNS[part]} {outcome}, as " + (
@@ -66,6 +71,11 @@ def doubts(beliefs: dict[str, Belief]) -> dict[str, str]:
             else f"it is too faint to tell from real color (if fringes remain, try {bolder})"
         )
     return notes
+
+
+def without_advice(text: str, option: str = "--") -> str:
+    """Drop the advice to try an option that is in use already, or any once the original is gone."""
+    return re.sub(rf" \((if fringes remain, )?try {option}[^()]*\)", "", text)
 
 
 def describe_correction(

@@ -9,6 +9,8 @@ from jaxca.io import images
 from jaxca.io.images import PathLike
 from jaxca.io.photo import Photo, flipped, has_alpha, is_gray
 
+_STRIP = 64  # Rows that are worked on at once, to keep the float copies small.
+
 
 def check_mask(mask: Any, shape: tuple[int, ...]) -> np.ndarray:
     array = np.asarray(mask)
@@ -29,21 +31,28 @@ def check_mask(mask: Any, shape: tuple[int, ...]) -> np.ndarray:
 
 def blend(output: np.ndarray, source: np.ndarray, strength: float, mask: np.ndarray | None) -> None:
     """Move `output` back toward `source`. A share of 0 or 1 gives one of them exactly."""
-    for top in range(0, len(source), 64):  # In strips, to keep the float copies small.
-        area = np.s_[top : top + 64, :, :3]
+    for top in range(0, len(source), _STRIP):
+        area = np.s_[top : top + _STRIP, :, :3]
         share = np.float32(strength) * (
             np.float32(1) if mask is None else mask[area[0], :, None].astype(np.float32)
         )
         blended = (1 - share) * source[area] + share * output[area]
+        # Rounding must not touch a channel that the correction left alone.
+        blended = np.where(output[area] == source[area], source[area], blended)
         output[area] = np.rint(blended) if source.dtype.kind == "u" else blended
 
 
 def read_mask(path: PathLike) -> np.ndarray:
-    """A picture's lightness times its opacity, as a viewer shows it."""
+    """A picture's lightness times its opacity, as a viewer shows it. Half floats keep it small."""
     photo = images.read(path)
-    pixels = np.atleast_3d(photo.pixels).astype(np.float32) / np.float32(white_level(photo.pixels.dtype))
-    mask = pixels[..., 0] if is_gray(photo.pixels) else pixels[..., :3].mean(axis=-1)
-    mask = np.nan_to_num(mask * pixels[..., -1] if has_alpha(photo.pixels) else mask).clip(0, 1)
+    pixels, white = np.atleast_3d(photo.pixels), white_level(photo.pixels.dtype)
+    mask = np.empty(pixels.shape[:2], np.float16)
+    for top in range(0, len(pixels), _STRIP):
+        planes = (
+            np.float32(np.nan_to_num(np.moveaxis(pixels[top : top + _STRIP], -1, 0)).clip(0, white)) / white
+        )
+        lightness = planes[0] if is_gray(photo.pixels) else (planes[0] + planes[1] + planes[2]) / 3
+        mask[top : top + _STRIP] = lightness * planes[-1] if has_alpha(photo.pixels) else lightness
     mask = flipped(mask, photo.orientation)
     return mask.T if photo.orientation > 4 else mask
 

@@ -6,7 +6,7 @@ from typing import Any
 import numpy as np
 
 from jaxca.auto.measuring.profile_fit import Measurement, Sample, measure_lens
-from jaxca.host.arrays import as_images, each_image
+from jaxca.host.arrays import as_images, each_image, tamed
 from jaxca.host.cutouts import extended
 from jaxca.host.sampling import Pyramid, pooled, sample_of
 from jaxca.optics.profile import Profile, same_proportions
@@ -32,6 +32,10 @@ def measure(images: Any, *, encoding: str = "srgb") -> Profile:
     return pool.measure().profile
 
 
+def sample_image(image: np.ndarray, encoding: str, share: float = 1.0) -> Sample:
+    return sample_of(Pyramid(Pixels(extended(tamed(image, encoding))[0], encoding)), share)
+
+
 class Pool:
     """Keeps only the samples of several frames, so that files can be read one at a time."""
 
@@ -50,9 +54,9 @@ class Pool:
             )
         if (image.shape[1] - image.shape[0]) * (shape[1] - shape[0]) < 0:
             image = np.rot90(image, -1)
-        self._samples.append(sample_of(Pyramid(Pixels(extended(image)[0], encoding)), self._share))
+        self._samples.append(sample_image(image, encoding, self._share))
 
-    def measure(self, eagerness: float = 1.0) -> Measurement:
+    def measure(self) -> Measurement:
         if self._shape is None:
             raise ValueError("There are no images to measure; pass at least one.")
-        return measure_lens(pooled(self._samples), self._shape, eagerness)
+        return measure_lens(pooled(self._samples), self._shape)

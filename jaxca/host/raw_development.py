@@ -177,7 +177,7 @@ def _measured(pixels: Pixels, shot: Shot, sensitivity: str) -> _Lens:
     """Blind. Where that leaves the shift in doubt, the DNG's own is taken, unless the edges refute it."""
     sample = sample_of(Pyramid(pixels))
     blind, beliefs = measure_lens(sample, shot.shape, SENSITIVITIES[sensitivity].eagerness)
-    notes = doubts(beliefs)
+    notes = doubts(beliefs, blind)
     if (shift := shot.color_shift) and not (beliefs and np.min(beliefs["lateral"].share) > _SURE):
         stated = replace(blind, **shift._asdict(), offset=blind.offset * 0, field=blind.field * 0)
         edges = sample.edges[:2]

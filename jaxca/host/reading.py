@@ -4,9 +4,10 @@ from typing import TYPE_CHECKING
 
 import numpy as np
 
+from jaxca.errors import FileError
 from jaxca.io import formats, images
 from jaxca.io.images import MAX_MEGAPIXELS, PathLike
-from jaxca.io.photo import Photo
+from jaxca.io.photo import Photo, is_gray
 
 if TYPE_CHECKING:
     from jaxca.optics.profile import Profile
@@ -44,14 +45,23 @@ def read(
     return develop(path, max_megapixels, demosaic, profile)
 
 
-def read_for_measuring(path: PathLike) -> tuple[np.ndarray, str]:
-    """Pixels that show a file's lens, and their encoding. Developing a raw file would hide it."""
-    if images.identify(path) != formats.RAW:
-        photo = images.read(path)
-        return photo.pixels, photo.encoding
-    from jaxca.host.raw_development import planes_to_measure
+def read_for_measuring(path: PathLike, max_megapixels: float, encoding: str | None) -> tuple[np.ndarray, str]:
+    """Pixels that show a file's lens, checked as for correcting, and their encoding.
 
-    return planes_to_measure(path)
+    Developing a raw file would hide its lens. `encoding` overrides what any other file says.
+    """
+    from jaxca.host.arrays import as_images
+
+    if images.identify(path) == formats.RAW:
+        from jaxca.host.raw_development import planes_to_measure
+
+        pixels, encoding = planes_to_measure(path, max_megapixels)
+    else:
+        photo = images.read(path, max_megapixels=max_megapixels)
+        pixels, encoding = photo.pixels, encoding or photo.encoding
+    if is_gray(pixels):
+        raise FileError(f"{path}: a gray image has no color fringes to measure. Leave it out.")
+    return as_images(pixels, encoding), encoding
 
 
 def check_demosaicker(demosaic: str) -> None:

@@ -5,7 +5,7 @@ import os
 import struct
 import warnings
 from collections.abc import Iterator
-from contextlib import contextmanager
+from contextlib import contextmanager, suppress
 from dataclasses import replace
 from importlib import import_module
 from pathlib import Path
@@ -75,6 +75,7 @@ def write(
     suffix = Path(path).suffix.lower()
     if suffix in formats.RAW_SUFFIXES:
         raise FileError(f"{path}: jaxca.write never writes camera raw files. Use .tif, or `jaxca correct`.")
+    refuse_raw_target(path)
     own = None if suffix in formats.FOREIGN_SUFFIXES else photo.format
     format = formats.check_format(format) if format else formats.format_of_name(path) or own
     if format is None:
@@ -86,6 +87,15 @@ def write(
         warnings.warn(f"{path}: left out {', '.join(left_out)}.", stacklevel=2)
     for loss in write_atomically(path, data):
         warnings.warn(f"{path}: {loss}.", stacklevel=2)
+
+
+def refuse_raw_target(path: PathLike) -> None:
+    """Some cameras name their raw files .TIF, so the content decides."""
+    with suppress(OSError):
+        if os.path.isfile(path) and formats.identify(path) == formats.RAW:
+            raise FileError(
+                f"{path} holds a camera's raw data, which is never replaced. Choose another output."
+            )
 
 
 def encode(photo: Photo, format: str, quality: int | None = None) -> Encoded:

@@ -4,8 +4,10 @@ import contextlib
 from typing import NamedTuple
 
 from jaxca.io import formats, images
-from jaxca.io.directories import DAMAGE, value_of
-from jaxca.io.exif import F_NUMBER, FOCAL_LENGTH, entries_of_shot, numbers_of_shot
+from jaxca.io.blocks import maker_notes
+from jaxca.io.blocks.lens_codes import lens_code
+from jaxca.io.directories import DAMAGE, Dialect, value_of
+from jaxca.io.exif import F_NUMBER, FOCAL_LENGTH, MAKER_NOTE, entries_of_shot, numbers_of_shot
 from jaxca.io.images import PathLike
 from jaxca.io.raw import read_shot
 from jaxca.io.raw.opcodes import ColorShift
@@ -43,23 +45,39 @@ def gear_of(exif: bytes | None) -> Gear:
     return Gear(camera, lens, number(F_NUMBER, "f/{:g}"))
 
 
+def lens_code_of(exif: bytes | None) -> str:
+    """What tells this lens from others on the same camera, where EXIF does not name it."""
+    tags = entries_of_shot(exif)
+    with contextlib.suppress(KeyError, *DAMAGE):
+        if _LENS_MODEL in tags and value_of(exif, tags[_LENS_MODEL]).data.strip(b"\0 -"):
+            return ""
+        entry, order = tags[MAKER_NOTE], Dialect.of(exif).order
+        if (note := maker_notes.locate(exif, order, entry.start, entry.size)) and note.is_consistent:
+            return lens_code(exif, note, value_of(exif, tags[_MAKE]).data.decode(errors="replace"))
+    return ""
+
+
 class Header(NamedTuple):
     gear: Gear
     size: tuple[int, ...]
     is_raw: bool
     xmp: bytes | None
     color_shift: ColorShift | None = None  # As a DNG states it.
+    lens_code: str = ""
 
 
 def read_header(path: PathLike, max_megapixels: float) -> Header:
     """Without decoding the pixels, except for a raw file's."""
     if (format := images.identify(path)) == formats.RAW:
         shot = read_shot(path, max_megapixels)
-        return Header(gear_of(shot.exif), shot.shape, True, shot.xmp, shot.color_shift)
+        return Header(
+            gear_of(shot.exif), shot.shape, True, shot.xmp, shot.color_shift, lens_code_of(shot.exif)
+        )
     with (
         images.naming(path),
         images.structure_of(path, format, max_megapixels) as data,
         images.parsed(data, format, max_megapixels) as origin,
     ):
         size = images.container(format).declared_size(data)
-        return Header(gear_of(origin.metadata.get("exif")), size, False, origin.metadata.get("xmp"))
+        exif = origin.metadata.get("exif")
+        return Header(gear_of(exif), size, False, origin.metadata.get("xmp"), None, lens_code_of(exif))

@@ -55,13 +55,15 @@ class BatchReview:
 
     def __init__(self, page: Path, jobs: Sequence[Job]) -> None:
         self.page, self._store, self._jobs = page, Store(page), jobs
-        earlier = self._store.recall()
+        earlier = self._store.recall(jobs)
         by_key = {key_of(job): entry for job, entry in earlier.items() if entry.look}
         self._entries = {job: entry for job in jobs if (entry := by_key.get(key_of(job)))}
         self.examiner = Examiner(frozenset(map(key_of, self._entries)))
+        self._waiting = set(jobs)
         self._others = _rest_of_batch(earlier, jobs)
 
     def add(self, job: Job, record: Record) -> None:
+        self._waiting.discard(job)
         if record.status == "skipped" and job in self._entries:
             return
         message = "; ".join(filter(None, [record.message, *record.notices]))
@@ -79,7 +81,9 @@ class BatchReview:
             job: replace(entry, name=os.path.relpath(job.source, root) if root else str(job.source))
             for job, entry in (self._others | self._entries).items()
         }
-        write_page(self.page, entries, len(self._jobs) - len(self._entries))
+        for job in self._waiting & entries.keys():
+            entries[job] = replace(entries[job], message=f"from an earlier run: {entries[job].message}")
+        write_page(self.page, entries, len(self._waiting))
         return list(entries.values())
 
 

@@ -1,14 +1,17 @@
 """The review of any two folders, whatever made the second from the first."""
 
 import os
+import unicodedata
 from collections import defaultdict
 from collections.abc import Callable
 from dataclasses import replace
 from pathlib import Path
 from typing import NamedTuple
 
+from jaxca.batch.inputs import Found, find_images
 from jaxca.batch.one_file import explain
-from jaxca.batch.plan import Job, find_images
+from jaxca.batch.plan import Job
+from jaxca.host.arrays import check_finite
 from jaxca.review.entry import Entry, examine
 from jaxca.review.pictures import read_as_shot
 
@@ -24,29 +27,30 @@ def pair_up(before: Path, after: Path) -> list[Pair]:
     if not before.is_dir():
         return [Pair(before.name, Job(before, after))]
     # Either folder may lie inside the other.
-    sources = {image.relative: image.path for image in find_images([before], excluding=after)}
-    targets = {image.relative: image.path for image in find_images([after], excluding=before)}
+    sources = dict.fromkeys(find_images([before], excluding=after))
+    targets = dict.fromkeys(find_images([after], excluding=before))
     pairs = []
-    rules: list[tuple[Callable[[Path], object], Callable[[Path], object]]] = [
-        (str, str),
+    rules: list[tuple[Callable[[Found], object], Callable[[Found], object]]] = [
+        (_name, _name),
+        (_folded, _folded),
         (_folded, _stem),
+        (_stem_and_format, _stem_and_format),  # A camera writes a JPEG and a raw file under one name.
         (_stem, _stem),
     ]
     for source_key, target_key in rules:
         free = defaultdict(list)
-        for name in targets:
-            free[target_key(name)].append(name)
-        for name in list(sources):
-            if matches := free[source_key(name)]:
-                pairs.append(Pair(str(name), Job(sources.pop(name), targets.pop(matches.pop(0)))))
-    pairs += [
-        Pair(str(name), Job(path, path), f"{after} holds no photograph of this name")
-        for name, path in sources.items()
-    ]
-    return pairs + [
-        Pair(str(name), Job(path, path), f"{before} holds no photograph of this name")
-        for name, path in targets.items()
-    ]
+        for target in targets:
+            free[target_key(target)].append(target)
+        for source in list(sources):
+            if matches := free[source_key(source)]:
+                del sources[source], targets[target := matches.pop(0)]
+                pairs.append(Pair(_name(source), Job(source.path, target.path)))
+    for left, other in ((sources, after), (targets, before)):
+        for image in left:
+            # What cannot be read at all, such as a locked folder, fails with its own message.
+            missing = f"{other} holds no photograph of this name" if image.format else ""
+            pairs.append(Pair(_name(image), Job(image.path, image.path), missing))
+    return pairs
 
 
 def compare_pair(pair: Pair, encoding: str | None, side: int) -> Entry:
@@ -56,6 +60,8 @@ def compare_pair(pair: Pair, encoding: str | None, side: int) -> Entry:
     try:
         photos = map(read_as_shot, (pair.job.source, pair.job.target))
         before, after = (replace(photo, encoding=encoding or photo.encoding) for photo in photos)
+        for photo in (before, after):
+            check_finite(photo.pixels)
         look = examine(before, after, side)
     except Exception as error:
         return Entry(pair.name, "failed", explain(error))
@@ -64,9 +70,18 @@ def compare_pair(pair: Pair, encoding: str | None, side: int) -> Entry:
     return Entry(pair.name, "unchanged", "the pixels are the same", look=look)
 
 
-def _folded(path: Path) -> str:
-    return str(path).casefold()
+def _name(image: Found) -> str:
+    return str(image.relative)
 
 
-def _stem(path: Path) -> str:
-    return os.path.splitext(_folded(path))[0]
+def _folded(image: Found) -> str:
+    """A copy through another system may change the case, or spell an accent as two characters."""
+    return unicodedata.normalize("NFC", _name(image)).casefold()
+
+
+def _stem(image: Found) -> str:
+    return os.path.splitext(_folded(image))[0]
+
+
+def _stem_and_format(image: Found) -> tuple[str, str | None]:
+    return _stem(image), image.format

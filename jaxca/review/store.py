@@ -5,10 +5,10 @@ import hashlib
 import json
 import os
 import re
-from collections.abc import Iterable
+from collections.abc import Iterable, Iterator, Sequence
 from dataclasses import asdict, replace
 from pathlib import Path
-from typing import Any
+from typing import Any, NamedTuple
 
 from jaxca.atomic import write_atomically
 from jaxca.batch.plan import Job
@@ -32,6 +32,13 @@ def folder_of(page: Path) -> Path:
     return page.with_name(f"{page.stem}_files")
 
 
+class _Row(NamedTuple):
+    key: str
+    job: Job
+    stamps: list[list[int]]
+    entry: Entry
+
+
 class Store:
     def __init__(self, page: Path) -> None:
         self._folder = folder_of(page)
@@ -48,18 +55,36 @@ class Store:
         write_atomically(self._folder / f"{key}.json", json.dumps(document).encode())
         return entry
 
-    def recall(self) -> dict[Job, Entry]:
-        """What earlier runs kept, except where either file has changed since, or some of it is damaged."""
-        entries = {}
-        for path in self._folder.glob("*.json"):
+    def recall(self, jobs: Sequence[Job] = ()) -> dict[Job, Entry]:
+        """What earlier runs kept, except where either file has changed since, or some of it is damaged.
+
+        `jobs` show where a folder has gone that was renamed or moved.
+        """
+        rows = list(self._rows())
+        entries, moves = {}, _moves(rows, jobs)
+        for key, job, stamps, entry in rows:
+            with contextlib.suppress(OSError, ValueError):
+                if stamps != _stamps(job):
+                    job = Job(*(_moved(path, moves) for path in job[:2]))
+                if stamps == _stamps(job) and self._has_pictures(key, entry.look):
+                    entries[job] = entry if key == key_of(job) else self._kept_anew(key, job, entry)
+        return entries
+
+    def _rows(self) -> Iterator[_Row]:
+        for path in sorted(self._folder.glob("*.json")):
             with contextlib.suppress(OSError, ValueError, LookupError, TypeError):
                 document = json.loads(path.read_bytes())
                 source, target = map(Path, document["paths"])
-                job, entry = Job(source, target), _entry_of(document["entry"])
-                is_current = (document["format"], document["stamps"]) == (_FORMAT, _stamps(job))
-                if is_current and path.stem == key_of(job) and self._has_pictures(path.stem, entry.look):
-                    entries[job] = entry
-        return entries
+                if document["format"] == _FORMAT and _OURS.fullmatch(path.name):
+                    yield _Row(
+                        path.stem, Job(source, target), document["stamps"], _entry_of(document["entry"])
+                    )
+
+    def _kept_anew(self, key: str, job: Job, entry: Entry) -> Entry:
+        """Under the key of its new place. The old files go when the page is written."""
+        files = self._folder.glob(picture_name(key, "*"))
+        pictures = {file.stem.partition("-")[2]: file.read_bytes() for file in files}
+        return self.keep(job, replace(entry, look=entry.look and replace(entry.look, pictures=pictures)))
 
     def _has_pictures(self, key: str, look: Look | None) -> bool:
         names = ["thumbnail", "after"] + ["before"] * look.is_changed if look else []
@@ -72,6 +97,26 @@ class Store:
             for path in list(self._folder.iterdir()):
                 if _OURS.fullmatch(path.name) and path.name[:20] not in keys:
                     path.unlink()
+
+
+def _moves(rows: Sequence[_Row], jobs: Sequence[Job]) -> dict[Path, Path]:
+    """From old folders to new ones. A file with the name, size and date of one that is gone has moved."""
+    gone = {
+        (row.job.source.name, repr(row.stamps)): row.job for row in rows if not os.path.exists(row.job.source)
+    }
+    moves = {}
+    for job in jobs if gone else ():
+        if earlier := gone.get((job.source.name, repr(_stamps(job)))):
+            for old, new in zip(earlier[:2], (job.source.absolute(), job.target.absolute()), strict=True):
+                while old.name and old.name == new.name:
+                    old, new = old.parent, new.parent
+                moves[old] = new
+    return moves
+
+
+def _moved(path: Path, moves: dict[Path, Path]) -> Path:
+    old = next((parent for parent in path.parents if parent in moves), None)
+    return moves[old] / path.relative_to(old) if old else path
 
 
 def _entry_of(fields: dict[str, Any]) -> Entry:

@@ -3,6 +3,7 @@
 import contextlib
 import hashlib
 import os
+import re
 import stat
 import tempfile
 from pathlib import Path
@@ -11,6 +12,8 @@ import platformdirs
 
 MAX_BYTES = 300_000_000
 _DIGEST_BYTES = 32
+_UNFINISHED = ".jaxca-entry-"
+_ENTRY_NAME = re.compile(rf"[0-9a-f]{{64}}|{re.escape(_UNFINISHED)}\w+")
 
 _folder: Path | None = None
 
@@ -37,8 +40,12 @@ def is_enabled() -> bool:
 
 def fetch(key: str) -> bytes | None:
     """The entry's bytes, or None when it is absent or damaged."""
+    return _payload(_path(key))
+
+
+def _payload(path: Path) -> bytes | None:
     try:
-        stored = _path(key).read_bytes()
+        stored = path.read_bytes()
     except OSError:
         return None
     digest, payload = stored[:_DIGEST_BYTES], stored[_DIGEST_BYTES:]
@@ -49,13 +56,15 @@ def store(key: str, payload: bytes) -> None:
     """Write or repair an entry, and drop the oldest ones when the folder outgrows its limit."""
     path = _path(key)
     with contextlib.suppress(OSError):
-        with tempfile.NamedTemporaryFile(dir=path.parent, delete=False) as file:
+        with tempfile.NamedTemporaryFile(prefix=_UNFINISHED, dir=path.parent, delete=False) as file:
             file.write(hashlib.sha256(payload).digest() + payload)
         os.replace(file.name, path)
         total = 0
-        for entry in sorted(path.parent.iterdir(), key=lambda entry: -entry.stat().st_mtime):
+        entries = (entry for entry in path.parent.iterdir() if _ENTRY_NAME.fullmatch(entry.name))
+        for entry in sorted(entries, key=lambda entry: -entry.stat().st_mtime):
             total += entry.stat().st_size
-            if total > MAX_BYTES:
+            # The folder may be the user's own. Their files can have such names, but not our checksum.
+            if total > MAX_BYTES and (entry.name.startswith(_UNFINISHED) or _payload(entry) is not None):
                 entry.unlink()
 
 

@@ -82,6 +82,14 @@ def test_a_cluster_run_is_a_local_run(capsys, tmp_path, monkeypatch, cluster, ph
     assert contents(tmp_path / "remote") == contents(tmp_path / "local")
 
 
+def test_a_folder_that_cannot_be_written_fails_alone(capsys, tmp_path, cluster, photos):
+    cluster.add_workers(1, "--no-nanny")
+    (tmp_path / "out").mkdir()
+    (tmp_path / "out/0").touch()  # The first job's folder, where the orders would go.
+    done = run(capsys, "invert", photos, "-o", tmp_path / "out", "--cluster", cluster.address)
+    assert (done.status, "8 written, 4 failed" in done.out) == (1, True)
+
+
 def test_a_killed_worker_loses_no_file_and_a_lost_scheduler_is_named(capsys, tmp_path, cluster, photos):
     victim, _ = cluster.add_workers(2, "--no-nanny")
     assert run(capsys, "invert", photos, "-o", tmp_path / "local").status == 0

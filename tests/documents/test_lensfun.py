@@ -95,3 +95,10 @@ def test_a_declared_encoding_is_followed(tmp_path, codec):
     text = f'<?xml version="1.0" encoding="{codec}"?>' + entry(1).replace("Prime", "望遠")
     (tmp_path / "a.xml").write_bytes(text.encode(codec))
     assert Profile.load(tmp_path / "a.xml", lens="望遠").lateral[0, 0] == pytest.approx(0.001)
+
+
+@pytest.mark.parametrize("tca", ['model="linear" vr="1.0004"', 'model="poly3" kb="0.9997"'])
+def test_terms_of_another_model_are_refused(tmp_path, tca):
+    (tmp_path / "a.xml").write_text(f'<tca focal="24" {tca}/>')
+    with pytest.raises(ValueError, match="has no term"):
+        Profile.load(tmp_path / "a.xml")

@@ -4,16 +4,20 @@ import os
 import signal
 import subprocess
 import sys
+import threading
 import time
+from contextlib import contextmanager
 from dataclasses import dataclass, replace
 from pathlib import Path
 from typing import NamedTuple
+from unittest import mock
 
 import numpy as np
 import typer
 from PIL import Image
 
 from helpers.files import picture
+from jaxca.batch.one_file import run_job
 from jaxca.batch.photo_task import Outcome, Task
 from jaxca.cli import main as cli
 from jaxca.cli.batch_command import batch_command
@@ -65,6 +69,27 @@ def run(capsys, *arguments):
         main([str(argument) for argument in arguments])
     except SystemExit as ending:
         return Result(ending.code, *capsys.readouterr())
+
+
+@contextmanager
+def interrupted_at(name):
+    """A batch in this process meets Ctrl-C instead of the file of this name."""
+
+    def run_or_stop(job, *rest):
+        if job.source.name == name:
+            raise KeyboardInterrupt
+        return run_job(job, *rest)
+
+    with mock.patch("jaxca.batch.local.run_job", run_or_stop):
+        yield
+    finish_threads()
+
+
+def finish_threads():
+    """A real command would have ended them with its process."""
+    for thread in threading.enumerate():
+        if thread.name.startswith("jaxca-file"):
+            thread.join()
 
 
 def environment():

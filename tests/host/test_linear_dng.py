@@ -222,7 +222,6 @@ def test_correcting_our_own_dng_again_is_a_warning(tmp_path, capsys):
     ("arguments", "message"),
     [
         (("correct", "a.jpg", "-o", "x.dng"), "a.jpg is not a camera raw file"),
-        (("correct", ".", "-o", "out", "--format", "dng"), "a.jpg is not a camera raw file"),
         (("correct", "a.dng", "-o", "x.dng", "--mask", "a.jpg"), "Leave --mask out"),
         (("correct", "a.dng", "-o", "a.dng", "--overwrite"), "never replaced"),
         (("correct", "a.dng", "-o", "b.dng", "--overwrite"), "never replaced"),

@@ -9,7 +9,7 @@ from urllib.parse import unquote
 
 import numpy as np
 import pytest
-from helpers.commands import Invert, contents, make_photos, run
+from helpers.commands import Invert, contents, interrupted_at, make_photos, run
 from helpers.drawing import leaves, magnified
 from helpers.raw_files import write_dng
 from PIL import Image
@@ -115,6 +115,21 @@ class TestReport:
         run(capsys, "correct", make_photos(Path("other"), "d.png"), "-o", "out", "--report", "review.html")
         assert (list(rows_of()), len(list(Path("review_files").iterdir()))) == (["d.png"], 4)
 
+    def test_an_interrupted_redo_does_not_pass_old_rows_for_its_own(self, capsys):
+        run(capsys, *CORRECT, "-o", "out")
+        with interrupted_at("b.png"):
+            run(capsys, *CORRECT, "-o", "out", "--overwrite")
+        assert "The batch stopped" in Path("review.html").read_text()
+        assert "from an earlier run" in rows_of()["sub/b.png"].text
+
+    @pytest.mark.parametrize("again", ["", "/a.png"])
+    def test_the_crops_of_replaced_originals_survive_a_renamed_folder(self, capsys, photos, again):
+        run(capsys, *CORRECT, "--in-place")
+        photos.rename("wedding")
+        run(capsys, "correct", f"wedding{again}", "--in-place", "--report", "review.html")
+        assert [shows_inversion(row) for row in rows_of().values()] == [True, True]
+        assert len(list(Path("review_files").glob("*.json"))) == 2
+
     def test_files_done_without_a_report_are_compared_from_the_disk(self, capsys):
         run(capsys, "correct", "in", "-o", "out")
         run(capsys, *CORRECT, "-o", "out")
@@ -179,6 +194,14 @@ def test_two_folders_are_matched_by_name(capsys, photos):
         | dict.fromkeys(["lost.png", "new.png", "c.png"], "unmatched")
         | dict.fromkeys(["a.png", "sub/b.png"], "changed")
     )
+
+
+def test_a_jpeg_is_matched_before_its_raw_twin_and_accents_in_any_spelling(capsys):
+    make_photos(Path("shot"), "a.JPG", "caf\u00e9.png")
+    write_dng(Path("shot/a.DNG"), leaves(0, (48, 64)))
+    make_photos(Path("done"), "a.jpeg", "cafe\u0301.png")
+    assert run(capsys, "compare", "shot", "done").status == 0
+    assert statuses() == {"a.JPG": "unchanged", "caf\u00e9.png": "unchanged", "a.DNG": "unmatched"}
 
 
 @pytest.mark.parametrize(

@@ -24,6 +24,7 @@ _SELF_CONTAINED = (
     b"MOT\0",
 )
 _LONGEST_LABEL, _MOST_TAGS, _MOST_DIRECTORIES, _LONGEST_ARRAY = 26, 512, 32, 32
+_LONGEST_VALUE = 128
 _LONGEST_STRAY = 4096  # A longer value outside the note is a preview, or else a stale offset into the pixels.
 
 
@@ -120,6 +121,20 @@ def append(file: bytearray, buffer: Any, order: str, start: int, size: int) -> i
     if buffer[note.end - 8 : note.end] == bytes(buffer[:4]) + struct.pack(order + "I", start):
         struct.pack_into(order + "I", file, new + size - 4, new)  # Canon ends the note with its own position.
     return new
+
+
+def values_of(buffer: Any, note: Note, directory: int | None = None) -> dict[int, bytes]:
+    """The short values of the note's own directory, or of another that it leads to."""
+    values = {}
+    for one in _records(buffer, note.order, note.directory if directory is None else directory):
+        start = one.position if one.size <= 4 else note.base + one.number
+        values[one.tag] = bytes(buffer[start : start + min(one.size, _LONGEST_VALUE)])
+    return values
+
+
+def sub_directory(buffer: Any, note: Note, tag: int) -> int | None:
+    records = _records(buffer, note.order, note.directory)
+    return next((note.base + one.number for one in records if one.tag == tag), None)
 
 
 def _records(buffer: Any, order: str, directory: int) -> list[_Record]:
