@@ -8,7 +8,7 @@ from simulator.periodic import quantized
 from simulator.shots import draw_setup, shoot
 from simulator.subjects import Library
 
-from jaxca.auto.defringe import lens_figures
+from jaxca.auto.defringe import hints
 from jaxca.auto.executor import Job, execute
 from jaxca.auto.network import PATCH
 from jaxca.auto.plan import plan
@@ -25,7 +25,7 @@ class Group(NamedTuple):
 
     seen: np.ndarray  # (CROPS, PATCH, PATCH, 3), 8-bit sRGB.
     truth: np.ndarray
-    lens: np.ndarray  # What the network is told about the profile.
+    hints: np.ndarray  # The last, the caution, is drawn anew at each use.
     kind: str
 
 
@@ -38,8 +38,8 @@ def make_group(rng: np.random.Generator, library: Library) -> Group:
         _corrected(crop.observed / np.float32(255), one) for crop, one in zip(crops, profiles, strict=True)
     ]
     truth = [crop.truth / np.float32(255) for crop in crops]
-    lens = np.max([lens_figures(profile, shape, level) for profile in profiles], axis=0)
-    return Group(_stored(np.stack(seen), 1 << level), _stored(np.stack(truth), 1 << level), lens, setup.kind)
+    told = np.max([hints(profile, shape, level, 0.0) for profile in profiles], axis=0)
+    return Group(_stored(np.stack(seen), 1 << level), _stored(np.stack(truth), 1 << level), told, setup.kind)
 
 
 def _corrected(image: np.ndarray, profile: Profile) -> np.ndarray:

@@ -13,19 +13,20 @@ import optax
 from pairs import Group
 
 from jaxca.auto import network
-from jaxca.auto.network import CONTEXT, LENS_FIGURES, WIDTHS, Weights
+from jaxca.auto.network import CONTEXT, HINTS, WIDTHS, Weights
 from jaxca.color import to_linear
 from jaxca.planes import larger, smaller, stored
 from jaxca.runtime.cores import usable_cores
 from jaxca.runtime.kernels import ONE_THREAD, Kernel
 
 TRAINING_ONLY = "strengths"  # The layer that is not shipped.
-_RATE = 0.0025
+_RATE = 0.0022
 _TO_XYZ = np.float32(
     [[0.434, 0.376, 0.190], [0.2126, 0.7152, 0.0722], [0.0177, 0.1095, 0.8728]]
 )  # White is 1.
 _RGB_SCALE = 130.0  # Of the error in each channel, beside CIELAB's a* and b*. It keeps lightness and detail.
-_LOST_COLOR, _PALE = 1.5, 20.0  # The extra cost of losing real color, and the chroma below which that fades.
+# The extra cost of losing real color at the greatest caution, and the chroma below which that cost fades.
+_LOST_COLOR, _PALE = 2.0, 20.0
 _INVISIBLE = 0.25  # An error in CIELAB units, below which a crop counts less and less.
 
 
@@ -39,7 +40,7 @@ def initial_weights(rng: np.random.Generator) -> Weights:
         "head": layer(3 * 3 * WIDTHS[0], 2 * 2 * 4, 0.02),
         "notice": layer(deepest, 2 * deepest),
         "worth": layer(deepest, 1, 0.3),
-        "context": layer(deepest + LENS_FIGURES, CONTEXT),
+        "context": layer(deepest + HINTS, CONTEXT),
         TRAINING_ONLY: layer(CONTEXT, 2, 0.5),
     }
     for level, (finer, width) in enumerate(itertools.pairwise(WIDTHS), 1):
@@ -56,7 +57,7 @@ def initial_weights(rng: np.random.Generator) -> Weights:
 
 def optimizer_for(steps: int) -> optax.GradientTransformation:
     """Muon for the matrices, which learns several times faster than Adam here, and Adam for the biases."""
-    warmup, decay = steps // 100 + 20, steps * 6 // 10
+    warmup, decay = steps // 100 + 20, steps * 3 // 4
     rate = optax.join_schedules(
         [optax.linear_schedule(0, _RATE, warmup), optax.linear_schedule(_RATE, 0.01 * _RATE, decay)],
         [steps - decay],
@@ -85,13 +86,13 @@ def stepper(optimizer: optax.GradientTransformation) -> Callable[[Weights, Any, 
 
 
 def augmented(group: Group, rng: np.random.Generator) -> Group:
-    """Each crop turned, mirrored, and rolled, which its period allows."""
+    """Each crop turned, mirrored, and rolled, which its period allows; and a caution."""
     crops = []
     for pair in np.stack([group.seen, group.truth], 1):
         pair = np.rot90(pair, rng.integers(4), (1, 2))[:, :: rng.choice([-1, 1])]
         crops.append(np.roll(pair, rng.integers(network.PATCH, size=2), (1, 2)))
     seen, truth = np.stack(crops, 1)
-    return group._replace(seen=seen, truth=truth)
+    return group._replace(seen=seen, truth=truth, hints=np.float32([*group.hints[:-1], rng.random()]))
 
 
 def scores(weights: Weights, groups: Sequence[Group]) -> dict[str, float]:
@@ -106,10 +107,10 @@ def scores(weights: Weights, groups: Sequence[Group]) -> dict[str, float]:
     }
 
 
-def _corrected(weights: Weights, seen: jax.Array, lens: jax.Array) -> tuple[jax.Array, jax.Array]:
+def _corrected(weights: Weights, seen: jax.Array, hints: jax.Array) -> tuple[jax.Array, jax.Array]:
     """The crops, and their context."""
     features = network.encode(weights, seen, "SAME")
-    context = network.pooled(weights, features, lens)
+    context = network.pooled(weights, features, hints)
     result = seen + network.decode(weights, seen, features, context, "SAME")
     # Files clip. A little of the excess stays, so that a pixel that was pushed out can come back.
     return 0.9 * result.clip(0, 1) + 0.1 * result, context
@@ -125,15 +126,15 @@ def _a_and_b(images: jax.Array) -> jax.Array:
     return (planes[..., :-2] + 2 * planes[..., 1:-1] + planes[..., 2:]) / 16
 
 
-def _loss(weights: Weights, seen: jax.Array, truth: jax.Array, lens: jax.Array) -> jax.Array:
+def _loss(weights: Weights, seen: jax.Array, truth: jax.Array, hints: jax.Array) -> jax.Array:
     seen, truth = seen / 255, truth / 255
-    result, context = _corrected(weights, seen, lens)
+    result, context = _corrected(weights, seen, hints)
     before, after, true = map(_a_and_b, (seen, result, truth))
-    # Taking away color that is really there is the worse mistake, so it counts again.
+    # Taking away color that is really there counts again, as far as the caution says.
     vividness = jnp.sqrt((true**2).sum(axis=0) + _PALE**2)
     had, has = ((color * true).sum(axis=0) / vividness for color in (before, after))
     lost = larger(smaller(had, (true**2).sum(axis=0) / vividness) - has, 0.0)
-    squared = (((after - true) ** 2).sum(axis=0) + _LOST_COLOR * lost**2).mean(axis=(1, 2))
+    squared = (((after - true) ** 2).sum(axis=0) + _LOST_COLOR * hints[-1] ** 2 * lost**2).mean(axis=(1, 2))
     squared += ((_RGB_SCALE * (result - truth)) ** 2).mean(axis=(1, 2, 3))
     # The context learns far sooner if it must also tell how strong red's and blue's fringes are.
     error = 255 * (seen - truth)
@@ -152,7 +153,7 @@ def _loss_and_gradient(weights: Weights, *group: jax.Array) -> tuple[jax.Array, 
 
 
 @Kernel
-def _color_errors(weights: Weights, seen: jax.Array, truth: jax.Array, lens: jax.Array) -> jax.Array:
-    images, true = (seen / 255, _corrected(weights, seen / 255, lens)[0].clip(0, 1)), _a_and_b(truth / 255)
+def _color_errors(weights: Weights, seen: jax.Array, truth: jax.Array, hints: jax.Array) -> jax.Array:
+    images, true = (seen / 255, _corrected(weights, seen / 255, hints)[0].clip(0, 1)), _a_and_b(truth / 255)
     squares = jnp.stack([((_a_and_b(image) - true) ** 2).sum(axis=0) for image in images])
     return jnp.sqrt(squares.mean(axis=(2, 3))).mean(axis=1)

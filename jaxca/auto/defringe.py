@@ -3,6 +3,7 @@
 from typing import Any
 
 import jax.numpy as jnp
+import numpy as np
 from jaxtyping import Array
 
 from jaxca.auto import network
@@ -16,10 +17,10 @@ from jaxca.runtime.stage import GRID, Reads, Runner, Stage
 
 
 def defringed(
-    run: Runner, image: Any, lens: Any, least_weight: Any, sensitivity: Sensitivity
+    run: Runner, image: Any, hints: Any, least_weight: Any, sensitivity: Sensitivity
 ) -> tuple[Any, Any]:
     """The corrected image, and the weight of that correction. At a weight of 0 it is `image` itself."""
-    evidence = gather_evidence(run, image, lens)
+    evidence = gather_evidence(run, image, hints)
     weight = 1 - (1 - least_weight) * (1 - weight_for(sensitivity.eagerness * evidence.strength))
     if not may_act(weight):
         return image, weight
@@ -27,12 +28,12 @@ def defringed(
     return run(_DEFRINGE, values, image, evidence.presence), weight
 
 
-def lens_figures(profile: Profile, shape: Shape, level: int) -> Any:
-    """What the network is told about the profile, each from 0 to 1: the shift, both blurs, and the glow."""
+def hints(profile: Profile, shape: Shape, level: int, caution: float) -> Any:
+    """What the network is told, each from 0 to 1: the shift, both blurs, the glow, and the user's caution."""
     xp, scale = array_module(profile), 2**level
     shift, blur = profile.largest_shifts(shape).max() / scale, profile.blur * half_diagonal(shape) / scale
     sizes = abs(xp.stack([shift / 2, *blur / 2, profile.glow.max() / 0.06])).astype(xp.float32)
-    return sizes / (sizes + 1)
+    return xp.append(sizes / (sizes + 1), np.float32(caution))
 
 
 def _defringe(image: Stack, presence: Stack, values: tuple[network.Weights, Array, Array]) -> Stack:

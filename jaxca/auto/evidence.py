@@ -25,8 +25,7 @@ class Evidence(NamedTuple):
     presence: Any  # For each cell of `GRID` pixels, from 0 to 1, whether an edge is near.
 
 
-def gather_evidence(run: Runner, image: Any, lens: Any) -> Evidence:
-    """`lens` is what the network is told about the profile."""
+def gather_evidence(run: Runner, image: Any, hints: Any) -> Evidence:
     moments = run(_MOMENTS, None, image)
     xp = array_module(moments)
     means = _around(moments)
@@ -35,15 +34,15 @@ def gather_evidence(run: Runner, image: Any, lens: Any) -> Evidence:
     presence = ((9 * _around(variance[None]) - low**2) / (high**2 - low**2)).clip(0, 1)
     corners = xp.stack(_best_cells(variance), axis=-1) * GRID - (network.PATCH - GRID) // 2
     corners = xp.minimum(corners, np.subtract(image.shape[1:], network.PATCH)[None]).clip(min=0)
-    context, change = _look(network.shipped(), squares_of(image, corners, network.PATCH), lens)
+    context, change = _look(network.shipped(), squares_of(image, corners, network.PATCH), hints)
     return Evidence(context, xp.asarray(change) / _FLOOR, presence)
 
 
 @Kernel
-def _look(weights: network.Weights, patches: Float[Array, "n 3 h w"], lens: Array) -> tuple[Array, Array]:
+def _look(weights: network.Weights, patches: Float[Array, "n 3 h w"], hints: Array) -> tuple[Array, Array]:
     images = jnp.moveaxis(patches, 1, -1)
     features = network.encode(weights, images, "SAME")
-    context = network.pooled(weights, features, lens)
+    context = network.pooled(weights, features, hints)
     inner = np.s_[:, _BORDER:-_BORDER, _BORDER:-_BORDER]
     seen = images[inner].clip(0, 1)
     change = (seen + network.decode(weights, images, features, context, "SAME")[inner]).clip(0, 1) - seen

@@ -80,8 +80,8 @@ def _blur_matched(job: Job, step: Step, image: Any) -> Any:
 
 
 def _defringed(job: Job, step: Step, image: Any) -> tuple[Any, Any]:
-    lens = defringe.lens_figures(job.profile, job.shape, step.level)
-    return defringe.defringed(job.run, image, lens, step.weight, job.sensitivity)
+    hints = defringe.hints(job.profile, job.shape, step.level, job.sensitivity.caution)
+    return defringe.defringed(job.run, image, hints, step.weight, job.sensitivity)
 
 
 def _filtered(job: Job, weight: Any, image: Any) -> Any:

@@ -23,7 +23,7 @@ Features = list[Array]  # At a half of the size, a quarter, an eighth and a sixt
 
 WIDTHS = (16, 32, 48, 64)
 CONTEXT = 32
-LENS_FIGURES = 4
+HINTS = 5  # What `defringe.hints` tells it.
 PATCH = 128  # The side of the squares that it was fitted on.
 MARGIN = 47  # How far it sees. Without padding, a result lacks this margin.
 _INPUT_REACH = 3
@@ -47,13 +47,13 @@ def encode(weights: Weights, images: Images, padding: str) -> Features:
     return features
 
 
-def pooled(weights: Weights, features: Features, lens: Float[Array, " figures"]) -> Float[Array, " context"]:
+def pooled(weights: Weights, features: Features, hints: Float[Array, " hints"]) -> Float[Array, " context"]:
     """The context: a mean over all patches, in which each cell counts by how much it tells."""
     cells = features[-1].reshape(-1, WIDTHS[-1])
     cells = _gated(_dense(weights["notice"], cells))
     worth = jax.nn.softplus(_dense(weights["worth"], cells)) ** 2
     mean = (worth * cells).mean(axis=0) / (worth.mean(axis=0) + 0.01)
-    return jnp.tanh(_dense(weights["context"], jnp.concatenate([mean, lens])[None]))[0]
+    return jnp.tanh(_dense(weights["context"], jnp.concatenate([mean, hints])[None]))[0]
 
 
 def decode(

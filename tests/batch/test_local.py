@@ -27,7 +27,9 @@ def test_reading_overlaps_setting_up_and_stays_a_few_files_ahead(tmp_path, monke
 
     monkeypatch.setattr(images, "read", counting_read)
     monkeypatch.setattr(
-        one_file, "write_atomically", lambda *arguments, **options: writes.append(write(*arguments, **options)) or ()
+        one_file,
+        "write_atomically",
+        lambda *arguments, **options: writes.append(write(*arguments, **options)) or (),
     )
     monkeypatch.setattr("os.cpu_count", lambda: 64)
     monkeypatch.setattr("os.sched_getaffinity", lambda process: {0, 1}, raising=False)

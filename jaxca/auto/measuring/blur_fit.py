@@ -29,11 +29,15 @@ class BlurFit(NamedTuple):
     misfit: float  # That logarithm, with the disc.
 
 
-def measure_blur(edges: Sequence[Patches], geometry: Profile, eagerness: float) -> tuple[Profile, list[Belief]]:
+def measure_blur(
+    edges: Sequence[Patches], geometry: Profile, eagerness: float
+) -> tuple[Profile, list[Belief]]:
     """`geometry` with its blur, and the belief in red's and in blue's."""
     edges = [patches.spread(count) for patches, count in zip(edges, _PATCHES, strict=False)]
     fits = [fit_blur(patches, geometry) for patches in edges]
-    is_hidden = any(fit.belief.share > fine.belief.share + 0.5 for fit, fine in zip(fits[-1], fits[0], strict=True))
+    is_hidden = any(
+        fit.belief.share > fine.belief.share + 0.5 for fit, fine in zip(fits[-1], fits[0], strict=True)
+    )
     if is_hidden and (better := _unhiding(edges, geometry, fits[-1])) is not geometry:
         geometry, fits = better, [fit_blur(patches, better) for patches in edges]
     radii, beliefs = [], []
