@@ -16,12 +16,14 @@ from typing import Any
 import jax
 import numpy as np
 from correct import frame
-from jaxca.auto.order import Correction
 from measuring import hardware
 
 import jaxca
+from jaxca.auto.executor import Job, execute
 from jaxca.auto.measuring.profile_fit import measure_lens
+from jaxca.auto.plan import plan
 from jaxca.host.sampling import Pyramid, sample_of
+from jaxca.io.photo import layout_of
 from jaxca.runtime.frames import Pixels, run_in_tiles
 from jaxca.runtime.stage import Stage
 
@@ -42,7 +44,7 @@ def compiling() -> float:
     return seconds[0] - seconds[1]
 
 
-def stages(image: np.ndarray) -> Counter[str]:
+def stages(image: np.ndarray, subsampled: bool) -> Counter[str]:
     seconds: Counter[str] = Counter()
 
     def timed(stage: Stage, values: Any, *frames: Any) -> Any:
@@ -54,7 +56,10 @@ def stages(image: np.ndarray) -> Counter[str]:
     start, pyramid = time.process_time(), Pyramid(Pixels(image, "srgb"))
     profile = measure_lens(sample_of(pyramid), image.shape[:2]).profile
     seconds["sampling and measuring"] = time.process_time() - start
-    Correction(timed, profile, image.shape[:2], None, None)(pyramid[0], pyramid.__getitem__)
+    start, before = time.process_time(), seconds.total()
+    steps = plan(profile, image.shape[:2], subsampled=subsampled)
+    execute(steps, pyramid[0], Job(timed, profile, image.shape[:2]), pyramid.__getitem__)
+    seconds["the network's evidence"] = time.process_time() - start - (seconds.total() - before)
     return seconds
 
 
@@ -71,6 +76,7 @@ if __name__ == "__main__":
     if sys.argv[1:] == ["gradient"]:
         sys.exit(print(f"{gradient():.1f} CPU s"))
     print(f"compiling every stage: {compiling():.1f} CPU s")
-    photograph = jaxca.read(sys.argv[1]).pixels if sys.argv[1:] else frame(4000, 6000)
-    for name, value in stages(photograph).items():
+    photo = jaxca.read(sys.argv[1]) if sys.argv[1:] else jaxca.Photo(frame(4000, 6000))
+    photograph, jpeg = photo.pixels, layout_of(photo, "jpeg")
+    for name, value in stages(photograph, bool(jpeg and jpeg.subsampled)).items():
         print(f"{name:28} {3e9 * value / photograph[..., :3].size:6.1f} CPU ms per megapixel")

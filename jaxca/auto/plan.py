@@ -9,9 +9,9 @@ from jaxca.optics import defocus
 from jaxca.optics.profile import Profile, Shape, half_diagonal, may_act
 
 _DEEPEST = 2
-# The network runs at half size above the first of these counts of pixels, and at quarter size above the
-# second. Fringes span more pixels in a larger frame.
-_MOST_PIXELS = (5e6, 60e6)
+# Fringes span more pixels in a larger frame. Above these counts of pixels, the network runs at half and at
+# quarter size. It does so sooner if the file has no finer color than that.
+_MOST_PIXELS, _MOST_SUBSAMPLED_PIXELS = (6e6, 64e6), (2.5e6, 20e6)
 _WIDEST_GLOW = 8.0  # That the network removes whole, as a standard deviation in its own pixels.
 _VISIBLE_GLOW = 0.06
 _HIDING_SMOOTHING = 1.4  # Color that is smoothed over more pixels loses little at half size.
@@ -43,13 +43,13 @@ def plan(
     # Each weight reaches 1 where its part begins to be visible.
     lateral, blur, glow = (size.clip(0, 1) for size in (shift, radius, profile.glow.max() / _VISIBLE_GLOW))
 
-    network_level = sum(shape[0] * shape[1] > most for most in _MOST_PIXELS)
     blur_level = _level(radius / defocus.MAX_RADIUS)
     smoothing = profile.color_smoothing * unit
-    lateral_level = _level((smoothing / _HIDING_SMOOTHING).clip(min=2.0 * subsampled))
-    lateral_level = lateral_level.clip(
-        max=_level(smoothing / realign.WIDEST_SMOOTHING).clip(min=network_level)
-    )
+    color_level = _level((smoothing / _HIDING_SMOOTHING).clip(min=2.0 * subsampled))
+    network_level = _level_for(shape, _MOST_PIXELS)
+    if subsampled:
+        network_level = max(network_level, min(int(color_level), _level_for(shape, _MOST_SUBSAMPLED_PIXELS)))
+    lateral_level = color_level.clip(max=_level(smoothing / realign.WIDEST_SMOOTHING).clip(min=network_level))
     lateral_level = lateral_level.clip(max=blur_level + _DEEPEST * (blur == 0))  # Realigning comes first.
 
     steps = [
@@ -63,6 +63,10 @@ def plan(
     idle = (1 - shift_left**2) * (1 - blur**2) * (1 - glow) * (1 - least_weight)
     steps = [*(step for step in steps if may_act(step.weight)), Step("fringe", network_level, 1 - idle)]
     return [*steps, Step("filter", network_level)] if filtered else steps
+
+
+def _level_for(shape: Shape, most_pixels: tuple[float, float]) -> int:
+    return sum(shape[0] * shape[1] > most for most in most_pixels)
 
 
 def _level(width: Any) -> Any:

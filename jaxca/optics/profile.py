@@ -156,7 +156,7 @@ class Profile:
 
 def shifts_at(profile: Profile, rows: Any, cols: Any, shape: Shape, channel: Any = np.s_[:]) -> Any:
     """`Profile.displacement` of both channels or one. In NumPy unless traced, to spare a compilation."""
-    xp: Any = jnp if is_traced((profile, rows, cols, shape, channel)) else np
+    xp: Any = jnp if is_traced((vars(profile), rows, cols, shape, channel)) else np
     unit, (rows, cols) = half_diagonal(shape), xp.broadcast_arrays(xp.asarray(rows), xp.asarray(cols))
     points = (..., *[None] * rows.ndim)
     middle = xp.stack([(shape[0] - 1) / 2, (shape[1] - 1) / 2]) + unit * xp.asarray(profile.center)
@@ -226,7 +226,7 @@ def numbers_of(profile: Profile) -> Profile:
 
 def offset_in(profile: Profile, shape: Shape) -> Any:
     """The offset in the pixels of a frame of `shape`."""
-    xp: Any = jnp if is_traced((profile, shape)) else np
+    xp: Any = jnp if is_traced((profile.offset, profile.frame, shape)) else np
     frame = xp.asarray(profile.frame)
     measured = xp.where(frame.all(), frame, xp.stack(shape))
     return xp.asarray(profile.offset) * (half_diagonal(shape) / half_diagonal(measured))

@@ -37,6 +37,7 @@ def lens(shape, shift=0.0, smoothing=0.0, blur=0.0, glow=0.0):
         (12, {"shift": 3}, False, "lateral 0, fringe 1"),
         (12, {"shift": 3, "smoothing": 2}, False, "lateral 1, fringe 1"),
         (24, {"shift": 4}, True, "lateral 1, fringe 1"),
+        (24, {"shift": 9, "smoothing": 3}, True, "lateral 2, fringe 2"),
         (24, {"shift": 4, "blur": 3}, True, "lateral 0, blur 0, fringe 1"),
         (24, {"glow": 40}, False, "glow 2, fringe 1"),
         (100, {}, False, "fringe 2"),

@@ -68,8 +68,9 @@ class LateralFit:
     def _advance(self, scales: Sequence[Scale], offset_spread: np.ndarray, *, rough: bool) -> float:
         """Take one step, and return its length in the pixels of the finest scale that counts."""
         self._edges = edges = joined(read_scales(scales, self.profile, rough=rough))
-        # The prior settles what the edges leave open: little cubic term, and an axis near the middle.
-        bend = (0.1 if rough else 0.3) * (0.7 + abs(self._model[0:8:4] + self._model[1:8:4]))
+        # The prior settles what the edges leave open: an axis near the middle, and at first little cubic term.
+        # Modern lenses have much of that, and a tight prior would leave each scene a different part of it.
+        bend = (0.1 if rough else 0.7) * (0.7 + abs(self._model[0:8:4] + self._model[1:8:4]))
         # The halo of a lone light looks like magnification about its middle. A lens shows across the frame.
         weights = edges.information.sum(0) + 1e-12
         extent = np.sqrt(np.trace(np.atleast_2d(np.cov(edges.points.T, aweights=weights, ddof=0))))

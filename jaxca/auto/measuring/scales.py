@@ -6,7 +6,7 @@ from typing import NamedTuple
 import numpy as np
 
 from jaxca.auto.measuring.patches import Patches
-from jaxca.auto.measuring.shift_equations import Bands, Equations
+from jaxca.auto.measuring.shift_equations import Bands, Equations, core_band, plain_misfits
 from jaxca.optics.profile import Profile, shifts_at
 from jaxca.runtime.threads import in_parallel
 
@@ -38,6 +38,7 @@ class Scale:
 
     def __init__(self, patches: Patches, unit: float) -> None:
         self.patches, self.size = patches, unit / patches.unit
+        self._recorded = core_band(patches.pixels[:, ::2])
         self._bands: Bands | None = None
         self._read: tuple[np.ndarray, Equations] | None = None
 
@@ -47,7 +48,7 @@ class Scale:
         if self._bands is None or abs(self._bands.smoothing - smoothing) > (
             0.2 if rough else 0.08
         ) * np.hypot(smoothing, 1):
-            self._bands, self._read = Bands(patches, smoothing), None
+            self._bands, self._read = Bands(patches, smoothing, self._recorded), None
         # A channel's core shows what green has at the other end of the shift.
         sources = patches.centers.T - patches.shifts(profile)
 
@@ -83,7 +84,8 @@ class Scale:
     def support(self, profile: Profile) -> tuple[np.ndarray, float]:
         """By the patches that fit well, for red and for blue; and by the votes of all."""
         equations, since = self._equations(profile, rough=True)
-        return equations.support(since[..., :2]), equations.votes(since[..., :2])
+        step = since[..., :2]
+        return equations.support(step), equations.votes(step, plain_misfits(self.patches, self._recorded))
 
 
 def _useful(scales: Sequence[Scale], profile: Profile) -> Sequence[Scale]:

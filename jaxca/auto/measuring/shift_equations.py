@@ -33,8 +33,7 @@ class Equations(NamedTuple):
     energy: np.ndarray  # (2, n): of the channel's detail.
     misfit: np.ndarray  # (2, n): what green leaves of that, at the shift that was tried;
     unmoved: np.ndarray  # without any shift;
-    least: np.ndarray  # at the shift that suits this patch alone;
-    plain: np.ndarray  # and with neither a shift nor smoothing.
+    least: np.ndarray  # and at the shift that suits this patch alone.
 
     def weights(self, *, rough: bool) -> np.ndarray:
         """How much each patch counts. Color edges and noise fit no shift well, and count little."""
@@ -54,10 +53,10 @@ class Equations(NamedTuple):
         unmoved = np.minimum(self.unmoved, self.energy)  # Pixels that were moved out of reach prove nothing.
         return (counts * np.log((unmoved + floor) / (self._misfit_after(step) + floor))).sum(1)
 
-    def votes(self, step: np.ndarray) -> float:
-        """From -1 to 1 for each patch and channel, whether it fits better than with no model at all."""
+    def votes(self, step: np.ndarray, plain: np.ndarray) -> float:
+        """From -1 to 1 for each patch and channel, whether it fits better than by `plain_misfits`."""
         floor = _TOLERANCE * self.energy + _NOISE
-        ratio = (np.minimum(self.plain, self.energy) + floor) / (self._misfit_after(step) + floor)
+        ratio = (np.minimum(plain, self.energy) + floor) / (self._misfit_after(step) + floor)
         return float(np.log(ratio).clip(-1, 1).sum())
 
     def _misfit_after(self, step: np.ndarray) -> np.ndarray:
@@ -68,22 +67,21 @@ class Equations(NamedTuple):
 class Bands:
     """The patches of one scale, prepared for a color smoothing in their own pixels."""
 
-    def __init__(self, patches: Patches, smoothing: float) -> None:
+    def __init__(self, patches: Patches, smoothing: float, recorded: np.ndarray) -> None:
+        """`recorded` is the `core_band` of red and blue as they are."""
         self.patches, self.smoothing = patches, smoothing
         green, others = patches.pixels[:, 1], patches.pixels[:, ::2]
         if smoothing > 0:
             smooth = blurred(green, smoothing)
             green, others = smooth, others + (smooth - green)[:, None]
         self._green = as_light(green)
-        self._others = _core_band(others)
+        self._others = core_band(others) if smoothing > 0 else recorded
         self._unmoved = _unmoved_band(self._green)
         valid = patches.recorded(np.zeros(patches.corners.shape), _BORDER + smoothing)
-        self._plain_misfits = self._unmoved_misfits = _misfits(self._unmoved, self._others, valid)
+        self._unmoved_misfits = _misfits(self._unmoved, self._others, valid)
         if smoothing > 0:
             # Taking green's detail off a channel that never had it makes up an edge, which a shift may fit.
-            recorded = _core_band(patches.pixels[:, ::2])
             self._unmoved_misfits = np.minimum(self._unmoved_misfits, (recorded**2).sum((-2, -1)).T)
-            self._plain_misfits = _misfits(_unmoved_band(as_light(patches.pixels[:, 1])), recorded, valid)
 
     def equations(self, shifts: np.ndarray, stretches: np.ndarray) -> Equations:
         """About `shifts` at the cores' centers, which grow by `stretches` a pixel. Both are (2, n, axis)."""
@@ -115,7 +113,13 @@ class Bands:
         curvature = slopes[:, :, None] * slopes[:, None] * left[:, :3, :3]
         pull = slopes * left[:, :3, 3] + np.einsum("nij,nj->ni", curvature[..., :2], steps / _STEPS - shifts)
         misfits = left[:, -1, -1], self._unmoved_misfits[channel], _without_two(left)[:, -1, -1]
-        return Equations(curvature, pull, gram[:, -1, -1], *misfits, self._plain_misfits[channel])
+        return Equations(curvature, pull, gram[:, -1, -1], *misfits)
+
+
+def plain_misfits(patches: Patches, recorded: np.ndarray) -> np.ndarray:
+    """With neither a shift nor smoothing."""
+    valid = patches.recorded(np.zeros(patches.corners.shape), _BORDER)
+    return _misfits(_unmoved_band(as_light(patches.pixels[:, 1])), recorded, valid)
 
 
 def _unmoved_band(green: np.ndarray) -> list[np.ndarray]:
@@ -130,7 +134,7 @@ def _misfits(green: list[np.ndarray], others: np.ndarray, valid: np.ndarray) -> 
     )
 
 
-def _core_band(planes: np.ndarray) -> np.ndarray:
+def core_band(planes: np.ndarray) -> np.ndarray:
     light = as_light(planes)
     narrow, wide = (matrix @ light @ matrix.T for matrix in _band_matrices()[REACH * _STEPS, :, 1:-1])
     return narrow - wide
