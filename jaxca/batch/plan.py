@@ -67,7 +67,7 @@ def _in_place(image: Found) -> Job:
         # `name.tif` beside a raw file is usually its owner's own edit.
         return Job(image.path, image.path.with_name(image.path.name + ".tif"), "tiff")
     # Replacing a link would leave the photograph itself as it was.
-    return Job(image.path, Path(os.path.realpath(image.path)) if image.path.is_symlink() else image.path)
+    return Job(image.path, Path(os.path.realpath(image.path)) if os.path.islink(image.path) else image.path)
 
 
 def _into_file(found: list[Found], target: Path, format: str | None) -> Job:

@@ -68,7 +68,7 @@ class LateralFit:
     def _advance(self, scales: Sequence[Scale], offset_spread: np.ndarray, *, rough: bool) -> float:
         """Take one step, and return its length in the pixels of the finest scale that counts."""
         self._edges = edges = joined(read_scales(scales, self.profile, rough=rough))
-        # The prior settles what the edges leave open: an axis near the middle, and at first little cubic term.
+        # The prior settles what the edges leave open: a central axis, and little cubic term at first.
         # Modern lenses have much of that, and a tight prior would leave each scene a different part of it.
         bend = (0.1 if rough else 0.7) * (0.7 + abs(self._model[0:8:4] + self._model[1:8:4]))
         # The halo of a lone light looks like magnification about its middle. A lens shows across the frame.
