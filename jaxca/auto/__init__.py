@@ -1,1 +1,1 @@
-"""The default method: its order of stages, the stages and their gates."""
+"""The default method: its plan, the steps, and the network."""

@@ -117,7 +117,8 @@ def correct(
         method: "auto" measures the lens and corrects what it finds; "filter" is the false color filter;
             "chung" is the edge color range method.
         profile: a `Profile` or its path, for "auto". Without one, each image is measured alone.
-        params: the filter's `Params`, a `Preset`, a preset's name or a parameter file.
+        params: the filter's `Params`, a `Preset`, a preset's name or a parameter file. For "auto", these or
+            `radii` add the filter as a last step.
         radii: the filter's horizontal and vertical radius, from 1 to 64. They override a preset's.
         strength: from 0 (the input, bit for bit) to 1.
         encoding: "srgb" for any display curve, or "linear".

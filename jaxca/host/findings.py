@@ -81,7 +81,7 @@ def without_advice(text: str, option: str = "--") -> str:
 def describe_correction(
     profile: Profile, shape: tuple[int, ...], stages: list[str], notes: dict[str, str], *, is_tuned: bool
 ) -> str:
-    """One line. `is_tuned` tells that the user set the last stage's filter, and so expects it to run."""
+    """One line. `is_tuned` tells that the user set the false color filter, and so expects it to run."""
     if not stages:
         unused = ", so the filter's settings were not used (--method filter forces them)" if is_tuned else ""
         return "; ".join([f"no {'clear ' * bool(notes)}fringes found{unused}", *notes.values()])
