@@ -1,10 +1,12 @@
 """The `jaxca` command: its subcommands, and how an error reaches the user."""
 
+import _thread
 import gc
 import logging
 import os
 import re
 import sys
+import threading
 from typing import Annotated, Any
 
 import typer
@@ -68,6 +70,14 @@ def _options(
     """Remove chromatic aberration (color fringes) from photographs."""
 
 
+def _repeat_lost_interrupt(unraisable: Any) -> None:
+    """Ctrl-C can strike inside JAX's garbage collection, where Python would print it and carry on."""
+    if issubclass(unraisable.exc_type, KeyboardInterrupt):
+        threading.Timer(0.01, _thread.interrupt_main).start()
+    else:
+        sys.__unraisablehook__(unraisable)
+
+
 def main(arguments: list[str] | None = None) -> None:
     """Run the command and exit with 0 (done), 1 (some file failed), 2 (wrong usage) or 130 (Ctrl-C)."""
     # The image libraries log what they also raise, and we report that once, in our own words.
@@ -79,6 +89,7 @@ def main(arguments: list[str] | None = None) -> None:
     owns_process = arguments is None
     if owns_process:  # Importing JAX makes many objects and little garbage, so searching it often is a waste.
         gc.set_threshold(50_000)
+    sys.unraisablehook = _repeat_lost_interrupt
     try:
         app(arguments, prog_name="jaxca")
     except (ValueError, TypeError, OSError, MemoryError) as error:

@@ -51,10 +51,11 @@ def main(arguments=None):
     app, cli.app = cli.app, typer.Typer(rich_markup_mode=None)
     cli.app.registered_commands = list(app.registered_commands)
     cli.app.command("invert")(_invert)
+    hook = sys.unraisablehook
     try:
         cli.main(arguments)
     finally:
-        cli.app = app
+        cli.app, sys.unraisablehook = app, hook
 
 
 class Result(NamedTuple):
@@ -88,7 +89,7 @@ def interrupted_at(name):
 def finish_threads():
     """A real command would have ended them with its process."""
     for thread in threading.enumerate():
-        if thread.name.startswith("jaxca-file"):
+        if thread.name.startswith("jaxca-file") or isinstance(thread, threading.Timer):
             thread.join()
 
 
