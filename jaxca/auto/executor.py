@@ -4,21 +4,20 @@ from collections.abc import Callable, Sequence
 from functools import partial
 from typing import Any, NamedTuple
 
-from jax import lax
-
 from jaxca.auto import defringe, realign
 from jaxca.auto.match_blur import MATCH_BLUR
 from jaxca.auto.plan import Step
 from jaxca.auto.rescale import CARRY_UP, HALVE
 from jaxca.auto.sensitivity import SENSITIVITIES, Sensitivity
-from jaxca.auto.user_filter import filter_stage
-from jaxca.filters.preset import Preset
+from jaxca.auto.user_filter import FilterSettings, filter_stage
 from jaxca.optics import warp
 from jaxca.optics.profile import Profile, Shape, half_diagonal, may_act
+from jaxca.runtime import loops
 from jaxca.runtime.kernels import is_traced
 from jaxca.runtime.stage import Runner
 
-_TRACED_SHIFT = 24.0  # The largest shift that a profile under `jit` can undo, in the step's own pixels.
+# What a profile under `jit` can undo: in half diagonals, and at least in the step's own pixels.
+_TRACED_SHIFT, _LEAST_TRACED_SHIFT = 0.05, 24.0
 
 
 class Job(NamedTuple):
@@ -27,7 +26,7 @@ class Job(NamedTuple):
     run: Runner
     profile: Profile
     shape: Shape
-    preset: Preset | None = None  # For the "filter" step.
+    filter: FilterSettings | None = None
     sensitivity: Sensitivity = SENSITIVITIES["normal"]
 
 
@@ -59,7 +58,7 @@ def execute(
         elif step.name == "filter":  # It acts as far as the network did, so a clean photograph stays.
             image = _filtered(job, weight, image)
         elif is_traced(step.weight):
-            image = lax.cond(step.weight > 0, partial(_LENS_STEPS[step.name], job, step), lambda x: x, image)
+            image = loops.when(step.weight > 0, partial(_LENS_STEPS[step.name], job, step), image)
         else:
             image = _LENS_STEPS[step.name](job, step, image)
         if image is not given:
@@ -69,9 +68,11 @@ def execute(
 
 def _realigned(job: Job, step: Step, image: Any) -> Any:
     scale, shift = 2**step.level, job.profile.largest_shifts(job.shape).max()
-    stage = realign.stage_for(_TRACED_SHIFT if is_traced(shift) else shift / scale)
+    if is_traced(shift):  # The margin must be known while tracing, so it allows for any real lens.
+        shift = max(_LEAST_TRACED_SHIFT * scale, _TRACED_SHIFT * half_diagonal(job.shape))
     smoothing = job.profile.color_smoothing * half_diagonal(job.shape) / scale
-    return job.run(stage, smoothing, image, warp.shift_grid(job.profile, job.shape, scale))
+    grid = warp.shift_grid(job.profile, job.shape, scale)
+    return job.run(realign.stage_for(shift / scale), smoothing, image, grid)
 
 
 def _blur_matched(job: Job, step: Step, image: Any) -> Any:
@@ -85,9 +86,9 @@ def _defringed(job: Job, step: Step, image: Any) -> tuple[Any, Any]:
 
 
 def _filtered(job: Job, weight: Any, image: Any) -> Any:
-    assert job.preset is not None
+    assert job.filter is not None
     return (
-        job.run(filter_stage(job.preset.radii), (job.preset.params, weight), image)
+        job.run(filter_stage(job.filter.radii), (job.filter.params, weight), image)
         if may_act(weight)
         else image
     )

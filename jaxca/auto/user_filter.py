@@ -1,30 +1,36 @@
 """The false color filter as a further step of the default method, for those who set `params` or `radii`."""
 
 import functools
-from typing import Any
+from typing import Any, NamedTuple
 
 import jax.numpy as jnp
 from jaxtyping import Array
 
 from jaxca.filters import false_color
 from jaxca.filters.params import Params, Radii, check_params
-from jaxca.filters.preset import Preset, as_preset
+from jaxca.filters.preset import as_preset
 from jaxca.planes import Stack, cropped, inset
-from jaxca.runtime.kernels import is_traced
 from jaxca.runtime.stage import Reads, Stage
 
 _DEFAULT_PRESET = "tuned"
 
 
-def chosen_preset(params: Any, radii: Radii | None) -> Preset | None:
+class FilterSettings(NamedTuple):
+    """Like a `Preset`, but the parameters may be traced."""
+
+    params: Params
+    radii: Radii
+
+
+def filter_settings(params: Any, radii: Radii | None) -> FilterSettings | None:
     """None if the caller set neither. What was left open comes from the default preset."""
     if params is None and radii is None:
         return None
     if not isinstance(params, Params):
-        return as_preset(_DEFAULT_PRESET if params is None else params, radii)
-    if not is_traced(params):
-        check_params(params)
-    return Preset(params, as_preset(_DEFAULT_PRESET, radii).radii)
+        preset = as_preset(_DEFAULT_PRESET if params is None else params, radii)
+        return FilterSettings(preset.params, preset.radii)
+    check_params(params)
+    return FilterSettings(params, as_preset(_DEFAULT_PRESET, radii).radii)
 
 
 @functools.cache

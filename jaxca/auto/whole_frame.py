@@ -9,7 +9,7 @@ from jaxtyping import Array, Float
 
 from jaxca.auto.executor import Job, execute
 from jaxca.auto.plan import plan
-from jaxca.auto.user_filter import chosen_preset
+from jaxca.auto.user_filter import filter_settings
 from jaxca.checks import check_encoding, check_image, with_extremes_kept, workable_range
 from jaxca.color import displayed, undisplayed
 from jaxca.filters.params import Params, Radii
@@ -36,13 +36,13 @@ def apply(
     check_image(image, encoding=encoding)
     check_encoding(encoding)
     shape = image.shape[:2]
-    profile, preset = numbers_of(fitted(profile, shape)), chosen_preset(params, radii)
+    profile, settings = numbers_of(fitted(profile, shape)), filter_settings(params, radii)
     profile = jax.tree.map(jnp.asarray, profile) if is_traced(profile) else profile
-    steps = plan(profile, shape, filtered=preset is not None)
+    steps = plan(profile, shape, filtered=settings is not None)
     wide = jnp.asarray(image, jnp.promote_types(jnp.result_type(image), jnp.float32))
     planes = displayed(
         jnp.moveaxis(clamp(wide, *workable_range(encoding)).astype(jnp.float32), -1, 0), encoding
     )
-    corrected, _ = execute(steps, planes, Job(run_whole, profile, shape, preset))
+    corrected, _ = execute(steps, planes, Job(run_whole, profile, shape, settings))
     change = undisplayed(corrected, encoding) - undisplayed(planes, encoding)
     return with_extremes_kept(wide + jnp.moveaxis(change, 0, -1), image, encoding)

@@ -6,10 +6,12 @@ comments give our other readings.
 """
 
 from functools import partial
+from os import PathLike
 from typing import Any, NamedTuple
 
 import jax
 import jax.numpy as jnp
+from jax import lax
 from jax.custom_derivatives import SymbolicZero
 from jax.typing import ArrayLike
 from jaxtyping import Array, Float
@@ -19,9 +21,12 @@ from jaxca.color import luma_of_planes
 from jaxca.filters.forms import Form, Use, form_for, shared
 from jaxca.filters.operators import Operators, operators_for
 from jaxca.filters.params import PAPER_RADII, Params, Radii, Scalar, check_params, check_radii
+from jaxca.filters.preset import Preset, as_preset
 from jaxca.filters.windows import Flat, Offset, Window, margin
 from jaxca.planes import Plane, Planes, clamp, larger, smaller, stored
-from jaxca.runtime.kernels import is_traced
+
+# Equal to the paper's, but an object of its own, so that it can give way to a preset's.
+_UNSET_RADII: Radii = (PAPER_RADII[0], PAPER_RADII[1])
 
 
 class Stages(NamedTuple):
@@ -64,14 +69,16 @@ class _Pass(NamedTuple):
 
 def false_color_filter(
     image: Float[ArrayLike, "h w 3"],
-    params: Params = Params(),
+    params: Params | Preset | str | PathLike[str] = Params(),
     *,
-    radii: Radii = PAPER_RADII,
+    radii: Radii = _UNSET_RADII,
     softness: ArrayLike = 0.0,
 ) -> Float[Array, "h w 3"]:
     """Remove color fringes from one display-encoded float image, white at 1.
 
-    `radii` are the horizontal and the vertical window radius, from 1 to 64, and are static.
+    `params` may be a preset or its name. Each field of `Params` is a number or a (height, width) map.
+    `radii` are the horizontal and the vertical window radius, from 1 to 64, and override a preset's. They
+    are static.
     A positive `softness` spreads every comparison over that range of values, which gives each parameter a
     gradient; 0.02 to 0.004 suits tuning. It may be traced, so annealing it does not recompile.
     """
@@ -80,15 +87,17 @@ def false_color_filter(
 
 def false_color_stages(
     image: Float[ArrayLike, "h w 3"],
-    params: Params = Params(),
+    params: Params | Preset | str | PathLike[str] = Params(),
     *,
-    radii: Radii = PAPER_RADII,
+    radii: Radii = _UNSET_RADII,
     softness: ArrayLike = 0.0,
 ) -> Stages:
     """Run `false_color_filter`, and return `ti`, `fc`, the arbitration `weight` and the `output`."""
     check_image(image)
-    if not is_traced(params):
-        check_params(params)
+    if not isinstance(params, Params):
+        preset = as_preset(params)
+        params, radii = preset.params, preset.radii if radii is _UNSET_RADII else radii
+    check_params(params, jnp.shape(image)[:2])
     hard = type(operators_for(softness)) is Operators
     return _stages(image, params, None if hard else softness, check_radii(radii))
 
@@ -96,19 +105,40 @@ def false_color_stages(
 def filter_planes(
     planes: Planes, params: Params, radii: Radii, ops: Operators = Operators()
 ) -> tuple[ChannelStages, ChannelStages]:
-    """Filter red and blue, given the three planes with a `margin`, which the results lack."""
+    """Filter red and blue, given the three planes with a `margin`, which the results and any maps lack."""
     if type(ops) is Operators:
         return _filter_exactly(planes, params, radii)
-    return filter_in_form(form_for(Use.SOFT, planes[0].size, radii), planes, params, radii, ops)
+    return filter_for(Use.SOFT, planes, params, radii, ops)
+
+
+def filter_for(
+    use: Use, planes: Planes, params: Params, radii: Radii, ops: Operators = Operators()
+) -> tuple[ChannelStages, ChannelStages]:
+    """`filter_planes` in the form that suits this use on the device that the code is compiled for."""
+    on_cpu, elsewhere = (form_for(use, planes[0].size, radii, on_cpu=flag) for flag in (True, False))
+    if on_cpu is elsewhere:
+        return filter_in_form(on_cpu, planes, params, radii, ops)
+    return lax.platform_dependent(
+        cpu=lambda: filter_in_form(on_cpu, planes, params, radii, ops),
+        default=lambda: filter_in_form(elsewhere, planes, params, radii, ops),
+    )
 
 
 def filter_in_form(
     form: Form, planes: Planes, params: Params, radii: Radii, ops: Operators = Operators()
 ) -> tuple[ChannelStages, ChannelStages]:
     """`filter_planes` on a given schedule."""
-    cols, width = margin(radii)[1], planes[0].shape[1]
+    (rows, cols), width = margin(radii), planes[0].shape[1]
     red, green, blue = stored(tuple(plane.ravel() for plane in planes))
-    params = jax.tree.map(lambda value: jnp.asarray(value, green.dtype), params)
+
+    def laid_out(value: Scalar, rows: int) -> Array:
+        """A map becomes a flat plane, with these rows of the margin."""
+        value = jnp.asarray(value, green.dtype)
+        return jnp.pad(value, ((rows, rows), (cols, cols)), "edge").ravel() if value.ndim else value
+
+    # A pixel is filtered with its own parameters. Only beta is applied to its neighbors first.
+    betas = jnp.broadcast_arrays(laid_out(params.beta_r, rows), laid_out(params.beta_b, rows))
+    params = jax.tree.map(lambda value: laid_out(value, 0), params)
     luma = stored(luma_of_planes(red, green, blue))
     # Taken together, both directions visit the offsets of the larger radius.
     each_direction: Any = form.map if max(radii) <= 2 * min(radii) else map
@@ -124,26 +154,25 @@ def filter_in_form(
         flat = _arbitrate(horizontal, vertical, params, ops)
         return ChannelStages(*(plane.reshape(-1, width)[:, cols:-cols] for plane in flat))
 
-    alphas, betas = (params.alpha_r, params.alpha_b), (params.beta_r, params.beta_b)
+    alphas = jnp.broadcast_arrays(params.alpha_r, params.alpha_b)
     red_stages, blue_stages = form.map(filter_channel, (red, blue), alphas, betas)
     return red_stages, blue_stages
 
 
 @partial(jax.custom_jvp, nondiff_argnums=(2,))
 def _filter_exactly(planes: Planes, params: Params, radii: Radii) -> tuple[ChannelStages, ChannelStages]:
-    return filter_in_form(form_for(Use.EXACT, planes[0].size, radii), planes, params, radii)
+    return filter_for(Use.EXACT, planes, params, radii)
 
 
 @partial(_filter_exactly.defjvp, symbolic_zeros=True)
 def _filter_exactly_jvp(radii: Radii, primals: tuple[Planes, Params], tangents: Any) -> Any:
     """Plain autodiff, but of a form whose gradient compiles several times as fast as the unrolled one's."""
-    form = form_for(Use.GRADIENT, primals[0][0].size, radii)
     leaves, tree = jax.tree.flatten(primals)
     moving = {i: leaf for i, leaf in enumerate(jax.tree.leaves(tangents)) if type(leaf) is not SymbolicZero}
 
     def filter_with(moved: dict[int, Array]) -> tuple[ChannelStages, ChannelStages]:
         planes, params = jax.tree.unflatten(tree, [moved.get(i, leaf) for i, leaf in enumerate(leaves)])
-        return filter_in_form(form, planes, params, radii)
+        return filter_for(Use.GRADIENT, planes, params, radii)
 
     return jax.jvp(filter_with, ({i: leaves[i] for i in moving},), (moving,))
 

@@ -45,12 +45,12 @@ _MAX_STACK_ON_CPU = {Use.SOFT: 2**18}
 _MAX_STACK_ELSEWHERE = {Use.EXACT: 2**27, Use.SOFT: 2**23, Use.GRADIENT: 2**23}
 
 
-def form_for(use: Use, pixels: int, radii: Radii) -> Form:
-    """The form that suits planes of this size on the default device."""
-    if _on_cpu() and use is Use.EXACT and max(radii) <= _MAX_UNROLLED_RADIUS:
+def form_for(use: Use, pixels: int, radii: Radii, *, on_cpu: bool) -> Form:
+    """The form that suits planes of this size on a CPU, or else on an accelerator."""
+    if on_cpu and use is Use.EXACT and max(radii) <= _MAX_UNROLLED_RADIUS:
         return Form.UNROLLED
     stack = 4 * (2 * max(radii) + 1) * pixels  # Two channels, in two directions.
-    limits = _MAX_STACK_ON_CPU if _on_cpu() else _MAX_STACK_ELSEWHERE
+    limits = _MAX_STACK_ON_CPU if on_cpu else _MAX_STACK_ELSEWHERE
     return Form.STACKED if stack <= limits.get(use, 0) else Form.LOOPED
 
 
@@ -62,13 +62,9 @@ def shared(plane: Array) -> Array:
 
 @shared.defjvp
 def _shared_jvp(primals: tuple[Array], tangents: tuple[Array]) -> tuple[Array, Array]:
-    if not _on_cpu():
+    if local_devices()[0].platform != "cpu":
         return primals[0], tangents[0]
     # Under a plain `jit`, XLA drops barriers before it fuses, but it never repeats a division. The barrier
     # lasts long enough to hide that this one is by 1, and the power gives the ones every axis of `vmap`.
     ones = stored(lax.stop_gradient(primals[0]) ** 0)
     return primals[0] / ones, tangents[0] / ones
-
-
-def _on_cpu() -> bool:
-    return local_devices()[0].platform == "cpu"

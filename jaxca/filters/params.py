@@ -1,16 +1,17 @@
 """The ten numbers and two radii of the false color filter."""
 
-import math
 import operator
 from dataclasses import dataclass, fields
 from typing import Any
 
 import jax
 import jax.numpy as jnp
+import numpy as np
 
+from jaxca.runtime.kernels import is_traced
 from jaxca.runtime.pytrees import strongly_typed_pytree
 
-Scalar = float | jax.Array
+Scalar = float | jax.Array | np.ndarray  # One number; for the pure filter, also a (height, width) map.
 Radii = tuple[int, int]
 
 PAPER_RADII: Radii = (7, 4)
@@ -25,7 +26,8 @@ _OR_PROJECT = "In Python, Params.projected() gives the nearest valid parameters.
 class Params:
     """Parameters of the false color filter, for display-encoded values with white at 1.
 
-    The defaults are the paper's (Eboli 2023, Section 3). Every field is a pytree leaf.
+    The defaults are the paper's (Eboli 2023, Section 3). Every field is a pytree leaf. For
+    `false_color_filter` and `false_color_stages`, any field may be a map of the image's height and width.
     """
 
     tau: Scalar = 0.059  # Chroma below this counts as gray, whatever its sign (Eq. 10).
@@ -55,27 +57,41 @@ class Params:
         return Params(**values)
 
 
-def check_params(params: Params) -> None:
-    """Reject concrete values for which the filter is not defined."""
+def check_params(params: Params, map_shape: tuple[int, ...] | None = None) -> None:
+    """Reject values for which the filter is not defined, as far as they are concrete.
+
+    Given `map_shape`, a field may be an array of that shape.
+    """
     if not isinstance(params, Params):
         raise TypeError(f"params is a {type(params).__name__}; pass a jaxca.Params.")
-    values = {field.name: _number(field.name, getattr(params, field.name)) for field in fields(params)}
+    for name, value in vars(params).items():
+        if (shape := getattr(value, "shape", ())) not in ((), map_shape):
+            maps = (
+                f"or a map of the image's {map_shape}"
+                if map_shape
+                else "as only false_color_filter takes maps"
+            )
+            raise ValueError(f"{name} has shape {shape}; set it to one finite number, {maps}.")
+    if is_traced(params):
+        return
+    values = {field.name: _numbers(field.name, getattr(params, field.name)) for field in fields(params)}
     for name, value in values.items():
-        if value < 0 and not name.startswith("rho"):
+        if value.min() < 0 and not name.startswith("rho"):
             raise ValueError(
-                f"{name} is {value:g}, but cannot be negative; the paper uses {getattr(Params, name)}. "
+                f"{name} is {value.min():g}, but cannot be negative; the paper uses {getattr(Params, name)}. "
                 + _OR_PROJECT
             )
-    if not 0 < values["gamma_2"] <= values["gamma_1"]:
+    upper, lower = np.broadcast_arrays(values["gamma_1"], values["gamma_2"])
+    if (is_wrong := (lower <= 0) | (lower > upper)).any():
         raise ValueError(
-            f"gamma_2 is {values['gamma_2']:g} and gamma_1 is {values['gamma_1']:g}; "
+            f"gamma_2 is {lower[is_wrong][0]:g} and gamma_1 is {upper[is_wrong][0]:g}; "
             f"choose them so that 0 < gamma_2 <= gamma_1. {_OR_PROJECT}"
         )
-    total = values["rho_0"] + values["rho_1"] + values["rho_2"]
-    if abs(total - 1) > 1e-3:
+    middle, total = np.broadcast_arrays(values["rho_1"], values["rho_0"] + values["rho_1"] + values["rho_2"])
+    if (is_wrong := abs(total - 1) > 1e-3).any():
         raise ValueError(
-            f"rho_0, rho_1 and rho_2 sum to {total:g}, but must sum to 1 to keep flat areas unchanged; "
-            f"set rho_1 to {values['rho_1'] + 1 - total:g}. {_OR_PROJECT}"
+            f"rho_0, rho_1 and rho_2 sum to {total[is_wrong][0]:g}, but must sum to 1 to keep flat areas "
+            f"unchanged; set rho_1 to {(middle + 1 - total)[is_wrong][0]:g}. {_OR_PROJECT}"
         )
 
 
@@ -93,13 +109,12 @@ def check_radii(radii: Any) -> Radii:
     return horizontal, vertical
 
 
-def _number(name: str, value: Any) -> float:
+def _numbers(name: str, value: Any) -> np.ndarray:
     try:
-        number = float(value) if not isinstance(value, str) else math.nan
+        numbers = np.asarray(value if hasattr(value, "shape") else float(value), float)
     except (TypeError, ValueError):
-        number = math.nan
-    if not math.isfinite(number):
-        raise ValueError(
-            f"{name} is {value!r}; set it to one finite number, such as {getattr(Params, name)}."
-        )
-    return number
+        numbers = np.array(np.nan)
+    if isinstance(value, str) or not np.isfinite(numbers).all():
+        found = "holds NaN or infinity" if numbers.ndim else f"is {value!r}"
+        raise ValueError(f"{name} {found}; set it to one finite number, such as {getattr(Params, name)}.")
+    return numbers

@@ -17,6 +17,7 @@ from jaxtyping import Array, Float
 from jaxca.filters.forms import Form, shared
 from jaxca.filters.params import Radii
 from jaxca.planes import larger, smaller, stored
+from jaxca.runtime import loops
 
 Flat = Float[Array, "_"]
 Offset = int | Array  # Traced, unless the form is unrolled.
@@ -75,7 +76,7 @@ class Window:
 
         zeros = jax.tree.map(jnp.zeros_like, jax.eval_shape(step, offsets[0]))
         # A gradient is four times as fast when it recomputes each step instead of storing its results.
-        return lax.scan(jax.checkpoint(add, prevent_cse=False), zeros, offsets)[0]
+        return loops.scan(jax.checkpoint(add, prevent_cse=False), zeros, offsets)[0]
 
     def halves(self, highs: Flat, lows: Flat) -> tuple[Halves, Halves]:
         """The maximum of `highs` in the half windows before and after each pixel, and the minimum of `lows`.

@@ -9,8 +9,8 @@ import jax
 import jax.numpy as jnp
 import numpy as np
 
-from jaxca.filters.false_color import filter_in_form, margin
-from jaxca.filters.forms import Use, form_for
+from jaxca.filters.false_color import filter_for, margin
+from jaxca.filters.forms import Use
 from jaxca.filters.operators import operators_for
 from jaxca.filters.params import Params, Radii
 from jaxca.fitting.constraints import Coordinates
@@ -30,8 +30,9 @@ def crop_loss(loss: Loss, params: Params, radii: Radii, crop: Any, softness: Any
     context = (crop.observed.shape[0] - side) // 2
     rows, cols = (slice(context - extent, context + side + extent) for extent in margin(radii))
     red, green, blue = (crop.observed[rows, cols, channel] for channel in range(3))
-    form, ops = form_for(Use.GRADIENT, green.size, radii), operators_for(softness)
-    red_stages, blue_stages = filter_in_form(form, (red, green, blue), params, radii, ops)
+    red_stages, blue_stages = filter_for(
+        Use.GRADIENT, (red, green, blue), params, radii, operators_for(softness)
+    )
     green = crop.observed[context:-context, context:-context, 1]
     value = loss(jnp.stack([green + red_stages.output, green, green + blue_stages.output], -1), crop.truth)
     if jnp.shape(value) != ():

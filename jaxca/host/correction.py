@@ -18,6 +18,7 @@ from jaxca.host.masks import blend, check_mask
 from jaxca.host.tiled_auto import run_auto
 from jaxca.optics.profile import Profile
 from jaxca.runtime.cache import enable_disk_cache
+from jaxca.runtime.kernels import on_the_host
 from jaxca.runtime.tiles import run_tiled
 
 METHODS = {"auto": "measured lens", "filter": "false color filter", "chung": "edge color range method"}
@@ -98,6 +99,7 @@ class Correction(NamedTuple):
     figures: dict[str, Any]
 
 
+@on_the_host()
 def correct(
     images: Any,
     *,

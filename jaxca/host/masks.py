@@ -48,9 +48,8 @@ def read_mask(path: PathLike) -> np.ndarray:
     pixels, white = np.atleast_3d(photo.pixels), white_level(photo.pixels.dtype)
     mask = np.empty(pixels.shape[:2], np.float16)
     for top in range(0, len(pixels), _STRIP):
-        planes = (
-            np.float32(np.nan_to_num(np.moveaxis(pixels[top : top + _STRIP], -1, 0)).clip(0, white)) / white
-        )
+        strip = np.nan_to_num(pixels[top : top + _STRIP]).clip(0, white)
+        planes = np.moveaxis(strip, -1, 0).astype(np.float32) / white
         lightness = planes[0] if is_gray(photo.pixels) else (planes[0] + planes[1] + planes[2]) / 3
         mask[top : top + _STRIP] = lightness * planes[-1] if has_alpha(photo.pixels) else lightness
     mask = flipped(mask, photo.orientation)

@@ -12,10 +12,12 @@ from jaxca.host.sampling import Pyramid, pooled, sample_of
 from jaxca.optics.profile import Profile, same_proportions
 from jaxca.runtime.cache import enable_disk_cache
 from jaxca.runtime.frames import Pixels
+from jaxca.runtime.kernels import on_the_host
 
 _MOST_SAMPLES = 6  # More than so many frames' worth of patches would add time and memory, but no accuracy.
 
 
+@on_the_host()
 def measure(images: Any, *, encoding: str = "srgb") -> Profile:
     """Measure a lens blind, from one photograph or from several taken at the same settings.
 

@@ -11,7 +11,7 @@ from jaxca.auto.measuring.lateral_fit import gain
 from jaxca.auto.measuring.profile_fit import measure_lens
 from jaxca.auto.plan import plan
 from jaxca.auto.sensitivity import Sensitivity
-from jaxca.auto.user_filter import chosen_preset
+from jaxca.auto.user_filter import filter_settings
 from jaxca.filters.params import Params, Radii
 from jaxca.host.cutouts import extended
 from jaxca.host.sampling import Pyramid, sample_of
@@ -42,13 +42,13 @@ def run_auto(
         profile, beliefs = measure_lens(sample_of(pyramid), shape, sensitivity.eagerness)
     else:
         profile, beliefs = _facing(check_profile(profile, shape), pyramid), {}
-    preset, least_weight = chosen_preset(params, radii), lens_undone * sensitivity.after_demosaicking
+    settings, least_weight = filter_settings(params, radii), lens_undone * sensitivity.after_demosaicking
     steps = plan(
-        profile, shape, subsampled=subsampled, filtered=preset is not None, least_weight=least_weight
+        profile, shape, subsampled=subsampled, filtered=settings is not None, least_weight=least_weight
     )
     if steps[0].level == 0:  # The halves would be out of date, and they are large.
         pyramid.forget_halves()
-    job = Job(run_in_tiles, profile, shape, preset, sensitivity)
+    job = Job(run_in_tiles, profile, shape, settings, sensitivity)
     result, stages = execute(steps, pyramid[0], job, pyramid.__getitem__)
     pixels = as_array(result, pyramid.pixels) if stages else image
     if stages and clear is not None:

@@ -15,6 +15,7 @@ from jaxca.optics.keys import as_key
 from jaxca.optics.lens import MAX_BLUR_RADIUS, Lens, as_arrays, check_lens
 from jaxca.optics.profile import Profile, half_diagonal
 from jaxca.optics.sensor import Planes
+from jaxca.runtime import loops
 from jaxca.runtime.kernels import is_traced
 
 MARGIN = MAX_BLUR_RADIUS  # Padding against the FFT's wrap-around. Halos end at twice this radius.
@@ -122,7 +123,7 @@ def _defocus(light: Planes, lens: Lens, depth: Array) -> Planes:
         share = jnp.maximum(1 - jnp.abs(jnp.clip(depth, -1, 1) - layer) / (_DEPTHS[1] - _DEPTHS[0]), 0)
         return total + share[None].astype(total.dtype) * _convolve(spectrum, discs, light.shape), None
 
-    return jax.lax.scan(add_layer, jnp.zeros_like(light), jnp.asarray(_DEPTHS))[0]
+    return loops.scan(add_layer, jnp.zeros_like(light), jnp.asarray(_DEPTHS))[0]
 
 
 def _halo(highlights: Planes, lens: Lens) -> Planes:
@@ -181,5 +182,5 @@ def _sample(plane: Float[Array, "h w"], points: Float[Array, "2 h w"]) -> Float[
         value = plane[(row + down - 1).clip(0, len(plane) - 1), (col + right - 1).clip(0, plane.shape[1] - 1)]
         return sums[0] + weights[down, 0] * weights[right, 1] / 4 * value, jnp.minimum(sums[1], value)
 
-    total, darkest = jax.lax.fori_loop(0, 16, add_tap, (jnp.zeros_like(plane), jnp.full_like(plane, jnp.inf)))
+    total, darkest = loops.fori_loop(0, 16, add_tap, (jnp.zeros_like(plane), jnp.full_like(plane, jnp.inf)))
     return jnp.where(total < darkest, darkest, total)

@@ -6,11 +6,17 @@ from typing import Any
 import jax
 import jax.numpy as jnp
 import numpy as np
+from jaxtyping import Float
 
 from jaxca.optics.keys import as_key
-from jaxca.runtime.pytrees import strongly_typed_pytree
+from jaxca.runtime.pytrees import hash_of_fields, have_equal_fields, strongly_typed_pytree
 
 MAX_BLUR_RADIUS = 32
+
+# Each may be given as an array or as plain numbers.
+Scalar = Float[Any, ""]
+Pair = Float[Any, "2"]
+Triple = Float[Any, "3"]
 
 
 @strongly_typed_pytree
@@ -21,19 +27,22 @@ class Lens:
     Pairs are (red, blue) and triples (red, green, blue). Every field is a pytree leaf or a tuple of them.
     """
 
-    lateral: Any = (0.0, 0.0)  # Outward shift from green, one half diagonal from the axis.
-    cubic: Any = (0.0, 0.0)  # The share of that shift that grows with the cube of the distance.
-    center: Any = (0.0, 0.0)  # The axis, in half diagonals down and right of the frame's center.
-    defocus: Any = (0.0, 0.0, 0.0)  # Signed radius of the blur disc at depth 0.
-    depth_blur: Any = 0.0  # What depth 1 adds to each signed radius.
-    blur: Any = (0.0, 0.0, 0.0)  # Standard deviation of a Gaussian blur at every depth.
-    headroom: Any = 1.0  # How many times white the scene's blown highlights really were.
-    glow: Any = (0.0, 0.0, 0.0)  # Light in the halo of a highlight, as a share of the highlight's.
-    glow_radius: Any = 6.0  # The distance over which the halo falls by a factor e.
-    noise: Any = 0.0  # Standard deviation at white, in linear light.
-    bayer: Any = 0.0  # 1 records through a Bayer mosaic.
-    sharpening: Any = 0.0  # Amount of the unsharp mask.
-    subsampling: Any = 0.0  # 1 halves the resolution of chroma.
+    lateral: Pair = (0.0, 0.0)  # Outward shift from green, one half diagonal from the axis.
+    cubic: Pair = (0.0, 0.0)  # The share of that shift that grows with the cube of the distance.
+    center: Pair = (0.0, 0.0)  # The axis, in half diagonals down and right of the frame's center.
+    defocus: Triple = (0.0, 0.0, 0.0)  # Signed radius of the blur disc at depth 0.
+    depth_blur: Scalar = 0.0  # What depth 1 adds to each signed radius.
+    blur: Triple = (0.0, 0.0, 0.0)  # Standard deviation of a Gaussian blur at every depth.
+    headroom: Scalar = 1.0  # How many times white the scene's blown highlights really were.
+    glow: Triple = (0.0, 0.0, 0.0)  # Light in the halo of a highlight, as a share of the highlight's.
+    glow_radius: Scalar = 6.0  # The distance over which the halo falls by a factor e.
+    noise: Scalar = 0.0  # Standard deviation at white, in linear light.
+    bayer: Scalar = 0.0  # 1 records through a Bayer mosaic.
+    sharpening: Scalar = 0.0  # Amount of the unsharp mask.
+    subsampling: Scalar = 0.0  # 1 halves the resolution of chroma.
+
+    __eq__ = have_equal_fields
+    __hash__ = hash_of_fields
 
     @classmethod
     def random(cls, key: Any) -> "Lens":

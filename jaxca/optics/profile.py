@@ -14,7 +14,7 @@ from jaxtyping import Array, Float
 from jaxca.documents.profile_files import load_profile, save_profile
 from jaxca.errors import FileError
 from jaxca.runtime.kernels import is_traced
-from jaxca.runtime.pytrees import strongly_typed_pytree
+from jaxca.runtime.pytrees import hash_of_fields, have_equal_fields, strongly_typed_pytree
 
 PARTS = ("lateral", "blur", "glow")
 # Far beyond any lens, to catch pixels given as half diagonals, or a scale of 1.001 given for k0.
@@ -51,33 +51,38 @@ class Profile:
 
     Lengths are in half diagonals of the frame, and pairs are (red, blue). A channel records at radius
     r (1 + k0 + k1 r + k2 r²) what green records at radius r, plus its `offset` and `field`.
-    Every number is in a pytree leaf.
+    Every number is in a pytree leaf, and a field may be given as an array or as lists.
     """
 
     # k0, k1 and k2 for each channel.
-    lateral: Any = dataclasses.field(default_factory=_zeros(2, 3))
+    lateral: Float[Any, "2 3"] = dataclasses.field(default_factory=_zeros(2, 3))
     # The axis, down and right of the frame's center.
-    center: Any = dataclasses.field(default_factory=_zeros(2))
+    center: Float[Any, "2"] = dataclasses.field(default_factory=_zeros(2))
     # Demosaicking and JPEG give all channels green's finest detail, which must then stay where it is.
     # This is the standard deviation of the Gaussian that parts that detail from the color.
-    color_smoothing: Any = dataclasses.field(default_factory=_zeros())
+    color_smoothing: Float[Any, ""] = dataclasses.field(default_factory=_zeros())
     # Radius of the disc that blurs a channel beyond green.
-    blur: Any = dataclasses.field(default_factory=_zeros(2))
+    blur: Float[Any, "2"] = dataclasses.field(default_factory=_zeros(2))
     # Light in the halo of a blown area, with white at 1.
-    glow: Any = dataclasses.field(default_factory=_zeros(2))
+    glow: Float[Any, "2"] = dataclasses.field(default_factory=_zeros(2))
     # The halo's standard deviation.
-    glow_width: Any = dataclasses.field(default_factory=_zeros())
+    glow_width: Float[Any, ""] = dataclasses.field(default_factory=_zeros())
     # Estimate over standard error, for each of `PARTS` and channel. A doubtful part is scaled down above.
-    significance: Any = dataclasses.field(default_factory=_zeros(3, 2))
+    significance: Float[Any, "3 2"] = dataclasses.field(default_factory=_zeros(3, 2))
     # Height and width when measured; zeros fit any frame.
-    frame: Any = dataclasses.field(default_factory=_zeros(2))
+    frame: Float[Any, "2"] = dataclasses.field(default_factory=_zeros(2))
     # Each channel's uniform shift, down and right. It is in pixels: those of `frame`, if that is given.
-    offset: Any = dataclasses.field(default_factory=_zeros(2, 2))
+    offset: Float[Any, "2 2"] = dataclasses.field(default_factory=_zeros(2, 2))
     # The shift that remains, as (channel, down or right, row, column), at the centers of equal cells.
-    field: Any = dataclasses.field(default_factory=_zeros(2, 2, FIELD_CELLS, FIELD_CELLS))
+    field: Float[Any, "2 2 cells cells"] = dataclasses.field(
+        default_factory=_zeros(2, 2, FIELD_CELLS, FIELD_CELLS)
+    )
     # What it was measured on, if the files said so.
     camera: str = ""
     lens: str = ""
+
+    __eq__ = have_equal_fields
+    __hash__ = hash_of_fields
 
     def __str__(self) -> str:
         """The lens in words and pixels."""

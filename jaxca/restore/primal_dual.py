@@ -7,6 +7,8 @@ import jax
 import jax.numpy as jnp
 from jaxtyping import Array, Float
 
+from jaxca.runtime import loops
+
 Primal = TypeVar("Primal")
 Dual = TypeVar("Dual")
 
@@ -33,7 +35,7 @@ def primal_dual(
         ascended = dual_step(dual, _extrapolate(primal, stepped, 2.0))
         return _extrapolate(state, (stepped, ascended), RELAXATION)
 
-    primal, dual = jax.lax.fori_loop(0, iterations, iterate, (primal, dual))
+    primal, dual = loops.fori_loop(0, iterations, iterate, (primal, dual))
     return primal_step(primal, dual), dual
 
 
@@ -48,7 +50,7 @@ def largest_eigenvalue(
         return mapped / growth, growth
 
     start = jax.random.normal(jax.random.key(0), shape, jnp.float32)
-    return jax.lax.fori_loop(0, iterations, iterate, (start, jnp.float32(1)))[1]
+    return loops.fori_loop(0, iterations, iterate, (start, jnp.float32(1)))[1]
 
 
 def adjoint(operator: Callable[[Array], Any], shape: tuple[int, ...]) -> Callable[[Any], Array]:

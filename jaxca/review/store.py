@@ -65,7 +65,7 @@ class Store:
         for key, job, stamps, entry in rows:
             with contextlib.suppress(OSError, ValueError):
                 if stamps != _stamps(job):
-                    job = Job(*(_moved(path, moves) for path in job[:2]))
+                    job = Job(_moved(job.source, moves), _moved(job.target, moves))
                 if stamps == _stamps(job) and self._has_pictures(key, entry.look):
                     entries[job] = entry if key == key_of(job) else self._kept_anew(key, job, entry)
         return entries

@@ -10,7 +10,7 @@ import os
 import pickle
 import platform
 import threading
-from collections.abc import Callable
+from collections.abc import Callable, Iterator
 from pathlib import Path
 from typing import Any
 
@@ -19,6 +19,7 @@ import jax.numpy as jnp
 import jaxlib
 import numpy as np
 from jax.experimental import serialize_executable
+from jax.sharding import PartitionSpec
 
 from jaxca.runtime import cache
 from jaxca.runtime.compiling import COMPILING
@@ -47,7 +48,11 @@ class Kernel:
     def __call__(self, *args: Any, **static: Any) -> Any:
         # Inside someone else's jit even a fresh constant is traced, though our arguments may be concrete.
         if is_traced(args) or is_traced(jax.device_put(0)) or setting("jax_disable_jit"):
-            return self._jitted(tuple(static.items()))(*args)
+            function = self._jitted(tuple(static.items()))
+            if axes := jax.sharding.get_abstract_mesh().explicit_axes:
+                # Our code states no sharding for its reshapes and gathers, so the compiler must choose.
+                function = jax.sharding.auto_axes(function, axes=axes, out_sharding=PartitionSpec())
+            return function(*args)
         return self.executable(*args, **static)(*args)
 
     def executable(self, *args: Any, **static: Any) -> Callable[..., Any]:
@@ -79,19 +84,40 @@ class Kernel:
                 )
         with COMPILING.running():
             lowered = self._jitted(signature[0]).lower(*args)
-            try:
-                compiled = lowered.compile(self._cpu_options if devices[0].platform == "cpu" else None)
-            except jax.errors.JaxRuntimeError:  # XLA retires options; the code is right without them.
-                compiled = lowered.compile()
+            compiled = _compiled(lowered, self._cpu_options if devices[0].platform == "cpu" else {})
         if on_disk:
             with contextlib.suppress(Exception):  # Not every back end can serialize.
                 cache.store(key, pickle.dumps(serialize_executable.serialize(compiled)))
         return compiled
 
 
+def _compiled(lowered: Any, options: dict[str, Any]) -> Any:
+    try:
+        return lowered.compile(options or None)
+    except jax.errors.JaxRuntimeError:
+        # XLA retires options. The code is right without one, but slow without the others.
+        return lowered.compile(
+            {name: value for name, value in options.items() if _is_known(name, value)} or None
+        )
+
+
+@functools.cache
+def _is_known(name: str, value: Any) -> bool:
+    with contextlib.suppress(jax.errors.JaxRuntimeError):
+        return bool(jax.jit(jnp.negative).lower(0.0).compile({name: value}))
+    return False
+
+
 def setting(name: str) -> Any:
     """The value of a JAX setting, as context managers in this thread have left it."""
     return getattr(jax.config, name)
+
+
+@contextlib.contextmanager
+def on_the_host() -> Iterator[None]:
+    """Compute at once and on our own devices, even inside the caller's `jit` or mesh."""
+    with jax.core.eval_context(), jax.set_mesh(None):
+        yield
 
 
 def is_traced(tree: Any) -> bool:

@@ -25,6 +25,31 @@ def strongly_typed_pytree(cls: Class) -> Class:
     return cls
 
 
+def have_equal_fields(first: Any, second: Any) -> Any:
+    """`==` for dataclasses of arrays. It compares in single precision, as they are used and stored."""
+    if type(first) is not type(second):
+        return NotImplemented
+    if first is second:
+        return True
+    if any(isinstance(leaf, jax.core.Tracer) for leaf in jax.tree.leaves((first, second))):
+        return False
+    return all(map(np.array_equal, _comparable(first), _comparable(second)))
+
+
+def hash_of_fields(instance: Any) -> int:
+    if any(isinstance(leaf, jax.core.Tracer) for leaf in jax.tree.leaves(instance)):
+        return id(instance)
+    return hash(tuple(array.tobytes() for array in _comparable(instance)))
+
+
+def _comparable(instance: Any) -> list[np.ndarray]:
+    # Adding zero gives -0.0 the bytes of 0.0.
+    values = vars(instance).values()
+    return [
+        np.asarray(one) if isinstance(one, str) else np.asarray(np.asarray(one, "f4") + 0) for one in values
+    ]
+
+
 def _strong(value: Any) -> Any:
     if type(value) in (tuple, list):
         return type(value)(map(_strong, value))

@@ -69,9 +69,8 @@ def _run_whole(frames: Sequence[Array], values: Any, *, stage: Stage) -> Array:
 
 
 def _window(frame: Array, sides: Sequence[int], reads: Reads) -> Array:
-    """With replicated edges. One flat gather has the gradient that compiles soonest."""
-    count, height, width = frame.shape
-    rows, cols = (jnp.arange(-reads.margin, side // reads.step + reads.margin) for side in sides)
-    lines = jnp.arange(count)[:, None] * height + rows.clip(0, height - 1)[None]
-    places = lines[..., None] * width + cols.clip(0, width - 1)[None, None]
-    return frame.ravel().at[places].get(mode="promise_in_bounds", wrap_negative_indices=False)
+    """With replicated edges."""
+    ends = [side // reads.step + reads.margin for side in sides]
+    frame = frame[:, : ends[0], : ends[1]]
+    widths = ((reads.margin, end - length) for end, length in zip(ends, frame.shape[1:], strict=True))
+    return jnp.pad(frame, ((0, 0), *widths), "edge")

@@ -10,7 +10,6 @@ from numpy.testing import assert_allclose, assert_array_equal
 
 import jaxca
 from jaxca import Params
-from jaxca.filters import forms
 from jaxca.filters.false_color import filter_in_form, margin
 from jaxca.filters.forms import Form, Use, form_for
 from jaxca.filters.operators import operators_for
@@ -52,11 +51,60 @@ def test_the_other_forms_agree_with_the_equations(form, radii, softness):
         assert (abs(np.dstack([red, blue]) - expected) > 1e-4).any(-1).mean() < 0.001
 
 
-def test_an_accelerator_stacks_a_tile_but_not_a_whole_frame(monkeypatch):
-    monkeypatch.setattr(forms, "_on_cpu", lambda: False)
-    assert form_for(Use.EXACT, 1034 * 2064, (7, 4)) is Form.STACKED
-    assert form_for(Use.EXACT, 4000 * 6000, (7, 4)) is Form.LOOPED
+def test_an_accelerator_stacks_a_tile_but_not_a_whole_frame():
+    assert form_for(Use.EXACT, 1034 * 2064, (7, 4), on_cpu=False) is Form.STACKED
+    assert form_for(Use.EXACT, 4000 * 6000, (7, 4), on_cpu=False) is Form.LOOPED
     assert_lowers_everywhere(jax.grad(lambda x: jaxca.false_color_filter(x).sum()), fringed((21, 30)))
+
+
+def test_the_form_follows_the_target_and_not_the_host():
+    def operations(platform):
+        exported = jax.export.export(jax.jit(jaxca.false_color_filter), platforms=[platform])(
+            fringed((21, 30))
+        )
+        return exported.mlir_module().count("stablehlo.")
+
+    assert operations("cuda") < 800 < 2000 < operations("cpu")
+
+
+@pytest.mark.parametrize("softness", [0.0, 0.01])
+def test_maps_give_each_half_the_result_of_its_own_numbers(softness):
+    image, is_left = fringed((24, 60), seed=2), np.arange(60) * np.ones((24, 1)) < 30
+    maps = jax.tree.map(lambda left, right: np.float32(np.where(is_left, left, right)), jaxca.Params(), OTHER)
+    run = partial(jaxca.false_color_filter, image, radii=(2, 2), softness=softness)
+    result = run(maps)
+    for params, half in ((jaxca.Params(), np.s_[:, :27]), (OTHER, np.s_[:, 33:])):
+        assert (abs(result - run(params))[half] > 1e-4).mean() < 0.002
+
+
+def test_a_map_s_gradient_sums_to_that_of_its_number():
+    image = fringed((16, 20), seed=3)
+
+    @jax.jit
+    @jax.grad
+    def slope(beta):
+        return jaxca.false_color_filter(image, jaxca.Params(beta_b=beta), radii=(2, 2), softness=0.01).std()
+
+    by_pixel = slope(np.full((16, 20), 0.3, "f4"))
+    assert by_pixel.any()
+    assert float(by_pixel.sum()) == pytest.approx(float(slope(0.3)), rel=1e-3)
+
+
+def test_a_bad_map_is_named():
+    image, tau = fringed((16, 20)), np.full((16, 20), 0.1)
+    for wrong, message in ((tau.T, r"tau has shape \(20, 16\)"), (-tau, "negative"), (tau * np.nan, "NaN")):
+        with pytest.raises(ValueError, match=message):
+            jaxca.false_color_filter(image, jaxca.Params(tau=wrong))
+    with pytest.raises(ValueError, match="only false_color_filter takes maps"):
+        jaxca.correct(image, method="filter", params=jaxca.Params(tau=tau))
+
+
+def test_a_preset_brings_its_radii_unless_others_are_given():
+    image, preset = fringed((21, 30)), jaxca.Preset(OTHER, (2, 2))
+    for given, radii in (({}, (2, 2)), ({"radii": (7, 4)}, (7, 4))):
+        expected = jaxca.false_color_filter(image, OTHER, radii=radii)
+        assert (jaxca.false_color_filter(image, preset, **given) == expected).all()
+    assert (jaxca.false_color_filter(image, "paper") == jaxca.false_color_filter(image)).all()
 
 
 def test_the_hard_filters_derivative_agrees_with_the_equations():

@@ -1,4 +1,5 @@
 import os
+import re
 
 import jax
 import jax.numpy as jnp
@@ -7,8 +8,9 @@ import pytest
 from numpy.testing import assert_array_equal
 
 import jaxca
-from jaxca.runtime import cache
-from jaxca.runtime.kernels import Kernel
+from jaxca.runtime import cache, kernels
+from jaxca.runtime.cores import usable_cores
+from jaxca.runtime.kernels import KEEP_BARRIERS, ONE_THREAD, Kernel
 
 
 @pytest.fixture
@@ -85,3 +87,31 @@ def test_kernels_nest_in_transformations():
     square = Kernel(lambda x: x**2)
     assert jax.grad(square)(3.0) == 6
     assert jax.jit(lambda x: x + square(np.float32(2)))(jnp.float32(1)) == 5
+
+
+def compiled_text(options):
+    def doubled_sum(x):
+        shared = jax.lax.optimization_barrier(x * x + 1)
+        return shared[1:] + shared[:-1]
+
+    return Kernel(doubled_sum, options).executable(np.zeros(1 << 22, "f4")).as_text()
+
+
+@pytest.mark.parametrize(
+    "options", [KEEP_BARRIERS, ONE_THREAD, ONE_THREAD | {"xla_cpu_retired_long_ago": True}]
+)
+def test_a_barrier_holds_even_beside_an_option_that_was_retired(options):
+    assert (compiled_text({}).count(" fusion("), compiled_text(options).count(" fusion(")) == (1, 2)
+
+
+@pytest.mark.skipif(usable_cores() < 2, reason="XLA splits no loop for one core.")
+def test_a_tile_s_loops_stay_on_one_thread():
+    is_split = [
+        bool(re.search(r'partitions":\["\d', compiled_text(one))) for one in (KEEP_BARRIERS, ONE_THREAD)
+    ]
+    assert is_split == [True, False]
+
+
+def test_this_xla_knows_every_option():
+    assert all(kernels._is_known(*option) for option in ONE_THREAD.items())
+    assert not kernels._is_known("xla_cpu_retired_long_ago", True)

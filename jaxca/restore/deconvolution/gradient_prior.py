@@ -25,6 +25,7 @@ from jaxca.restore.deconvolution.observation import Observation, sharpness
 from jaxca.restore.fourier import filtered, frequencies, power, transfer
 from jaxca.restore.primal_dual import largest_eigenvalue, primal_dual
 from jaxca.restore.pyramid import double
+from jaxca.runtime import loops
 
 ITERATIONS = 16
 POWER_ITERATIONS = 4
@@ -71,7 +72,7 @@ def restore_tile(observation: Observation, weights: Weights) -> Float[Array, "c 
         plane = restore_channel(observation.channel(channel), planes[channel], planes[others], shares, eased)
         return planes.at[channel].set(plane), None
 
-    return jax.lax.scan(jax.checkpoint(take_turn), start, jnp.arange(len(RESIDUAL_SCHEDULE) * count))[0]
+    return loops.scan(jax.checkpoint(take_turn), start, jnp.arange(len(RESIDUAL_SCHEDULE) * count))[0]
 
 
 def restore_channel(

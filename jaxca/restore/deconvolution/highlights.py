@@ -6,7 +6,6 @@ ripples that the lens cannot see, and any error in the PSF is multiplied by ten.
 the recording around such a light is replaced by what a merely white one would have left.
 """
 
-import jax
 import jax.numpy as jnp
 from jaxtyping import Array, Float
 
@@ -14,6 +13,7 @@ from jaxca.planes import ramp
 from jaxca.restore.deconvolution.morphology import Planes, local_minimum
 from jaxca.restore.deconvolution.observation import Observation, sharpness
 from jaxca.restore.fourier import filtered, smoothed, transfer
+from jaxca.runtime import loops
 
 PILOT_ITERATIONS = 12
 BLOWN = (1.15, 1.3)  # Multiples of the clip level. Below the first, the pilot's own overshoot explains it.
@@ -24,7 +24,7 @@ def tame_highlights(observation: Observation, clip_level: Float[Array, " c"]) ->
     """Return the observation as it would be with no light far above `clip_level`."""
     clipped = jnp.max(jnp.sum(observation.clipped & observation.seen, (1, 2)))
     ceiling = jnp.maximum(clip_level, 1e-3)[:, None, None]
-    return jax.lax.cond(clipped >= FEWEST_CLIPPED, _tamed, lambda same, _: same, observation, ceiling)
+    return loops.when(clipped >= FEWEST_CLIPPED, lambda blown: _tamed(blown, ceiling), observation)
 
 
 def _tamed(observation: Observation, ceiling: Array) -> Observation:
@@ -70,7 +70,7 @@ def _richardson_lucy(observation: Observation, blur: Array) -> Planes:
         return scene * jnp.maximum(1 + filtered(shortfall, blur.conj()), 0.1) ** 1.5
 
     start = jnp.maximum(observation.blurred, 0) + pedestal
-    return jax.lax.fori_loop(0, PILOT_ITERATIONS, iterate, start) - pedestal
+    return loops.fori_loop(0, PILOT_ITERATIONS, iterate, start) - pedestal
 
 
 def _fill(values: Planes, known: Planes, radius: int) -> Planes:

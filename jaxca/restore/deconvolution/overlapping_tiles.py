@@ -13,6 +13,7 @@ from jaxtyping import Array, Float, Int
 
 from jaxca.restore.deconvolution.observation import Observation
 from jaxca.restore.fourier import fast_length
+from jaxca.runtime import loops
 
 LARGEST_CORE = 512  # Pixels. Larger tiles leave the cache; smaller ones spend their time on the overlap.
 
@@ -117,7 +118,7 @@ class Tiling(NamedTuple):
             return jax.lax.dynamic_update_slice(canvas, patch, corner), None
 
         canvas = jnp.zeros((*self.canvas_shape, channels), jnp.float32)
-        return jax.lax.scan(add_tile, canvas, jnp.arange(self.tile_count))[0][self.frame]
+        return loops.scan(add_tile, canvas, jnp.arange(self.tile_count))[0][self.frame]
 
 
 def _mirrored(cuts: Cuts, tile: Array) -> Array:

@@ -24,6 +24,7 @@ from jaxca.restore.deconvolution.observation import Observation, sharpness
 from jaxca.restore.deconvolution.shearlets import Frame, analyze, band_scales, shearlet_frame, synthesize
 from jaxca.restore.fourier import filtered, gaussian_response, power, smoothed, transfer
 from jaxca.restore.primal_dual import RELAXATION
+from jaxca.runtime import loops
 
 ITERATIONS = 12
 THRESHOLD = 1 / 120  # 1/β₁ of Eq. 6: about the size of a typical coefficient.
@@ -73,7 +74,7 @@ def restore_tile(observation: Observation, weights: Weights) -> Float[Array, "c 
         plane = restore_channel(channel, start, guide, frame, directions, own)
         return jnp.where(rank > 0, reference, plane), plane
 
-    _, planes = jax.lax.scan(jax.checkpoint(take_turn), jnp.zeros(shape, jnp.float32), jnp.arange(count))
+    _, planes = loops.scan(jax.checkpoint(take_turn), jnp.zeros(shape, jnp.float32), jnp.arange(count))
     return planes[jnp.argsort(order)]
 
 
@@ -135,13 +136,13 @@ def restore_channel(
 
         total = blur.conj() * jnp.fft.rfft2(held_data - 2 * data_multiplier(held_data))
         total += texture_metric * guide_spectrum + sparse_metric * lent
-        total, held_bands = jax.lax.scan(update_band, total, (held_bands, frame.bands, penalties))
+        total, held_bands = loops.scan(update_band, total, (held_bands, frame.bands, penalties))
         return (total / (power(blur) + sparse_metric + texture_metric + 1e-12), held_data, held_bands), None
 
     state = jnp.fft.rfft2(start), observation.blurred, jnp.zeros((len(penalties), *shape), jnp.float32)
     # The first step, unrelaxed, fills the split variables from the starting point.
     relaxations = jnp.full(iterations, RELAXATION, jnp.float32).at[0].set(1)
-    return jnp.fft.irfft2(jax.lax.scan(jax.checkpoint(iterate), state, relaxations)[0][0], shape)
+    return jnp.fft.irfft2(loops.scan(jax.checkpoint(iterate), state, relaxations)[0][0], shape)
 
 
 def _clipped(held: Plane) -> Plane:

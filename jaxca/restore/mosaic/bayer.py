@@ -44,6 +44,7 @@ from jaxca.restore.mosaic.stencils import (
     step,
     total,
 )
+from jaxca.runtime import loops
 
 SIZE, MARGIN = 96, 6
 _ITERATIONS = 2
@@ -107,7 +108,7 @@ def restore(tile: Tile, prior: Prior) -> Float[Array, "3 size size"]:
         chroma, mismatch = _chroma_penalty(samples, recorded, stored(gain), round)
         return _better_green(state, _luma_penalty(green, round), chroma, mismatch, record, spread), None
 
-    (green, recorded), _ = lax.scan(refine, (green, recorded), prior.rounds)
+    (green, recorded), _ = loops.scan(refine, (green, recorded), prior.rounds)
     gain = coupling * _gain(samples, recorded, prior.gain, (1, 2, 1))
     red, blue = _red_and_blue(green, samples, recorded, gain.reshape(samples.shape), tile, prior)
     enlarge = Separable.of(linear_interpolation(tile.places[0], len(noisiness)))
@@ -160,7 +161,7 @@ def _better_green(
         return (*moved, mismatch - length * by_chroma, roughness + length * by_luma, direction, size), None
 
     first = *start, mismatch, luma(green), jnp.zeros_like(green), jnp.ones((), green.dtype)
-    return lax.scan(iterate, first, length=_ITERATIONS)[0][:2]
+    return loops.scan(iterate, first, length=_ITERATIONS)[0][:2]
 
 
 def _luma_penalty(green: Array, round: Round) -> Penalty:

@@ -27,6 +27,7 @@ from jaxca.restore.mosaic.stencils import (
     step,
     total,
 )
+from jaxca.runtime import loops
 
 # Section 5: the radii that luminance and chrominance keep, as shares of the Nyquist limit.
 BANDS = 0.801, 0.801 * 0.528, 0.801 * 0.528
@@ -115,7 +116,7 @@ def _adaptive(recording: _Recording, pattern: Pattern) -> Array:
         penalty = _directional_penalty(opponent)
         return _improve(opponent, recording, penalty, penalty.diagonal(), pattern, _ITERATIONS), None
 
-    return lax.scan(refine, start, length=_ROUNDS)[0]
+    return loops.scan(refine, start, length=_ROUNDS)[0]
 
 
 def _directional_penalty(opponent: Array) -> Penalty:

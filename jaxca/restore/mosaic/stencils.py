@@ -16,6 +16,7 @@ from jax import lax
 from jaxtyping import Array
 
 from jaxca.planes import stored
+from jaxca.runtime import loops
 
 Stencil = tuple[tuple[int, int, float], ...]  # Row, column and weight of each tap.
 TINY = 1e-7  # A negligible variance, in a tile scaled to a level of 1.
@@ -110,7 +111,9 @@ def conjugate_gradients(
         return (solution + length * direction, residual - length * response, direction, size), None
 
     zeros = jnp.zeros_like(residual)
-    return lax.scan(iterate, (zeros, residual, zeros, jnp.ones((), residual.dtype)), length=iterations)[0][0]
+    return loops.scan(iterate, (zeros, residual, zeros, jnp.ones((), residual.dtype)), length=iterations)[0][
+        0
+    ]
 
 
 def dot(a: Array, b: Array) -> Array:
