@@ -13,7 +13,8 @@ from jaxca.runtime.kernels import Kernel, array_module
 from jaxca.runtime.stage import GRID, Reads, Runner, Stage
 
 _MOST_ZONES = 4  # On a side of the frame. Each gives one patch, so a caption or a mat cannot take them all.
-_FAINT = (0.015, 0.03)  # Deviations. Below the first there is no edge, and above the second a plain one.
+# Deviations of all channels, and of color alone. Below the first of a pair there is nothing to correct.
+_FAINT_EDGE, _FAINT_COLOR = (0.015, 0.03), (0.002, 0.006)
 _FLOOR = 0.02  # The change per unit of edge that the network proposes for clean photographs, at most.
 _LEAST_VARIANCE = 1e-4  # So that a frame without edges has no evidence.
 _BORDER = 8  # Nearer to a patch's border, the network sees too little.
@@ -22,16 +23,16 @@ _BORDER = 8  # Nearer to a patch's border, the network sees too little.
 class Evidence(NamedTuple):
     context: Any  # For the network's decoder.
     strength: Any  # The change that it proposes, as a multiple of what clean photographs reach.
-    presence: Any  # For each cell of `GRID` pixels, from 0 to 1, whether an edge is near.
+    presence: Any  # For each cell of `GRID` pixels, from 0 to 1, whether an edge with any color is near.
 
 
 def gather_evidence(run: Runner, image: Any, hints: Any) -> Evidence:
     moments = run(_MOMENTS, None, image)
     xp = array_module(moments)
     means = _around(moments)
-    variance = (means[3] - (means[:3] ** 2).mean(axis=0)).clip(min=0)
-    low, high = _FAINT
-    presence = ((9 * _around(variance[None]) - low**2) / (high**2 - low**2)).clip(0, 1)
+    variance = means[3] - (means[:3] ** 2).mean(axis=0)
+    color_variance = means[4] - ((means[:3:2] - means[1:2]) ** 2).sum(axis=0)
+    presence = _near(variance, *_FAINT_EDGE) * _near(color_variance, *_FAINT_COLOR)
     corners = xp.stack(_best_cells(variance), axis=-1) * GRID - (network.PATCH - GRID) // 2
     corners = xp.minimum(corners, np.subtract(image.shape[1:], network.PATCH)[None]).clip(min=0)
     context, change = _look(network.shipped(), squares_of(image, corners, network.PATCH), hints)
@@ -52,9 +53,11 @@ def _look(weights: network.Weights, patches: Float[Array, "n 3 h w"], hints: Arr
 
 
 def _moments(image: Stack, _: None) -> Stack:
-    """Each cell's mean color, and its mean square."""
-    planes = jnp.concatenate([image, (image[:1] ** 2 + image[1:2] ** 2 + image[2:] ** 2) / 3])
-    rows = planes.reshape(4, -1, GRID, planes.shape[2]).mean(axis=2)
+    """Each cell's mean color, its mean square, and that of its chroma."""
+    red, green, blue = image
+    squares = (red**2 + green**2 + blue**2) / 3, (red - green) ** 2 + (blue - green) ** 2
+    planes = jnp.stack([red, green, blue, *squares])
+    rows = planes.reshape(len(planes), -1, GRID, planes.shape[2]).mean(axis=2)
     return rows.reshape(*rows.shape[:2], -1, GRID).mean(axis=3)
 
 
@@ -63,6 +66,11 @@ def _around(cells: Any) -> Any:
     padded = array_module(cells).pad(cells, ((0, 0), (1, 1), (1, 1)), "edge")
     rows = padded[:, :-2] + padded[:, 1:-1] + padded[:, 2:]
     return (rows[..., :-2] + rows[..., 1:-1] + rows[..., 2:]) / 9
+
+
+def _near(variance: Any, low: float, high: float) -> Any:
+    """From 0 to 1 between these deviations, for the sum of a cell's variance and its neighbors'."""
+    return ((9 * _around(variance[None]) - low**2) / (high**2 - low**2)).clip(0, 1)
 
 
 def _best_cells(scores: Any) -> tuple[Any, Any]:

@@ -6,7 +6,7 @@ import subprocess
 import sys
 import threading
 import time
-from contextlib import contextmanager
+from contextlib import contextmanager, suppress
 from dataclasses import dataclass, replace
 from pathlib import Path
 from typing import NamedTuple
@@ -90,7 +90,10 @@ def finish_threads():
     """A real command would have ended them with its process."""
     for thread in threading.enumerate():
         if thread.name.startswith("jaxca-file") or isinstance(thread, threading.Timer):
-            thread.join()
+            if thread.ident is None:  # Ctrl-C struck while it was being started.
+                time.sleep(0.5)
+            with suppress(RuntimeError):
+                thread.join()
 
 
 def environment():
