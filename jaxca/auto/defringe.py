@@ -15,6 +15,8 @@ from jaxca.planes import Stack, enlarged, inset
 from jaxca.runtime.kernels import array_module
 from jaxca.runtime.stage import GRID, Reads, Runner, Stage
 
+_STRENGTHS, _GAINS = (2.0, 10.0), (0.85, 1.3)  # For weak and for plain evidence.
+
 
 def defringed(
     run: Runner, image: Any, hints: Any, least_weight: Any, sensitivity: Sensitivity
@@ -24,7 +26,7 @@ def defringed(
     weight = 1 - (1 - least_weight) * (1 - weight_for(sensitivity.eagerness * evidence.strength))
     if not may_act(weight):
         return image, weight
-    values = network.shipped(), evidence.context, sensitivity.gain * weight
+    values = network.shipped(), evidence.context, sensitivity.gain * weight * _gain(evidence.strength)
     return run(_DEFRINGE, values, image, evidence.presence), weight
 
 
@@ -34,6 +36,12 @@ def hints(profile: Profile, shape: Shape, level: int, caution: float) -> Any:
     shift, blur = profile.largest_shifts(shape).max() / scale, profile.blur * half_diagonal(shape) / scale
     sizes = abs(xp.stack([shift / 2, *blur / 2, profile.glow.max() / 0.06])).astype(xp.float32)
     return xp.append(sizes / (sizes + 1), np.float32(caution))
+
+
+def _gain(strength: Any) -> Any:
+    """Fitted on a few crops at a time, the network hedges. A whole frame's evidence allows more, or less."""
+    (weak, plain), (least, most) = _STRENGTHS, _GAINS
+    return least + (most - least) * ((strength - weak) / (plain - weak)).clip(0, 1)
 
 
 def _defringe(image: Stack, presence: Stack, values: tuple[network.Weights, Array, Array]) -> Stack:
