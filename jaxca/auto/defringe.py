@@ -11,11 +11,11 @@ from jaxca.auto.evidence import gather_evidence
 from jaxca.auto.measuring.belief import weight_for
 from jaxca.auto.sensitivity import Sensitivity
 from jaxca.optics.profile import Profile, Shape, half_diagonal, may_act
-from jaxca.planes import Stack, enlarged, inset
+from jaxca.planes import Stack, enlarged, inset, larger, smaller
 from jaxca.runtime.kernels import array_module
 from jaxca.runtime.stage import GRID, Reads, Runner, Stage
 
-_STRENGTHS, _GAINS = (2.0, 10.0), (0.85, 1.3)  # For weak and for plain evidence.
+_STRENGTHS, _GAINS = (2.0, 10.0), (0.7, 1.35)  # For weak and for plain evidence.
 
 
 def defringed(
@@ -49,7 +49,11 @@ def _defringe(image: Stack, presence: Stack, values: tuple[network.Weights, Arra
     images = jnp.moveaxis(image, 0, -1)[None]
     features = network.encode(weights, images, "VALID")
     change = jnp.moveaxis(network.decode(weights, images, features, context, "VALID")[0], -1, 0)
-    return inset(image, network.MARGIN) + gain * enlarged(presence, GRID) * change
+    image = inset(image, network.MARGIN)
+    # A gain above 1 stops at gray. Beyond it, a purple rim would turn green.
+    color, step = (planes[::2] - planes[1:2] for planes in (image, change))
+    to_gray = -(color[:1] * step[:1] + color[1:] * step[1:]) / (step[:1] ** 2 + step[1:] ** 2 + 1e-6)
+    return image + smaller(gain, larger(to_gray, 1.0)) * enlarged(presence, GRID) * change
 
 
 _DEFRINGE = Stage(_defringe, (Reads(network.MARGIN), Reads(1, GRID)), is_sparse=True, tile=(384, 384))

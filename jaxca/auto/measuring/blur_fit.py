@@ -17,6 +17,7 @@ RADII = np.array([0.0, 0.7, 0.85, 1.0, 1.25, 1.5, 1.8, 2.1, 2.5, 3.0, 3.5, 4.1, 
 _BAND = (0.75, 2.3)  # The difference of these two Gaussians is what is compared.
 _MOST_SHIFT = 8
 _FLOOR = 0.09
+_BLACK = 0.06  # Display-encoded.
 _PATCHES = (160, 48, 48)  # At full size, at half, and at a quarter.
 _WIDE, _NEARLY_WIDEST = 1.5, 0.8 * defocus.MAX_RADIUS  # Radii, in the patches' own pixels.
 _SMOOTHINGS = (0.0, 0.8, 1.3, 2.0, 3.0)  # In pixels.
@@ -81,6 +82,9 @@ def fit_blur(patches: Patches, geometry: Profile) -> list[BlurFit]:
     level = abs(light[:, 1, MARGIN:-MARGIN, MARGIN:-MARGIN].mean(axis=(1, 2)))[:, None]
     # Blurring green also smooths its noise, so a faint patch would always vote for some blur.
     noise = CORE**2 * (level + 0.01) * 2e-5
+    # On a vivid ground a camera clips green at black, which makes it look the sharpest channel.
+    darkest = patches.pixels.min(axis=(2, 3))
+    is_crushed = (darkest[:, 1:2] < _BLACK) & (darkest.max(axis=1, keepdims=True) > 2 * _BLACK)
     fits = []
     for plane, shifts in zip(light.swapaxes(0, 1)[::2], patches.shifts(geometry), strict=True):
         places = shifts.T[..., None] + np.arange(MARGIN, MARGIN + CORE)
@@ -90,7 +94,7 @@ def fit_blur(patches: Patches, geometry: Profile) -> list[BlurFit]:
         other = valid * (narrow - wide).reshape(valid.shape)
         green, product, energy = (greens**2 @ valid)[..., 0], (greens @ other)[..., 0], (other**2).sum(1)
         costs = np.log((energy - product**2 / (green + 1e-12)).clip(0) + 0.002 * energy + 0.1 * noise)
-        weights = green[:, :1] / (green[:, :1] + 4 * noise)
+        weights = ~is_crushed * green[:, :1] / (green[:, :1] + 4 * noise)
         gains = weights * (costs[:, :1] - costs)
         radius, belief = _best_disc(per_zone(patches.zones, gains), per_zone(patches.zones, weights[:, 0]))
         fits.append(BlurFit(radius, belief, float(costs.mean(axis=0).min())))
