@@ -15,7 +15,8 @@ from jaxca.planes import Stack, enlarged, inset, larger, smaller
 from jaxca.runtime.kernels import array_module
 from jaxca.runtime.stage import GRID, Reads, Runner, Stage
 
-_STRENGTHS, _GAINS = (2.0, 10.0), (0.7, 1.35)  # For weak and for plain evidence.
+_NOISE = 3 / 255
+_STRENGTHS, _GAINS = (1.5, 6.5), (0.6, 1.4)  # For weak and for plain evidence.
 
 
 def defringed(
@@ -53,7 +54,10 @@ def _defringe(image: Stack, presence: Stack, values: tuple[network.Weights, Arra
     # A gain above 1 stops at gray. Beyond it, a purple rim would turn green.
     color, step = (planes[::2] - planes[1:2] for planes in (image, change))
     to_gray = -(color[:1] * step[:1] + color[1:] * step[1:]) / (step[:1] ** 2 + step[1:] ** 2 + 1e-6)
-    return image + smaller(gain, larger(to_gray, 1.0)) * enlarged(presence, GRID) * change
+    # The smallest changes are the network's own noise.
+    size = change[:1] ** 2 + change[1:2] ** 2 + change[2:] ** 2
+    certainty = size / (size + _NOISE**2)
+    return image + smaller(gain, larger(to_gray, 1.0)) * certainty * enlarged(presence, GRID) * change
 
 
 _DEFRINGE = Stage(_defringe, (Reads(network.MARGIN), Reads(1, GRID)), is_sparse=True, tile=(384, 384))

@@ -15,8 +15,9 @@ from jaxca.runtime.stage import GRID, Reads, Runner, Stage
 _MOST_ZONES = 4  # On a side of the frame. Each gives one patch, so a caption or a mat cannot take them all.
 # Deviations of all channels, and of color alone. Below the first of a pair there is nothing to correct.
 _FAINT_EDGE, _FAINT_COLOR = (0.015, 0.03), (0.002, 0.006)
-_FLOOR = 0.02  # The change per unit of edge that the network proposes for clean photographs, at most.
+_FLOOR = 0.028  # The change per unit of edge that the network proposes for clean photographs, at most.
 _LEAST_VARIANCE = 1e-4  # So that a frame without edges has no evidence.
+_MOST_VIVID = 0.55  # Beside a more vivid color, the network cannot tell a fringe from a thin painted line.
 _BORDER = 8  # Nearer to a patch's border, the network sees too little.
 
 
@@ -47,9 +48,14 @@ def _look(weights: network.Weights, patches: Float[Array, "n 3 h w"], hints: Arr
     inner = np.s_[:, _BORDER:-_BORDER, _BORDER:-_BORDER]
     seen = images[inner].clip(0, 1)
     change = (seen + network.decode(weights, images, features, context, "SAME")[inner]).clip(0, 1) - seen
-    cells = seen[..., 1].reshape(len(seen), -1, _BORDER, seen.shape[2] // _BORDER, _BORDER)
-    edges = cells.var(axis=(2, 4)).mean() + _LEAST_VARIANCE
-    return context, jnp.sqrt(((change[..., ::2] - change[..., 1:2]) ** 2).mean() / edges + 1e-12)
+
+    def in_cells(planes: Array) -> Array:
+        return planes.reshape(len(seen), -1, _BORDER, seen.shape[2] // _BORDER, _BORDER)
+
+    edges = in_cells(seen[..., 1]).var(axis=(2, 4)).mean() + _LEAST_VARIANCE
+    changes = in_cells(((change[..., ::2] - change[..., 1:2]) ** 2).mean(axis=-1)).mean(axis=(2, 4))
+    is_pale = in_cells(jnp.ptp(seen, axis=-1)).max(axis=(2, 4)) < _MOST_VIVID
+    return context, jnp.sqrt((changes * is_pale).mean() / edges + 1e-12)
 
 
 def _moments(image: Stack, _: None) -> Stack:

@@ -42,6 +42,9 @@ def run_auto(
         profile, beliefs = measure_lens(sample_of(pyramid), shape, sensitivity.eagerness)
     else:
         profile, beliefs = _facing(check_profile(profile, shape), pyramid), {}
+    # A gray picture never had color to shift, whatever a batch's profile says. One row of color ends this.
+    if all((row[:, 0:3:2] == row[:, 1:2]).all() for row in filled):
+        return Outcome(image, profile, beliefs, [])
     settings, least_weight = filter_settings(params, radii), lens_undone * sensitivity.after_demosaicking
     steps = plan(
         profile, shape, subsampled=subsampled, filtered=settings is not None, least_weight=least_weight

@@ -17,6 +17,6 @@ AS_A_USER = ["setpriv", f"--bounding-set={WITHOUT}", f"--inh-caps={WITHOUT}"]
 def test_drawn_batches_survive_an_interruption():
     prefix = AS_A_USER if os.geteuid() == 0 and shutil.which("setpriv") else []
     command = [*prefix, sys.executable, "-m", "helpers.batch_trials", "0", "14"]
-    done = subprocess.run(command, capture_output=True, text=True, env=environment())
+    done = subprocess.run(command, capture_output=True, text=True, env=environment(), timeout=300)
     assert done.returncode == 0, done.stdout[-500:] + done.stderr
     assert done.stdout.count("seed ") == 14

@@ -6,10 +6,12 @@ Run it from tests/ as a user to whom permissions apply. A failure prints its see
 """
 
 import contextlib
+import importlib
 import io
 import itertools
 import json
 import os
+import pkgutil
 import signal
 import sys
 import tempfile
@@ -170,6 +172,11 @@ def trial(root, rng):
 
 
 if __name__ == "__main__":
+    # Ctrl-C during an import can leave Python's import lock held. A real command would end there.
+    for module in pkgutil.walk_packages(jaxca.__path__, "jaxca."):
+        if module.name.split(".")[1] in ("batch", "cli", "host", "io", "review"):
+            importlib.import_module(module.name)
+    importlib.import_module("jinja2")
     first, count = map(int, sys.argv[1:])
     for seed in itertools.islice(itertools.count(first), count):
         print(f"seed {seed}:", end=" ")

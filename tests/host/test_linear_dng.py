@@ -202,10 +202,15 @@ def test_sensitivity_decides_about_a_faint_shift(tmp_path, capsys):
 
 def test_a_folder_is_not_corrected_onto_its_own_dngs(tmp_path, capsys):
     corrected(capsys, write_dng(tmp_path / "a.nef", SCENE), *PLAIN, name="a.dng")
-    assert "a.dng is an input" in run(capsys, "correct", tmp_path, "-o", tmp_path, "--format", "dng").err
+    assert "1 skipped" in run(capsys, "correct", tmp_path, "-o", tmp_path, "--format", "dng").out
+    assert (
+        "a.dng is an input"
+        in run(capsys, "correct", tmp_path / "a.dng", "-o", tmp_path, "--format", "dng").err
+    )
 
 
-def test_strength_scales_an_offset(tmp_path, capsys):
+def test_strength_scales_an_offset(tmp_path, capsys, monkeypatch):
+    monkeypatch.setattr("jaxca.auto.evidence._FLOOR", np.inf)  # The network would mend this wrong offset.
     source = write_dng(tmp_path / "a.dng", SCENE)
     half = light_of(corrected(capsys, source, "--offsets", 0, 4, 0, 0, "--strength", 0.5))
     assert psnr(half[..., 0], np.roll(SCENE[..., 0], -2, 1), border=10) > 40

@@ -110,7 +110,8 @@ def test_in_place_leaves_the_raw_file(tmp_path, capsys):
     assert np.array_equal(tifffile.imread(tmp_path / "a.dng.tif") / 65535, developed(path))
 
 
-def test_high_sensitivity_also_filters_what_demosaicking_leaves(tmp_path, capsys):
+def test_high_sensitivity_also_filters_what_demosaicking_leaves(tmp_path, capsys, monkeypatch):
+    monkeypatch.setattr("jaxca.auto.evidence._FLOOR", np.inf)  # Even without evidence of its own.
     path, stages = write_dng(tmp_path / "a.dng", waves(SHAPE, LENS)), []
     for name in ("normal", "high"):
         words = "-o", tmp_path / name, "--scales", 0.99, 1.012, "--sensitivity", name, "--json"
