@@ -29,7 +29,7 @@ _SUFFIXES = (".hdr", ".jpeg", ".jpg", ".png", ".tif", ".tiff", ".webp")
 _CHUNK = 200  # Groups in one file of pairs. The first file is for validation.
 _HELD_OUT = 10  # One photograph in so many is seen only in validation.
 _BATCH = 4
-_CHECKPOINT_STEPS = 500
+_CHECKPOINT_STEPS = 1000
 
 
 def main() -> None:
@@ -59,7 +59,7 @@ def parse_arguments() -> argparse.Namespace:
     parser = argparse.ArgumentParser(description=__doc__, formatter_class=argparse.RawTextHelpFormatter)
     parser.add_argument("folders", nargs="+", type=Path)
     parser.add_argument("--seed", type=int, default=0)
-    parser.add_argument("--groups", type=int, default=8000, help="simulated photographs, of four crops each")
+    parser.add_argument("--groups", type=int, default=6000, help="simulated photographs, of eight crops each")
     parser.add_argument("--steps", type=int, default=13500)
     parser.add_argument("--work", type=Path, default=PROJECT / "build" / "network")
     parser.add_argument("--output", type=Path, default=PROJECT / "jaxca" / "presets" / "network.npz")
@@ -125,7 +125,6 @@ def export(weights: Weights, recipe: dict[str, Any], output: Path) -> None:
         f"{name}.{part}": np.asarray(array, np.float16)
         for name, layer in weights.items()
         for part, array in zip(("matrix", "bias"), layer, strict=True)
-        if name != training.TRAINING_ONLY
     }
     np.savez(output, recipe=json.dumps(recipe), **arrays)
 

@@ -15,7 +15,7 @@ from jaxca.auto.plan import plan
 from jaxca.optics.profile import Profile
 from jaxca.runtime.stage import run_whole
 
-CROPS = 4  # From each photograph. The network pools its context over them.
+CROPS = 8  # From each photograph. The network pools its context over them.
 _HALF_SIZE_CHANCE = 0.22
 _MARGIN = 16  # The steps replicate a frame's edges, so the periodic crops are continued this far.
 
@@ -25,7 +25,7 @@ class Group(NamedTuple):
 
     seen: np.ndarray  # (CROPS, PATCH, PATCH, 3), 8-bit sRGB.
     truth: np.ndarray
-    hints: np.ndarray  # The last, the caution, is drawn anew at each use.
+    hints: np.ndarray
     kind: str
 
 
@@ -38,7 +38,7 @@ def make_group(rng: np.random.Generator, library: Library) -> Group:
         _corrected(crop.observed / np.float32(255), one) for crop, one in zip(crops, profiles, strict=True)
     ]
     truth = [crop.truth / np.float32(255) for crop in crops]
-    told = np.max([hints(profile, shape, level, 0.0) for profile in profiles], axis=0)
+    told = np.max([hints(profile, shape, level) for profile in profiles], axis=0)
     return Group(_stored(np.stack(seen), 1 << level), _stored(np.stack(truth), 1 << level), told, setup.kind)
 
 

@@ -19,14 +19,16 @@ from jaxca.planes import larger, smaller, stored
 from jaxca.runtime.cores import usable_cores
 from jaxca.runtime.kernels import ONE_THREAD, Kernel
 
-TRAINING_ONLY = "strengths"  # The layer that is not shipped.
+# A step corrects only so many crops of a group. The others add to the context, which costs far less.
+_CORRECTED_CROPS = 3
 _RATE = 0.0022
 _TO_XYZ = np.float32(
     [[0.434, 0.376, 0.190], [0.2126, 0.7152, 0.0722], [0.0177, 0.1095, 0.8728]]
 )  # White is 1.
 _RGB_SCALE = 130.0  # Of the error in each channel, beside CIELAB's a* and b*. It keeps lightness and detail.
-# The extra cost of losing real color at the greatest caution, and the chroma below which that cost fades.
-_LOST_COLOR, _PALE = 2.0, 20.0
+# The extra cost of losing real color, and the chroma below which that cost fades.
+_LOST_COLOR, _PALE = 0.5, 20.0
+_ABSOLUTE_WEIGHT = 0.6  # Of the mean absolute error, beside the root of the mean square.
 _INVISIBLE = 0.25  # An error in CIELAB units, below which a crop counts less and less.
 
 
@@ -40,8 +42,9 @@ def initial_weights(rng: np.random.Generator) -> Weights:
         "head": layer(3 * 3 * WIDTHS[0], 2 * 2 * 4, 0.02),
         "notice": layer(deepest, 2 * deepest),
         "worth": layer(deepest, 1, 0.3),
-        "context": layer(deepest + HINTS, CONTEXT),
-        TRAINING_ONLY: layer(CONTEXT, 2, 0.5),
+        "summary": layer(deepest + HINTS, 2 * deepest),
+        "context": layer(2 * deepest + HINTS, CONTEXT),
+        "strengths": layer(CONTEXT, 2, 0.5),
     }
     for level, (finer, width) in enumerate(itertools.pairwise(WIDTHS), 1):
         weights[f"down{level}"] = layer(2 * 2 * finer, width)
@@ -51,7 +54,7 @@ def initial_weights(rng: np.random.Generator) -> Weights:
     for level, width in enumerate(WIDTHS):
         weights[f"decode{level}"] = layer((1 if width == deepest else 3 * 3) * width, 2 * width)
         weights[f"decode{level}_mix"] = layer(width, width, 0.5)
-        weights[f"decode{level}_context"] = layer(CONTEXT, 2 * width, 0.3)
+        weights[f"decode{level}_context"] = layer(CONTEXT, 3 * width, 0.3)
     return weights
 
 
@@ -86,13 +89,14 @@ def stepper(optimizer: optax.GradientTransformation) -> Callable[[Weights, Any, 
 
 
 def augmented(group: Group, rng: np.random.Generator) -> Group:
-    """Each crop turned, mirrored, and rolled, which its period allows; and a caution."""
+    """The crops in a new order, each turned, mirrored, and rolled, which its period allows."""
     crops = []
-    for pair in np.stack([group.seen, group.truth], 1):
+    for index in rng.permutation(len(group.seen)):
+        pair = np.stack([group.seen[index], group.truth[index]])
         pair = np.rot90(pair, rng.integers(4), (1, 2))[:, :: rng.choice([-1, 1])]
         crops.append(np.roll(pair, rng.integers(network.PATCH, size=2), (1, 2)))
     seen, truth = np.stack(crops, 1)
-    return group._replace(seen=seen, truth=truth, hints=np.float32([*group.hints[:-1], rng.random()]))
+    return group._replace(seen=seen, truth=truth)
 
 
 def scores(weights: Weights, groups: Sequence[Group]) -> dict[str, float]:
@@ -108,9 +112,11 @@ def scores(weights: Weights, groups: Sequence[Group]) -> dict[str, float]:
 
 
 def _corrected(weights: Weights, seen: jax.Array, hints: jax.Array) -> tuple[jax.Array, jax.Array]:
-    """The crops, and their context."""
+    """The first few crops, and the context of all."""
+    seen, others = jnp.split(seen, [_CORRECTED_CROPS])
     features = network.encode(weights, seen, "SAME")
-    context = network.pooled(weights, features, hints)
+    also_seen = network.encode(jax.lax.stop_gradient(weights), others, "SAME")[-1]
+    context = network.pooled(weights, [jnp.concatenate([features[-1], also_seen])], hints)
     result = seen + network.decode(weights, seen, features, context, "SAME")
     # Files clip. A little of the excess stays, so that a pixel that was pushed out can come back.
     return 0.9 * result.clip(0, 1) + 0.1 * result, context
@@ -129,22 +135,21 @@ def _a_and_b(images: jax.Array) -> jax.Array:
 def _loss(weights: Weights, seen: jax.Array, truth: jax.Array, hints: jax.Array) -> jax.Array:
     seen, truth = seen / 255, truth / 255
     result, context = _corrected(weights, seen, hints)
+    error, seen, truth = 255 * (seen - truth), seen[: len(result)], truth[: len(result)]
     before, after, true = map(_a_and_b, (seen, result, truth))
-    # Taking away color that is really there counts again, as far as the caution says.
+    # Taking away color that is really there counts again.
     vividness = jnp.sqrt((true**2).sum(axis=0) + _PALE**2)
     had, has = ((color * true).sum(axis=0) / vividness for color in (before, after))
     lost = larger(smaller(had, (true**2).sum(axis=0) / vividness) - has, 0.0)
-    squared = (((after - true) ** 2).sum(axis=0) + _LOST_COLOR * hints[-1] ** 2 * lost**2).mean(axis=(1, 2))
-    squared += ((_RGB_SCALE * (result - truth)) ** 2).mean(axis=(1, 2, 3))
+    squares = ((after - true) ** 2).sum(axis=0) + _LOST_COLOR * lost**2
+    squares += ((_RGB_SCALE * (result - truth)) ** 2).mean(axis=-1)[:, 1:-1, 1:-1] + _INVISIBLE**2
+    # Taking each crop's root makes faint fringes and clean crops count beside gross ones. Under squares
+    # alone, a color that may be a fringe would lose a part; absolute errors make the network decide.
+    loss = jnp.sqrt(squares.mean(axis=(1, 2))).mean() + _ABSOLUTE_WEIGHT * jnp.sqrt(squares).mean()
     # The context learns far sooner if it must also tell how strong red's and blue's fringes are.
-    error = 255 * (seen - truth)
     strengths = jnp.log1p(jnp.sqrt(((error[..., ::2] - error[..., 1:2]) ** 2).mean(axis=(1, 2))).mean(axis=0))
-    matrix, bias = weights[TRAINING_ONLY]
-    # Taking each crop's root makes faint fringes and clean crops count beside gross ones.
-    return (
-        jnp.sqrt(squared + _INVISIBLE**2).mean()
-        + 0.4 * ((context @ matrix + bias + 1.5 - strengths) ** 2).mean()
-    )
+    matrix, bias = weights["strengths"]
+    return loss + 0.5 * ((context @ matrix + bias + 1.5 - strengths) ** 2).mean()
 
 
 @partial(Kernel, cpu_options=ONE_THREAD)
@@ -154,6 +159,7 @@ def _loss_and_gradient(weights: Weights, *group: jax.Array) -> tuple[jax.Array, 
 
 @Kernel
 def _color_errors(weights: Weights, seen: jax.Array, truth: jax.Array, hints: jax.Array) -> jax.Array:
-    images, true = (seen / 255, _corrected(weights, seen / 255, hints)[0].clip(0, 1)), _a_and_b(truth / 255)
+    result = _corrected(weights, seen / 255, hints)[0].clip(0, 1)
+    images, true = (seen[: len(result)] / 255, result), _a_and_b(truth[: len(result)] / 255)
     squares = jnp.stack([((_a_and_b(image) - true) ** 2).sum(axis=0) for image in images])
     return jnp.sqrt(squares.mean(axis=(2, 3))).mean(axis=1)

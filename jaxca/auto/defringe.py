@@ -3,7 +3,6 @@
 from typing import Any
 
 import jax.numpy as jnp
-import numpy as np
 from jaxtyping import Array
 
 from jaxca.auto import network
@@ -31,12 +30,12 @@ def defringed(
     return run(_DEFRINGE, values, image, evidence.presence), weight
 
 
-def hints(profile: Profile, shape: Shape, level: int, caution: float) -> Any:
-    """What the network is told, each from 0 to 1: the shift, both blurs, the glow, and the user's caution."""
+def hints(profile: Profile, shape: Shape, level: int) -> Any:
+    """What the network is told, each from 0 to 1: the sizes of the shift, both blurs and the glow."""
     xp, scale = array_module(profile), 2**level
     shift, blur = profile.largest_shifts(shape).max() / scale, profile.blur * half_diagonal(shape) / scale
     sizes = abs(xp.stack([shift / 2, *blur / 2, profile.glow.max() / 0.06])).astype(xp.float32)
-    return xp.append(sizes / (sizes + 1), np.float32(caution))
+    return sizes / (sizes + 1)
 
 
 def _gain(strength: Any) -> Any:

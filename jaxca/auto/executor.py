@@ -81,7 +81,7 @@ def _blur_matched(job: Job, step: Step, image: Any) -> Any:
 
 
 def _defringed(job: Job, step: Step, image: Any) -> tuple[Any, Any]:
-    hints = defringe.hints(job.profile, job.shape, step.level, job.sensitivity.caution)
+    hints = defringe.hints(job.profile, job.shape, step.level)
     return defringe.defringed(job.run, image, hints, step.weight, job.sensitivity)
 
 

@@ -23,7 +23,7 @@ Features = list[Array]  # At a half of the size, a quarter, an eighth and a sixt
 
 WIDTHS = (16, 32, 48, 64)
 CONTEXT = 32
-HINTS = 5  # What `defringe.hints` tells it.
+HINTS = 4  # What `defringe.hints` tells it.
 PATCH = 128  # The side of the squares that it was fitted on.
 MARGIN = 47  # How far it sees. Without padding, a result lacks this margin.
 _INPUT_REACH = 3
@@ -53,7 +53,9 @@ def pooled(weights: Weights, features: Features, hints: Float[Array, " hints"]) 
     cells = _gated(_dense(weights["notice"], cells))
     worth = jax.nn.softplus(_dense(weights["worth"], cells)) ** 2
     mean = (worth * cells).mean(axis=0) / (worth.mean(axis=0) + 0.01)
-    return jnp.tanh(_dense(weights["context"], jnp.concatenate([mean, hints])[None]))[0]
+    summary = jnp.concatenate([mean, hints])[None]
+    hidden = _gated(_dense(weights["summary"], summary))
+    return jnp.tanh(_dense(weights["context"], jnp.concatenate([summary, hidden], axis=1)))[0]
 
 
 def decode(
@@ -91,10 +93,11 @@ def shipped() -> Weights:
 def _block(
     weights: Weights, name: str, x: Array, padding: str, context: Array | None = None, side: int = 3
 ) -> Array:
-    matrix, bias = weights[name]
-    if context is not None:
-        bias = bias + _dense(weights[f"{name}_context"], context[None])[0]
-    change = _dense(weights[f"{name}_mix"], _gated(_convolved((matrix, bias), x, side, padding)))
+    (matrix, bias), (mixing, mixing_bias) = weights[name], weights[f"{name}_mix"]
+    if context is not None:  # It shifts and scales the features. Folded into the weights, that costs no time.
+        shifts, scales = jnp.split(_dense(weights[f"{name}_context"], context[None])[0], [len(bias)])
+        bias, mixing = bias + shifts, mixing * (1 + scales[:, None])
+    change = _dense((mixing, mixing_bias), _gated(_convolved((matrix, bias), x, side, padding)))
     return _middle(x, change) + change
 
 

@@ -5,14 +5,13 @@ from typing import NamedTuple
 
 class Sensitivity(NamedTuple):
     eagerness: float  # A factor on the strength of all evidence.
-    caution: float  # From 0 to 1, how much more the network fears losing real color than leaving a fringe.
     gain: float  # A factor on what it removes.
     # How far the network runs after demosaicking has undone a lens, whatever fringes it finds itself.
     after_demosaicking: float = 0.0
 
 
 SENSITIVITIES = {
-    "low": Sensitivity(0.6, 1.0, 0.8),
-    "normal": Sensitivity(1.0, 0.5, 1.0),
-    "high": Sensitivity(1.6, 0.0, 1.1, 1.0),
+    "low": Sensitivity(0.6, 0.8),
+    "normal": Sensitivity(1.0, 1.0),
+    "high": Sensitivity(1.6, 1.1, 1.0),
 }
