@@ -23,9 +23,10 @@ from jaxca.auto.executor import Job, execute
 from jaxca.auto.measuring.profile_fit import measure_lens
 from jaxca.auto.plan import plan
 from jaxca.host.sampling import Pyramid, sample_of
-from jaxca.io.photo import layout_of
-from jaxca.runtime.frames import Pixels, run_in_tiles
+from jaxca.io.photo import Photo, origin_of
+from jaxca.runtime.frames import Pixels
 from jaxca.runtime.stage import Stage
+from jaxca.runtime.tiles import run_in_tiles
 
 LENS = jaxca.Profile(
     lateral=[[0.01, 0, 0], [-0.01, 0, 0]], blur=[0.03, 0.05], glow=[0.2, 0.5], glow_width=0.06
@@ -76,7 +77,7 @@ if __name__ == "__main__":
     if sys.argv[1:] == ["gradient"]:
         sys.exit(print(f"{gradient():.1f} CPU s"))
     print(f"compiling every stage: {compiling():.1f} CPU s")
-    photo = jaxca.read(sys.argv[1]) if sys.argv[1:] else jaxca.Photo(frame(4000, 6000))
-    photograph, jpeg = photo.pixels, layout_of(photo, "jpeg")
-    for name, value in stages(photograph, bool(jpeg and jpeg.subsampled)).items():
+    photo = jaxca.read(sys.argv[1]) if sys.argv[1:] else Photo(frame(4000, 6000))
+    photograph = photo.pixels
+    for name, value in stages(photograph, origin_of(photo).subsampled).items():
         print(f"{name:28} {3e9 * value / photograph[..., :3].size:6.1f} CPU ms per megapixel")

@@ -24,7 +24,7 @@ Stack = Float[Array, "_ _ _"]
 Planes = tuple[Plane, Plane, Plane]
 
 
-def stored(planes: Tree) -> Tree:
+def materialize(planes: Tree) -> Tree:
     """Have XLA compute these once and keep them, where it would recompute them for every tap."""
     return lax.optimization_barrier(planes)
 
@@ -107,7 +107,7 @@ def gaussian(planes: Array, width: ArrayLike, reach: int) -> Array:
     return with_compact_gradient(
         lambda x, taps: _convolved(x, [taps[reach + i] for i in range(reach + 1)], 1),
         lambda x, taps: correlated(correlated(x, taps[:, None]), taps[None]),
-    )(planes, stored(taps / taps.sum()))
+    )(planes, materialize(taps / taps.sum()))
 
 
 def _convolved(planes: Array, half_taps: Sequence[Array | float], step: int) -> Array:
@@ -117,7 +117,7 @@ def _convolved(planes: Array, half_taps: Sequence[Array | float], step: int) -> 
         at = [_part(planes, i, length, axis) for i in range(0, 2 * reach + 1, step)]
         middle = len(at) // 2
         pairs = (tap * (at[middle - i] + at[middle + i]) for i, tap in enumerate(half_taps) if i)
-        planes = stored(reduce(add, pairs, half_taps[0] * at[middle]))
+        planes = materialize(reduce(add, pairs, half_taps[0] * at[middle]))
     return planes
 
 
@@ -126,8 +126,8 @@ def shrunk(planes: Array | Sequence[Array], factor: int) -> Array:
 
     def by_slices(*stacks: Array) -> Array:
         # Rows first: that fuses with whatever makes the planes, and leaves less for the slower step.
-        rows = jnp.concatenate(stored([_phase_sum(stack, factor, -2) for stack in stacks]))
-        return stored(_phase_sum(stored(rows), factor, -1) * (1 / factor**2))
+        rows = jnp.concatenate(materialize([_phase_sum(stack, factor, -2) for stack in stacks]))
+        return materialize(_phase_sum(materialize(rows), factor, -1) * (1 / factor**2))
 
     def at_once(*stacks: Array) -> Array:
         return correlated(jnp.concatenate(stacks), np.full((factor, factor), factor**-2), stride=factor)
@@ -149,7 +149,9 @@ def enlarged(planes: Stack, factor: int, *, cubic: bool = False) -> Stack:
         for axis, phases in ((2, weights[:, None, None, None, :]), (1, weights[:, None, None, :, None])):
             length = planes.shape[axis] - 2 * reach
             terms = (jnp.expand_dims(_part(planes, i, length, axis), axis + 1) for i in range(len(weights)))
-            total = stored(reduce(add, (term * weight for term, weight in zip(terms, phases, strict=True))))
+            total = materialize(
+                reduce(add, (term * weight for term, weight in zip(terms, phases, strict=True)))
+            )
             planes = lax.collapse(total, axis, axis + 2)
         return planes
 

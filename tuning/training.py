@@ -15,7 +15,7 @@ from pairs import Group
 from jaxca.auto import network
 from jaxca.auto.network import CONTEXT, HINTS, WIDTHS, Weights
 from jaxca.color import to_linear
-from jaxca.planes import larger, smaller, stored
+from jaxca.planes import larger, materialize, smaller
 from jaxca.runtime.cores import usable_cores
 from jaxca.runtime.kernels import ONE_THREAD, Kernel
 
@@ -127,7 +127,7 @@ def _a_and_b(images: jax.Array) -> jax.Array:
     red, green, blue = to_linear(jnp.moveaxis(images, -1, 0))
     xyz = jnp.stack([r * red + g * green + b * blue for r, g, b in _TO_XYZ])
     x, y, z = jnp.where(xyz > 0.008856, jnp.exp(jnp.log(larger(xyz, 0.008)) / 3), 7.787 * xyz + 16 / 116)
-    planes = stored(jnp.stack([500 * (x - y), 200 * (y - z)]))
+    planes = materialize(jnp.stack([500 * (x - y), 200 * (y - z)]))
     planes = planes[..., :-2, :] + 2 * planes[..., 1:-1, :] + planes[..., 2:, :]
     return (planes[..., :-2] + 2 * planes[..., 1:-1] + planes[..., 2:]) / 16
 

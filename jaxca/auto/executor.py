@@ -4,12 +4,16 @@ from collections.abc import Callable, Sequence
 from functools import partial
 from typing import Any, NamedTuple
 
+import numpy as np
+
 from jaxca.auto import defringe, realign
 from jaxca.auto.match_blur import MATCH_BLUR
 from jaxca.auto.plan import Step
+from jaxca.auto.protection import PROTECT
 from jaxca.auto.rescale import CARRY_UP, HALVE
 from jaxca.auto.sensitivity import SENSITIVITIES, Sensitivity
-from jaxca.auto.user_filter import FilterSettings, filter_stage
+from jaxca.auto.user_filter import FilterSettings
+from jaxca.filters.stages import false_color_stage
 from jaxca.optics import warp
 from jaxca.optics.profile import Profile, Shape, half_diagonal, may_act
 from jaxca.runtime import loops
@@ -28,6 +32,7 @@ class Job(NamedTuple):
     shape: Shape
     filter: FilterSettings | None = None
     sensitivity: Sensitivity = SENSITIVITIES["normal"]
+    protected_hues: tuple[float, ...] = ()
 
 
 def execute(
@@ -62,6 +67,8 @@ def execute(
         else:
             image = _LENS_STEPS[step.name](job, step, image)
         if image is not given:
+            if job.protected_hues and step.name != "lateral":
+                image = job.run(PROTECT, np.array(job.protected_hues), image, given)
             names.append(step.name)
     return at_level(image, 0), names
 
@@ -88,7 +95,7 @@ def _defringed(job: Job, step: Step, image: Any) -> tuple[Any, Any]:
 def _filtered(job: Job, weight: Any, image: Any) -> Any:
     assert job.filter is not None
     return (
-        job.run(filter_stage(job.filter.radii), (job.filter.params, weight), image)
+        job.run(false_color_stage(job.filter.radii), (job.filter.params, weight), image)
         if may_act(weight)
         else image
     )

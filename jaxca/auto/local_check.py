@@ -14,11 +14,11 @@ from jaxca.planes import (
     enlarged,
     inset,
     larger,
+    materialize,
     ramp,
     shrunk,
     smaller,
     smoothed,
-    stored,
 )
 
 MARGIN, WIDE_MARGIN = 4, 12
@@ -43,21 +43,21 @@ def checked(
     image = cropped(image, changed.shape)
     green = image[1:2]
     before, after = image[::2] - green, changed - green
-    chroma = stored(jnp.concatenate([before, after]))
+    chroma = materialize(jnp.concatenate([before, after]))
     sums = shrunk([green, green**2, chroma, chroma * green, chroma**2, chroma[::2] * chroma[1::2]], 2)
     means = smoothed(sums) if margin == MARGIN else smoothed(smoothed(sums), BINOMIAL, 2)
     g, gg, k, kg, kk, across = jnp.split(means, (1, 2, 6, 10, 14))
     covariance = kg - k * g
     slope = covariance / (jnp.abs(gg - g**2) + 1e-4)
-    misfits = stored(jnp.abs(kk - (1 - _MOTTLE) * k**2 - slope * covariance) + _NOISE)
+    misfits = materialize(jnp.abs(kk - (1 - _MOTTLE) * k**2 - slope * covariance) + _NOISE)
     changed_misfit = misfits[2:] + _COLOR_COST * larger(k[2:] ** 2 - k[:2] ** 2, 0.0)
-    mixed = stored(_off_one_line(gg - g**2, covariance, kk - k**2, across - k[::2] * k[1::2]))
+    mixed = materialize(_off_one_line(gg - g**2, covariance, kk - k**2, across - k[::2] * k[1::2]))
     worse = larger(
         ramp(changed_misfit / (misfits[:2] + changed_misfit), *_WORSE),
         ramp(mixed[1:] / (mixed[:1] + mixed[1:]), *_LESS_MIXED),
     )
     cells = jnp.concatenate([worse, (k - slope * g)[:2], slope[:2], misfits[:2]])
-    worse, offset, slope, misfit = jnp.split(enlarged(stored(cells), 2), 4)
+    worse, offset, slope, misfit = jnp.split(enlarged(materialize(cells), 2), 4)
 
     green, before, after = (inset(planes, margin) for planes in (green, before, after))
     line = offset + slope * green

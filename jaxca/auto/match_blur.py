@@ -6,7 +6,18 @@ from jaxtyping import Array, Float
 from jaxca.auto import local_check
 from jaxca.color import to_linear, to_srgb
 from jaxca.optics import defocus
-from jaxca.planes import Stack, clamp, cropped, enlarged, gaussian, larger, shrunk, smaller, smoothed, stored
+from jaxca.planes import (
+    Stack,
+    clamp,
+    cropped,
+    enlarged,
+    gaussian,
+    larger,
+    materialize,
+    shrunk,
+    smaller,
+    smoothed,
+)
 from jaxca.runtime.stage import Reads, Stage
 
 _SLOPE_PRIOR = 0.003  # Relative variance of green below which a window's slope is taken from its color.
@@ -23,7 +34,7 @@ def _match_blur(image: Stack, values: tuple[Float[Array, "2"], Array]) -> Stack:
     # A camera that smooths color has already copied green's finest detail, which must not be added twice.
     smooth = gaussian(image[1:2], smoothing, _DETAIL_REACH)
     detail = cropped(image[1:2], smooth.shape) - smooth
-    light = stored(to_linear(cropped(image, smooth.shape) - detail))
+    light = materialize(to_linear(cropped(image, smooth.shape) - detail))
     blurred = defocus.disc_blurs(light[1], radii)
     others = cropped(light, blurred.shape)[::2]
     means = smoothed(shrunk([others, blurred, others * blurred, blurred**2], 2), (1, 2, 3, 2, 1))
@@ -31,11 +42,11 @@ def _match_blur(image: Stack, values: tuple[Float[Array, "2"], Array]) -> Stack:
     # In texture too faint to regress on, light and shade scale all channels alike.
     prior_slope, prior_weight = clamp(x / larger(g, 1e-3), 0.0, 2.0), _SLOPE_PRIOR * g**2 + 1e-7
     slope = (xg - x * g + prior_weight * prior_slope) / (larger(gg - g**2, 0.0) + prior_weight)
-    slope = enlarged(stored(clamp(slope, -1.0, 3.0)), 2)
+    slope = enlarged(materialize(clamp(slope, -1.0, 3.0)), 2)
     others, green, blurred = (cropped(planes, slope.shape) for planes in (others, light[1:2], blurred))
     # Too steep a slope must not make light negative.
     sharpened = larger(others + slope * (green - blurred), smaller(others, 0.0))
-    return local_check.checked(image, stored(to_srgb(sharpened) + cropped(detail, slope.shape)))[0]
+    return local_check.checked(image, materialize(to_srgb(sharpened) + cropped(detail, slope.shape)))[0]
 
 
 MATCH_BLUR = Stage(_match_blur, (Reads(_DETAIL_REACH + defocus.REACH + _WINDOW_REACH + local_check.MARGIN),))

@@ -15,7 +15,7 @@ from jax import lax
 from jaxtyping import Array, Float
 
 from jaxca.color import luma_of_planes
-from jaxca.planes import BINOMIAL, clamp, smoothed, stored
+from jaxca.planes import BINOMIAL, clamp, materialize, smoothed
 
 Weights = dict[str, Any]  # A matrix and a bias for each layer's name.
 Images = Float[Array, "n h w 3"]
@@ -35,7 +35,7 @@ def encode(weights: Weights, images: Images, padding: str) -> Features:
     if padding == "SAME":
         planes = jnp.pad(planes, ((0, 0), (0, 0), *[(_INPUT_REACH, _INPUT_REACH)] * 2), "edge")
     red, green, blue = planes
-    colors = stored(jnp.stack([2 * green - 1, 4 * (red - green), 4 * (blue - green)]))
+    colors = materialize(jnp.stack([2 * green - 1, 4 * (red - green), 4 * (blue - green)]))
     detail = 6 * (colors[..., 2:-2, 2:-2] - smoothed(colors, BINOMIAL))
     inputs = jnp.concatenate([colors[..., 2:-2, 2:-2], detail])
     # The soft limit lets faint fringes count beside strong edges.

@@ -10,7 +10,7 @@ from jax import lax
 from jaxca.auto import local_check
 from jaxca.color import to_linear, to_srgb
 from jaxca.optics import warp
-from jaxca.planes import Stack, clamp, cropped, gaussian, inset, larger, stored
+from jaxca.planes import Stack, clamp, cropped, gaussian, inset, larger, materialize
 from jaxca.runtime.stage import GRID, Reads, Stage
 
 WIDEST_SMOOTHING = 4.5  # In the stage's own pixels.
@@ -40,8 +40,8 @@ def _realign(image: Stack, grid: Stack, values: Any, reach: int) -> Stack:
     smooth = gaussian(image[1:2], smoothing, _DETAIL_REACH)
     near = cropped(image, smooth.shape)
     detail = near[1:2] - smooth
-    light, down, right = warp.moved(stored(to_linear(near[::2] - detail)), grid, reach)
-    moved = stored(to_srgb(light) + cropped(detail, light.shape))
+    light, down, right = warp.moved(materialize(to_linear(near[::2] - detail)), grid, reach)
+    moved = materialize(to_srgb(light) + cropped(detail, light.shape))
     # The fringe that green's edges on the other side predict. A border hides only one of the two sides.
     down, right = inset(down, _check_margin(reach)), inset(right, _check_margin(reach))
     predicted = cropped(smooth, down.shape) - warp.sampled(smooth[0], -down, -right)

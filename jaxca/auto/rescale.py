@@ -2,7 +2,7 @@
 
 import jax.numpy as jnp
 
-from jaxca.planes import Stack, clamp, enlarged, inset, shrunk, smoothed, stored
+from jaxca.planes import Stack, clamp, enlarged, inset, materialize, shrunk, smoothed
 from jaxca.runtime.stage import Reads, Stage
 
 
@@ -12,11 +12,11 @@ def _halve(image: Stack, _: None) -> Stack:
 
 def _carry_up(image: Stack, before: Stack, after: Stack, _: None) -> Stack:
     """A change that followed green's finest detail at half size follows it at full size too."""
-    small = stored(jnp.concatenate([after - before, before[1:2]]))
+    small = materialize(jnp.concatenate([after - before, before[1:2]]))
     detail = inset(small, 1) - smoothed(small)
-    products = smoothed(stored(detail * detail[3:]))
+    products = smoothed(materialize(detail * detail[3:]))
     slope = clamp(products[:3] / (products[3:] + 1e-5), -1.5, 1.5)
-    large = enlarged(stored(jnp.concatenate([inset(small, 2), slope])), 2, cubic=True)
+    large = enlarged(materialize(jnp.concatenate([inset(small, 2), slope])), 2, cubic=True)
     return image + large[:3] + large[4:] * (image[1:2] - large[3:4])
 
 

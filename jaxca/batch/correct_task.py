@@ -15,14 +15,14 @@ from jaxca.batch.one_file import is_in_place
 from jaxca.batch.photo_task import Outcome, Task
 from jaxca.batch.plan import Job
 from jaxca.batch.series import Series, measure_series
-from jaxca.host.arrays import as_images
-from jaxca.host.correction import Settings, correct_image
+from jaxca.host.correction import Settings, correct_photo
 from jaxca.host.findings import without_advice
 from jaxca.host.masks import as_stored
 from jaxca.host.measurement import sample_image
 from jaxca.host.reading import read_for_measuring
+from jaxca.host.working_space import working_pixels
 from jaxca.io.formats import DNG
-from jaxca.io.photo import Photo, layout_of
+from jaxca.io.photo import Photo
 from jaxca.io.provenance import Gear, gear_of
 
 _DARK_MASK = 0.4  # Painted in a color, in black on nothing, or with 1 for white.
@@ -67,11 +67,11 @@ class CorrectTask(Task):
         held_profiles.release([job.source for job in jobs if is_in_place(job)])
 
     def process(self, photo: Photo) -> Outcome:
-        settings, notices = self._pooled(lambda: (as_images(photo.pixels, photo.encoding), photo.encoding))
+        settings, notices = self._pooled(lambda: working_pixels(photo))
         return self._corrected(photo, settings, notices)
 
     def process_raw(self, path: Path, max_megapixels: float) -> Outcome:
-        from jaxca.host.raw_development import correct_raw  # Other files need not wait for SciPy.
+        from jaxca.host.raw.development import correct_raw  # Other files need not wait for SciPy.
 
         if self.mask is not None:  # Joint demosaicking has no uncorrected picture to blend with.
             outcome = super().process_raw(path, max_megapixels)
@@ -106,10 +106,7 @@ class CorrectTask(Task):
 
     def _corrected(self, photo: Photo, settings: Settings, notices: tuple[str, ...]) -> Outcome:
         settings = settings if self.mask is None else replace(settings, mask=as_stored(self.mask, photo))
-        jpeg = layout_of(photo, "jpeg")
-        pixels, changed, summary, figures = correct_image(
-            photo.pixels, settings, photo.encoding, subsampled=bool(jpeg and jpeg.subsampled)
-        )
+        pixels, changed, summary, figures = correct_photo(photo, settings)
         warnings, (most, mean) = self._warnings(photo), self.mask_white
         if most < _DARK_MASK:
             warnings += (_too_dark(most),)

@@ -16,7 +16,7 @@ from jaxca.batch.plan import Job
 from jaxca.errors import FileError
 from jaxca.io import formats, images, verification
 from jaxca.io.mark import marks, with_mark
-from jaxca.io.photo import Photo, is_gray
+from jaxca.io.photo import Photo, is_gray, origin_of
 
 # Waits for the processor and lends the task. Reading comes before it and writing after, so both overlap it.
 Turn = Callable[[], AbstractContextManager[Task]]
@@ -77,6 +77,11 @@ def is_in_place(job: Job) -> bool:
 
 def _reason_to_skip(job: Job, rules: Rules) -> Record | None:
     if is_in_place(job):
+        if (format := images.identify(job.source)) in formats.BARE_FORMATS:
+            raise FileError(
+                f"{format.upper()} has no place for the mark that prevents a second correction. "
+                "Use -o instead of --in-place."
+            )
         if rules.command in marks(images.read_xmp(job.source, rules.max_megapixels)):
             return Record("skipped", f"already carries the mark of jaxca {rules.command}")
         if not (os.access(job.target, os.W_OK) and job.target.stat().st_mode & 0o222):
@@ -111,15 +116,18 @@ def _process(job: Job, rules: Rules, turn: Turn, held: Versions) -> Record:
         losses = () if is_in_place(job) else write(job.source.read_bytes())
         return replace(record, status="unchanged", warnings=(*record.warnings, *losses))
 
-    photo = replace(outcome.photo, xmp=with_mark(outcome.photo.xmp, rules.command))
+    photo, is_marked = outcome.photo, format not in formats.BARE_FORMATS
+    if is_marked:
+        photo = replace(photo, xmp=with_mark(photo.xmp, rules.command))
     data, left_out = images.encode(photo, format, quality)
     if left_out and is_in_place(job):
         raise FileError(f"replacing it would lose {', '.join(left_out)}. Use -o instead of --in-place.")
-    changed = _verify(job, rules, format, data) if format == source_format and not left_out else []
+    is_comparable = is_marked and format == source_format and not left_out
+    changed = _verify(job, rules, format, data) if is_comparable else []
     losses = write(data)
     if not converting or format == "tiff":  # Other conversions may change the look, which the file will show.
         held.after = photo
-    notices = photo._origin.notices if photo._origin and format == source_format else ()
+    notices = origin_of(photo).notices if format == source_format else ()
     warnings = (*(f"left out {part}" for part in left_out), *(f"changed {part}" for part in changed), *losses)
     return replace(record, notices=record.notices + notices, warnings=record.warnings + warnings)
 
@@ -180,7 +188,7 @@ def _read_and_process(job: Job, rules: Rules, turn: Turn, converting: bool, held
 def _reason_to_leave(photo: Photo, converting: bool) -> str | None:
     if is_gray(photo.pixels):
         return "a gray image has no color fringes"
-    if photo._origin and photo._origin.animated and not converting:
+    if origin_of(photo).animated and not converting:
         return "an animation is kept whole, with all its frames as they are"
     return None
 

@@ -91,7 +91,8 @@ def _run(
     format: Annotated[
         str | None,
         typer.Option(
-            metavar="NAME", help="Convert to jpeg, png, tiff, webp, avif, heic, bmp, or dng (for raw files)."
+            metavar="NAME",
+            help="Convert to jpeg, png, tiff, webp, avif, heic, bmp, ppm, tga, jp2, or dng (for raw files).",
         ),
     ] = None,
     quality: Annotated[

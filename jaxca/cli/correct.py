@@ -78,6 +78,13 @@ def command(
             metavar="RY RX BY BX", help="How many pixels red and blue lie below and right of green."
         ),
     ] = None,
+    protect: Annotated[
+        list[str] | None,
+        typer.Option(
+            metavar="COLOR",
+            help="Keep the color of areas near this hue: violet, for example, or '#8a6fe0'. May be repeated.",
+        ),
+    ] = None,
 ) -> "Task":
     """Remove color fringes from photographs.
 
@@ -114,6 +121,12 @@ def command(
             replace(Profile.from_scales(*scales or (1, 1)), offset=np.reshape(offsets or (0,) * 4, (2, 2)))
         )
     settings = Settings.resolve(
-        method=method, profile=lens, params=params, radii=radii, strength=strength, sensitivity=sensitivity
+        method=method,
+        profile=lens,
+        params=params,
+        radii=radii,
+        strength=strength,
+        sensitivity=sensitivity,
+        protect=protect,
     )
     return CorrectTask(settings, demosaic, pool, read_mask(mask) if mask else None)

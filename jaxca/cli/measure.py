@@ -39,7 +39,7 @@ def command(
     encoding: Encoding = None,
     overwrite: Overwrite = False,
     crop_factor: Annotated[
-        float | None, typer.Option(metavar="N", help="The camera's, for reading a lensfun file.")
+        float | None, typer.Option(metavar="N", help="The camera's, for a lensfun file.")
     ] = None,
 ) -> None:
     """Measure a lens's fringes, from one photograph or several.
@@ -63,8 +63,11 @@ def command(
         headers = headers_of(paths, MAX_MEGAPIXELS)
         if profile:
             is_lensfun = profile.suffix.lower() == ".xml"
-            choice: dict = {"lens": lens, "focal": focal} if is_lensfun else {}
-            result = Profile.load(profile, **choice, crop_factor=crop_factor)
+            choice: dict = {"lens": lens, "focal": focal, "crop_factor": crop_factor}
+            is_exported = output and output.suffix.lower() == ".xml"
+            result = Profile.load(
+                profile, **choice if is_lensfun else {"crop_factor": None if is_exported else crop_factor}
+            )
         else:
             gear = _common_gear(headers)
     failures, notes = [], {}
@@ -96,7 +99,13 @@ def command(
         for note in notes.values():
             print(f"  {note}")
     if output:
-        result.save(output, lens=lens, focal=focal)
+        factors = (crop_factor, *(header.crop_factor for header in headers.values()))
+        result.save(
+            output,
+            lens=lens,
+            focal=focal,
+            crop_factor=next((one for one in factors if one is not None), None),
+        )
     if plot:
         from jaxca.plot.figures import save
         from jaxca.plot.lens_profile import profile as draw

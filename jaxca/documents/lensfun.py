@@ -4,6 +4,7 @@ Lensfun also gives the position to sample for each output position, but its radi
 side of the calibration frame, where a profile's is 1 at half the diagonal.
 """
 
+import bisect
 import contextlib
 import math
 import re
@@ -38,8 +39,7 @@ def load_tca(
 
     `crop_factor` is the camera's. Without it, the camera is taken to be like the calibration's.
     """
-    if crop_factor is not None and not 0 < crop_factor < math.inf:
-        raise ValueError(f"The crop factor is {crop_factor}; give the camera's, such as 1.5.")
+    _check_shot(focal, crop_factor)
     try:
         root = _parse(Path(path).read_bytes())
     except OSError as error:
@@ -67,20 +67,22 @@ def save_tca(
     frame: np.ndarray,
     lens: str | None,
     focal: float | None,
+    crop_factor: float | None,
 ) -> None:
     """Write a database of one lens. Lensfun has no place for blur or glow."""
-    if focal is not None and not 0 < focal < math.inf:
-        raise ValueError(f"focal is {focal}; give the focal length in millimeters.")
+    _check_shot(focal, crop_factor)
     aspect = float(frame.max() / frame.min()) if frame.all() else _DEFAULT_ASPECT
     diagonal = math.hypot(1, aspect)
     root = Element("lensdatabase", version="1")
     entry = SubElement(root, "lens")
-    entry.append(
-        ElementTree.Comment(" Set the maker, mount and crop factor, so that lensfun finds this lens. ")
-    )
+    stated = {"maker": None, "mount": None, "crop factor": crop_factor, "focal length": focal}
+    guessed = ", ".join(name for name, value in stated.items() if value is None)
+    entry.append(ElementTree.Comment(f" These are placeholders, which lensfun needs you to set: {guessed}. "))
     name = _NOT_XML.sub("", lens or "")  # EXIF pads a name with zeros, which XML has no way to write.
-    texts = {"maker": "Generic", "model": name or "Measured lens", "mount": "Generic", "cropfactor": "1"}
-    for tag, text in (texts | {"aspect-ratio": f"{aspect:.6f}"}).items():
+    texts = {"maker": "Generic", "model": name or "Measured lens", "mount": "Generic"}
+    for tag, text in (
+        texts | {"cropfactor": f"{crop_factor or 1:g}", "aspect-ratio": f"{aspect:.6f}"}
+    ).items():
         SubElement(entry, tag).text = text
     if center.any():
         SubElement(
@@ -99,6 +101,13 @@ def save_tca(
     )
     ElementTree.indent(root, "    ")
     write_atomically(path, ElementTree.tostring(root, encoding="utf-8") + b"\n")
+
+
+def _check_shot(focal: float | None, crop_factor: float | None) -> None:
+    if focal is not None and not 0 < focal < math.inf:
+        raise ValueError(f"focal is {focal}; give the focal length in millimeters.")
+    if crop_factor is not None and not 0 < crop_factor < math.inf:
+        raise ValueError(f"The crop factor is {crop_factor}; give the camera's, such as 1.5.")
 
 
 def _parse(data: bytes) -> Element:
@@ -178,18 +187,31 @@ def _choose_sensor(
 
 
 def _at_focal(path: PathLike, elements: list[Element], focal: float | None) -> np.ndarray:
-    """The terms, interpolated linearly between the calibrated focal lengths."""
-    elements = sorted(elements, key=lambda element: _number(path, element, "focal", 0))
-    focals = [_number(path, element, "focal", 0) for element in elements]
-    terms = np.array([_terms(path, element) for element in elements])
-    if focal is None and focals[0] == focals[-1]:
-        return terms[0]
-    if focal is None or not focals[0] <= focal <= focals[-1]:
+    """The terms as lensfun finds them: on a Catmull-Rom spline, and beyond its ends those of the nearest."""
+    calibrated: dict[float, np.ndarray] = {}
+    for element in elements:
+        terms = _terms(path, element)
+        if element.get("model") == elements[0].get("model"):  # Lensfun passes over any other model.
+            calibrated.setdefault(_number(path, element, "focal", 0), terms)
+    focals = sorted(calibrated)
+    if focal is None and len(focals) > 1:
         raise FileError(
             f"{path}: the lens is calibrated from {focals[0]:g} to {focals[-1]:g} mm. "
-            "Give a focal length in that range, with `jaxca measure --focal`."
+            "Give the focal length, with `jaxca measure --focal`."
         )
-    return np.apply_along_axis(lambda values: np.interp(focal, focals, values), 0, terms)
+    if focal is None or not focals[0] < focal < focals[-1]:
+        return calibrated[focals[-1 if focal and focal >= focals[-1] else 0]]
+
+    def scale(focal: float) -> np.ndarray:
+        return np.array([1, focal, focal])  # The higher terms fall with the focal length, so it is taken out.
+
+    values = [calibrated[one] * scale(one) for one in focals]
+    slopes = np.gradient(values, axis=0)
+    after = bisect.bisect(focals, focal)
+    t = (focal - focals[after - 1]) / (focals[after] - focals[after - 1])
+    rise = t * t * (3 - 2 * t)
+    bend = t * (1 - t) * ((1 - t) * slopes[after - 1] - t * slopes[after])
+    return ((1 - rise) * values[after - 1] + rise * values[after] + bend) / scale(focal)
 
 
 def _terms(path: PathLike, element: Element) -> np.ndarray:

@@ -1,5 +1,6 @@
 """Lens profile files."""
 
+import re
 from pathlib import Path
 from typing import Any
 
@@ -22,6 +23,7 @@ _KIND, _VERSION = "profile", 2  # Version 1 lacks the offset, the field and the 
 _ROWS = dict.fromkeys(("lateral", "offset", "field"), ("red", "blue")) | {
     "significance": ("lateral", "blur", "glow")
 }
+_LENS_LABEL = re.compile(r"(?:(?P<name>.*) at )?(?P<focal>\d+(\.\d+)?) mm")  # As measuring writes it.
 
 Fields = dict[str, Any]  # A profile's arrays and labels, by name.
 
@@ -38,9 +40,14 @@ def load_profile(
     return {name: _parsed(path, name, value, defaults[name]) for name, value in document.items()}
 
 
-def save_profile(path: PathLike, fields: Fields, lens: str | None, focal: float | None) -> None:
+def save_profile(
+    path: PathLike, fields: Fields, lens: str | None, focal: float | None, crop_factor: float | None
+) -> None:
     if Path(path).suffix.lower() == ".xml":
-        lensfun.save_tca(path, fields["lateral"], fields["center"], fields["frame"], lens, focal)
+        if label := _LENS_LABEL.fullmatch(fields["lens"]):
+            lens, focal = lens or label["name"], float(label["focal"]) if focal is None else focal
+        geometry = fields["lateral"], fields["center"], fields["frame"]
+        lensfun.save_tca(path, *geometry, lens or (None if label else fields["lens"]), focal, crop_factor)
     else:
         body = {name: _plain(name, value) for name, value in fields.items() if name != "field" or value.any()}
         save_document(path, _KIND, _VERSION, body)

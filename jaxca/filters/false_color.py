@@ -23,7 +23,7 @@ from jaxca.filters.operators import Operators, operators_for
 from jaxca.filters.params import PAPER_RADII, Params, Radii, Scalar, check_params, check_radii
 from jaxca.filters.preset import Preset, as_preset
 from jaxca.filters.windows import Flat, Offset, Window, margin
-from jaxca.planes import Plane, Planes, clamp, larger, smaller, stored
+from jaxca.planes import Plane, Planes, clamp, larger, materialize, smaller
 
 # Equal to the paper's, but an object of its own, so that it can give way to a preset's.
 _UNSET_RADII: Radii = (PAPER_RADII[0], PAPER_RADII[1])
@@ -129,7 +129,7 @@ def filter_in_form(
 ) -> tuple[ChannelStages, ChannelStages]:
     """`filter_planes` on a given schedule."""
     (rows, cols), width = margin(radii), planes[0].shape[1]
-    red, green, blue = stored(tuple(plane.ravel() for plane in planes))
+    red, green, blue = materialize(tuple(plane.ravel() for plane in planes))
 
     def laid_out(value: Scalar, rows: int) -> Array:
         """A map becomes a flat plane, with these rows of the margin."""
@@ -139,13 +139,13 @@ def filter_in_form(
     # A pixel is filtered with its own parameters. Only beta is applied to its neighbors first.
     betas = jnp.broadcast_arrays(laid_out(params.beta_r, rows), laid_out(params.beta_b, rows))
     params = jax.tree.map(lambda value: laid_out(value, 0), params)
-    luma = stored(luma_of_planes(red, green, blue))
+    luma = materialize(luma_of_planes(red, green, blue))
     # Taken together, both directions visit the offsets of the larger radius.
     each_direction: Any = form.map if max(radii) <= 2 * min(radii) else map
 
     def filter_channel(x: Flat, alpha: Scalar, beta: Scalar) -> ChannelStages:
         penalty = beta * jnp.abs(x - green)
-        inputs = _Inputs(x, green, luma, stored(x - penalty), stored(x + penalty))
+        inputs = _Inputs(x, green, luma, materialize(x - penalty), materialize(x + penalty))
 
         def filter_direction(vertical: bool | Array) -> _Pass:
             return _filter_along(Window(form, width, radii, vertical), inputs, alpha, params, ops)

@@ -10,7 +10,7 @@ from jax import lax
 from jaxtyping import Array
 
 from jaxca.filters.params import Radii
-from jaxca.planes import stored
+from jaxca.planes import materialize
 from jaxca.runtime.devices import local_devices
 
 Result = TypeVar("Result")
@@ -66,5 +66,5 @@ def _shared_jvp(primals: tuple[Array], tangents: tuple[Array]) -> tuple[Array, A
         return primals[0], tangents[0]
     # Under a plain `jit`, XLA drops barriers before it fuses, but it never repeats a division. The barrier
     # lasts long enough to hide that this one is by 1, and the power gives the ones every axis of `vmap`.
-    ones = stored(lax.stop_gradient(primals[0]) ** 0)
+    ones = materialize(lax.stop_gradient(primals[0]) ** 0)
     return primals[0] / ones, tangents[0] / ones

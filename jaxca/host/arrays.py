@@ -15,8 +15,10 @@ def as_images(images: Any, encoding: str) -> np.ndarray:
     """Return one image or a batch as a NumPy array of shape (..., h, w, 3 or 4), without copying it."""
     check_encoding(encoding)
     refuse_tracers(images)
-    if isinstance(images, str | bytes) or hasattr(images, "__fspath__") or hasattr(images, "pixels"):
+    if isinstance(images, str | bytes) or hasattr(images, "__fspath__"):
         raise TypeError(f"images is a {type(images).__name__}, not an array; pass jaxca.read(path).pixels.")
+    if isinstance(images, list | tuple) and any(hasattr(image, "pixels") for image in images):
+        raise TypeError("images holds several photographs; pass them one at a time.")
     try:
         array = np.asarray(images)
     except ValueError:

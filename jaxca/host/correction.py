@@ -2,24 +2,31 @@
 
 import numbers
 import os
-from dataclasses import dataclass
+from collections.abc import Sequence
+from dataclasses import dataclass, replace
 from typing import Any, NamedTuple
 
 import numpy as np
 
+from jaxca.auto.protection import PROTECT, hues_of
 from jaxca.auto.sensitivity import SENSITIVITIES
 from jaxca.checks import check_encoding, with_extremes_kept
 from jaxca.filters.params import PAPER_RADII, Params, Radii, check_radii
 from jaxca.filters.preset import Preset, as_preset
-from jaxca.filters.tile_methods import ChungMethod, FalseColorMethod
-from jaxca.host.arrays import as_images, each_image, refuse_tracers, tamed
+from jaxca.filters.stages import chung_stage, false_color_stage
+from jaxca.host.arrays import as_images, refuse_tracers, tamed
 from jaxca.host.findings import describe_correction, doubts, lens_figures
+from jaxca.host.finishing import finished
 from jaxca.host.masks import blend, check_mask
 from jaxca.host.tiled_auto import run_auto
+from jaxca.host.working_space import as_told, with_change, working_pixels
+from jaxca.io.photo import Photo, development_of, is_gray, origin_of
 from jaxca.optics.profile import Profile
 from jaxca.runtime.cache import enable_disk_cache
+from jaxca.runtime.frames import Pixels, as_array
 from jaxca.runtime.kernels import on_the_host
-from jaxca.runtime.tiles import run_tiled
+from jaxca.runtime.threads import in_parallel
+from jaxca.runtime.tiles import run_in_tiles
 
 METHODS = {"auto": "measured lens", "filter": "false color filter", "chung": "edge color range method"}
 PathLike = str | os.PathLike[str]
@@ -37,6 +44,7 @@ class Settings:
     encoding: str | None = None  # None leaves the choice to each file.
     sensitivity: str = "normal"
     mask: Any = None
+    protected_hues: tuple[float, ...] = ()
 
     @classmethod
     def resolve(
@@ -50,6 +58,7 @@ class Settings:
         encoding: str | None = None,
         sensitivity: str = "normal",
         mask: Any = None,
+        protect: Any = None,
     ) -> "Settings":
         if method not in METHODS:
             raise ValueError(f"method is {method!r}; choose one of {', '.join(METHODS)}.")
@@ -87,7 +96,9 @@ class Settings:
                 preset.radii if radii is None and params is not preset.params else radii,
             )
         radii = None if radii is None else check_radii(radii)
-        return cls(method, profile, params, radii, float(strength), encoding, sensitivity, mask)
+        return cls(
+            method, profile, params, radii, float(strength), encoding, sensitivity, mask, hues_of(protect)
+        )
 
 
 class Correction(NamedTuple):
@@ -111,7 +122,8 @@ def correct(
     encoding: str = "srgb",
     sensitivity: str = "normal",
     mask: Any = None,
-) -> np.ndarray:
+    protect: Sequence[str] | str | None = None,
+) -> Any:
     """Remove color fringes from one image or a batch, and return a new array of the same shape and dtype.
 
     Args:
@@ -137,7 +149,11 @@ def correct(
         strength=strength,
         sensitivity=sensitivity,
         mask=mask,
+        protect=protect,
     )
+    if isinstance(images, Photo):
+        check_encoding(encoding)
+        return replace(images, pixels=_pixels_to_write(as_told(images, encoding), settings))
     array = as_images(images, encoding)
     if mask is not None:
         check_mask(mask, array.shape[-3:-1])
@@ -147,12 +163,40 @@ def correct(
         result = correct_image(array, settings, encoding)
         return result.pixels if result.changed else array.copy()
     output = np.empty(array.shape, array.dtype)
-    if method == "auto" or mask is not None or tamed(array, encoding) is not array:
-        for source, target in zip(each_image(array), each_image(output), strict=True):
-            target[...] = correct_image(source, settings, encoding).pixels
-    else:
-        _filter(each_image(array), each_image(output), settings, encoding)
+
+    def fill(index: tuple[int, ...]) -> None:
+        output[index] = correct_image(array[index], settings, encoding).pixels
+
+    # A small frame is one of the filters' tiles, and so keeps only one thread busy.
+    in_parallel(fill, list(np.ndindex(array.shape[:-3])), 1 if method == "auto" else None)
     return output
+
+
+def _pixels_to_write(photo: Photo, settings: Settings) -> np.ndarray:
+    """A new array of what the command would write."""
+    if is_gray(photo.pixels) or origin_of(photo).animated:
+        return photo.pixels.copy()
+    if settings.mask is not None:
+        check_mask(settings.mask, photo.pixels.shape[:2])
+    development = development_of(photo)
+    is_default = settings.method == "auto" and settings.profile is None and settings.mask is None
+    if development and is_default and np.array_equal(finished(development), photo.pixels):
+        settings = replace(settings, profile=development.remaining_profile)
+        pixels = finished(
+            development._replace(pixels=correct_image(development.pixels, settings, "srgb").pixels)
+        )
+    else:
+        pixels = correct_photo(photo, settings).pixels
+    return pixels.copy() if np.may_share_memory(pixels, photo.pixels) else pixels
+
+
+def correct_photo(photo: Photo, settings: Settings) -> Correction:
+    """`correct_image` in the working space, with what the file tells of its color."""
+    working, encoding = working_pixels(photo)
+    result = correct_image(working, settings, encoding, subsampled=origin_of(photo).subsampled)
+    return result._replace(
+        pixels=with_change(photo, working, result.pixels) if result.changed else photo.pixels
+    )
 
 
 def correct_image(
@@ -187,8 +231,7 @@ def _corrected(
     if mask is not None and not mask.any():
         return Correction(pixels, False, "the mask is black all over", figures)
     if settings.method != "auto":
-        output = np.empty(pixels.shape, pixels.dtype)
-        _filter([pixels], [output], settings, encoding)
+        output = _filtered(pixels, settings, encoding)
         if mask is not None:
             blend(output, pixels, 1.0, mask)
         return Correction(output, True, METHODS[settings.method], figures)
@@ -202,6 +245,7 @@ def _corrected(
         SENSITIVITIES[settings.sensitivity],
         subsampled,
         lens_undone,
+        settings.protected_hues,
     )
     if stages and (settings.strength < 1 or mask is not None):
         blend(output, pixels, settings.strength, mask)
@@ -213,9 +257,13 @@ def _corrected(
     return Correction(output, bool(stages), summary, figures)
 
 
-def _filter(sources: list[np.ndarray], targets: list[np.ndarray], settings: Settings, encoding: str) -> None:
+def _filtered(pixels: np.ndarray, settings: Settings, encoding: str) -> np.ndarray:
+    frame = Pixels(pixels, "srgb")  # These stages take the stored values, and blend their result in those.
     if settings.method == "chung":
-        run_tiled(ChungMethod(encoding), None, sources, targets, strength=settings.strength)
+        result = run_in_tiles(chung_stage(encoding), settings.strength, frame)
     else:
-        method = FalseColorMethod(settings.radii or PAPER_RADII, encoding)
-        run_tiled(method, settings.params or Params(), sources, targets, strength=settings.strength)
+        stage = false_color_stage(settings.radii or PAPER_RADII, encoding)
+        result = run_in_tiles(stage, (settings.params or Params(), settings.strength), frame)
+    if settings.protected_hues:
+        result = run_in_tiles(PROTECT, np.array(settings.protected_hues), result, frame)
+    return as_array(result, frame)

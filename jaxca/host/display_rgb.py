@@ -7,13 +7,14 @@ import numpy as np
 from jaxca.color import to_srgb
 from jaxca.dtypes import white_level
 from jaxca.host.arrays import as_images
+from jaxca.host.working_space import working_pixels
 from jaxca.io.photo import Photo
 
 
 def as_image(image: Any, name: str = "image") -> np.ndarray:
-    """Check an array or a `Photo`, and return its RGB. Only a linear `Photo` is converted, to float sRGB."""
-    pixels, encoding = (image.pixels, image.encoding) if isinstance(image, Photo) else (image, "srgb")
+    """Check an array or a `Photo`, and return its RGB. A `Photo` that is not sRGB is converted to that."""
     try:
+        pixels, encoding = working_pixels(image) if isinstance(image, Photo) else (image, "srgb")
         array = as_images(pixels, encoding)
     except (TypeError, ValueError) as error:
         raise type(error)(f"{name}: {error}") from None

@@ -9,6 +9,8 @@ from jaxca.auto.measuring.profile_fit import Measurement, Sample, measure_lens
 from jaxca.host.arrays import as_images, each_image, tamed
 from jaxca.host.cutouts import extended
 from jaxca.host.sampling import Pyramid, pooled, sample_of
+from jaxca.host.working_space import as_told, working_pixels
+from jaxca.io.photo import Photo
 from jaxca.optics.profile import Profile, same_proportions
 from jaxca.runtime.cache import enable_disk_cache
 from jaxca.runtime.frames import Pixels
@@ -26,11 +28,14 @@ def measure(images: Any, *, encoding: str = "srgb") -> Profile:
     """
     enable_disk_cache()
     is_array = hasattr(images, "shape") or isinstance(images, str) or not isinstance(images, Iterable)
-    arrays = [images] if is_array else images
-    frames = [frame for array in arrays for frame in each_image(as_images(array, encoding))]
+    frames: list[Any] = []
+    for item in [images] if is_array else images:
+        frames += [item] if isinstance(item, Photo) else each_image(as_images(item, encoding))
     pool = Pool(len(frames))
     for frame in frames:
-        pool.add(frame, encoding)
+        pool.add(
+            *(working_pixels(as_told(frame, encoding)) if isinstance(frame, Photo) else (frame, encoding))
+        )
     return pool.measure().profile
 
 

@@ -1,5 +1,6 @@
 """`jaxca.read`, which loads JAX only if there is a raw file to develop."""
 
+from dataclasses import replace
 from typing import TYPE_CHECKING
 
 import numpy as np
@@ -40,7 +41,7 @@ def read(
     check_demosaicker(demosaic)
     if images.identify(path) != formats.RAW:
         return images.read(path, max_megapixels=max_megapixels)
-    from jaxca.host.raw_development import develop
+    from jaxca.host.raw.development import develop
 
     return develop(path, max_megapixels, demosaic, profile)
 
@@ -51,14 +52,16 @@ def read_for_measuring(path: PathLike, max_megapixels: float, encoding: str | No
     Developing a raw file would hide its lens. `encoding` overrides what any other file says.
     """
     from jaxca.host.arrays import as_images
+    from jaxca.host.working_space import working_pixels
 
     if images.identify(path) == formats.RAW:
-        from jaxca.host.raw_development import planes_to_measure
+        from jaxca.host.raw.development import planes_to_measure
 
         pixels, encoding = planes_to_measure(path, max_megapixels)
     else:
         photo = images.read(path, max_megapixels=max_megapixels)
-        pixels, encoding = photo.pixels, encoding or photo.encoding
+        photo = replace(photo, encoding=encoding or photo.encoding)
+        pixels, encoding = (photo.pixels, photo.encoding) if is_gray(photo.pixels) else working_pixels(photo)
     if is_gray(pixels):
         raise FileError(f"{path}: a gray image has no color fringes to measure. Leave it out.")
     return as_images(pixels, encoding), encoding

@@ -19,7 +19,8 @@ from jaxca.auto.measuring.patches import (
 from jaxca.auto.measuring.profile_fit import Sample
 from jaxca.auto.rescale import HALVE
 from jaxca.dtypes import white_level
-from jaxca.runtime.frames import Frame, Pixels, as_frame, read_window, run_in_tiles
+from jaxca.runtime.frames import Frame, Pixels, as_frame, read_window
+from jaxca.runtime.tiles import run_in_tiles
 
 _EDGE_COUNTS = (432, 256, 160, 96, 64)  # At full size, at half, and so on.
 _HIGHLIGHT_COUNT = 48

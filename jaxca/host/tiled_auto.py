@@ -16,7 +16,8 @@ from jaxca.filters.params import Params, Radii
 from jaxca.host.cutouts import extended
 from jaxca.host.sampling import Pyramid, sample_of
 from jaxca.optics.profile import Profile, check_profile, turned
-from jaxca.runtime.frames import Pixels, as_array, run_in_tiles
+from jaxca.runtime.frames import Pixels, as_array
+from jaxca.runtime.tiles import run_in_tiles
 
 
 class Outcome(NamedTuple):
@@ -35,6 +36,7 @@ def run_auto(
     sensitivity: Sensitivity,
     subsampled: bool,
     lens_undone: bool,
+    protected_hues: tuple[float, ...],
 ) -> Outcome:
     filled, clear = extended(image)
     shape, pyramid = image.shape[:2], Pyramid(Pixels(filled, encoding))
@@ -51,7 +53,7 @@ def run_auto(
     )
     if steps[0].level == 0:  # The halves would be out of date, and they are large.
         pyramid.forget_halves()
-    job = Job(run_in_tiles, profile, shape, settings, sensitivity)
+    job = Job(run_in_tiles, profile, shape, settings, sensitivity, protected_hues)
     result, stages = execute(steps, pyramid[0], job, pyramid.__getitem__)
     pixels = as_array(result, pyramid.pixels) if stages else image
     if stages and clear is not None:

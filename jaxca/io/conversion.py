@@ -9,9 +9,9 @@ import numpy as np
 from jaxca.dtypes import white_level
 from jaxca.errors import FileError
 from jaxca.io import alpha, formats
+from jaxca.io.color.icc import matrix_profile, srgb_profile
 from jaxca.io.color_tags import LINEAR, SRGB_CURVE, SRGB_PRIMARIES, ColorTags
-from jaxca.io.icc import matrix_profile, srgb_profile
-from jaxca.io.photo import Photo, has_alpha, is_gray
+from jaxca.io.photo import Photo, has_alpha, is_gray, origin_of
 
 
 def check_pixels(pixels: np.ndarray) -> None:
@@ -27,9 +27,9 @@ def fit_pixels(
     photo: Photo, format: str, dtypes: Sequence[str], holds_alpha: bool
 ) -> tuple[Photo, tuple[str, ...]]:
     """`photo` in one of `dtypes`, the last if its own is not among them, and what that costs."""
-    pixels, origin, left_out = photo.pixels, photo._origin, []
-    is_own_format = bool(origin and origin.format == format)
-    if origin and origin.premultiplied and not origin.divided and has_alpha(pixels):
+    pixels, origin, left_out = photo.pixels, origin_of(photo), []
+    is_own_format = origin.format == format
+    if origin.premultiplied and not origin.divided and has_alpha(pixels):
         pixels, _ = alpha.divide(pixels)
     if has_alpha(pixels) and not holds_alpha:
         if (pixels[..., -1] != white_level(pixels.dtype)).any():
@@ -40,12 +40,12 @@ def fit_pixels(
     if is_narrowed:
         left_out += _beyond(pixels, dtype)
     # Viewers take integers for sRGB unless the file says otherwise. Every conversion must look the same.
-    states_curve = photo.icc or (origin and origin.color and origin.color.curve != ())
-    is_converted = is_narrowed or bool(origin and not is_own_format)
+    states_curve = photo.icc or (origin.color and origin.color.curve != ())
+    is_converted = is_narrowed or bool(origin.format and not is_own_format)
     curve = photo.encoding == "linear" and not states_curve and dtype.kind == "u" and is_converted
     if is_narrowed or curve:
-        pixels = _quantize(pixels, dtype, curve=curve)
-    if origin and origin.premultiplied and has_alpha(pixels):
+        pixels = quantized(pixels, dtype, curve=curve)
+    if origin.premultiplied and has_alpha(pixels):
         if is_own_format:
             pixels = alpha.multiply(pixels, origin.emission)
         elif origin.emission is not None:
@@ -67,13 +67,12 @@ def _beyond(pixels: np.ndarray, dtype: np.dtype) -> list[str]:
 
 def _declare_color(photo: Photo, format: str) -> tuple[Photo, tuple[str, ...]]:
     """`photo` with a profile if `format` would otherwise show other colors, and what even that cannot say."""
-    origin, is_linear = photo._origin, photo.encoding == "linear"
-    tags = origin.color if origin else None
-    if origin and tags:
+    origin, is_linear = origin_of(photo), photo.encoding == "linear"
+    if tags := origin.color:
         lost_exif = tags.in_exif and photo.exif != origin.metadata.get("exif")
         if origin.format == format and not lost_exif:
             return photo, ()
-    elif photo.icc or is_linear == (photo.pixels.dtype.kind == "f") or (origin and is_linear):
+    elif photo.icc or is_linear == (photo.pixels.dtype.kind == "f") or (origin.format and is_linear):
         return photo, ()
     elif not is_linear:  # Without a profile, floats would be read as linear.
         return photo if is_gray(photo.pixels) else replace(photo, icc=srgb_profile()), ()
@@ -102,7 +101,8 @@ def as_color(pixels: np.ndarray) -> np.ndarray:
     return np.ascontiguousarray(pixels[..., [0, 0, 0, 1]]) if pixels.shape[2] == 2 else pixels
 
 
-def _quantize(pixels: np.ndarray, dtype: np.dtype, *, curve: bool) -> np.ndarray:
+def quantized(pixels: np.ndarray, dtype: np.dtype, *, curve: bool) -> np.ndarray:
+    """Clipped integers. With `curve`, linear light is first encoded as sRGB."""
     result = np.empty(pixels.shape, dtype)
     for top in range(0, len(pixels), 256):  # In bands, so that the floats stay small.
         band = np.clip(pixels[top : top + 256].astype(np.float32) / white_level(pixels.dtype), 0, 1)

@@ -3,6 +3,7 @@
 import contextlib
 import mmap
 import os
+import re
 from itertools import islice, takewhile
 from pathlib import Path
 from typing import Any, BinaryIO
@@ -10,7 +11,7 @@ from typing import Any, BinaryIO
 from jaxca.io import budget
 from jaxca.io.directories import DAMAGE, SUB_IMAGES, Dialect
 
-# Each format has a module of its name in `jaxca.io.containers`. Its first suffix is the one we give.
+# The first suffix is the one that we give.
 SUFFIXES = {
     "jpeg": (".jpg", ".jpeg", ".jpe", ".jfif", ".mpo"),
     "png": (".png", ".apng"),
@@ -19,7 +20,11 @@ SUFFIXES = {
     "avif": (".avif",),
     "heic": (".heic", ".heif", ".hif"),
     "bmp": (".bmp", ".dib"),
+    "ppm": (".ppm", ".pgm", ".pnm"),
+    "tga": (".tga",),
+    "jp2": (".jp2",),
 }
+BARE_FORMATS = ("ppm", "tga", "jp2")  # Only their pixels are carried. Each of the others has a container.
 LOSSY_FORMATS = ("jpeg", "webp", "avif", "heic")
 CODED_COLOR_FORMATS = ("png", "avif", "heic")  # They can name a color space by the code points of H.273.
 RGB_ONLY_FORMATS = ("webp", "bmp")
@@ -31,10 +36,13 @@ RAW_SUFFIXES = frozenset(
     | {".srw", ".x3f"}
 )
 # Pictures that we neither read nor write.
-FOREIGN_SUFFIXES = frozenset({".gif", ".jxl", ".jp2", ".exr", ".psd", ".ppm", ".tga", ".pdf", ".svg"})
+FOREIGN_SUFFIXES = frozenset({".gif", ".jxl", ".exr", ".psd", ".pdf", ".svg"})
 
 _TIFF_SIGNATURES = (b"II*\0", b"MM\0*", b"II+\0", b"MM\0+")
 _RAW_SIGNATURES = (b"FUJIFILM", b"IIRO", b"IIRS", b"MMOR", b"IIU\0", b"\0MRM", b"FOVb", b"II\x1a\0\0\0HEAP")
+_JPEG_2000_SIGNATURES = (b"\0\0\0\x0cjP  \r\n\x87\n", b"\xff\x4f\xff\x51")  # The file, and a bare stream.
+_NETPBM_HEADER = re.compile(rb"P[2356]\s+(#|\d+\s+(\d|#))")
+_TGA_HEADER = re.compile(rb".[\0\1][\1\2\3\x09\x0a\x0b].{13}[\x08\x0f\x10\x18\x20]", re.DOTALL)
 _COMPRESSION, _PHOTOMETRIC, _MAKE, _DNG_VERSION = 259, 262, 271, 50706
 _MOST_DIRECTORIES = 32  # Of the first page. Every file is looked at before a batch begins.
 _SENSOR_PHOTOMETRICS = {32803, 34892}
@@ -48,6 +56,8 @@ def identify(path: str | os.PathLike[str]) -> str | None:
         head = file.read(256)
         if head.startswith(_TIFF_SIGNATURES):
             return RAW if head[8:12] in (b"CR\2\0", b"IIII") or _holds_raw(file, named_raw) else "tiff"
+    if format_of_name(path) == "tga" and _TGA_HEADER.match(head):  # It has no signature.
+        return "tga"
     return _by_signature(head) or (RAW if named_raw else None)
 
 
@@ -91,6 +101,10 @@ def _by_signature(head: bytes) -> str | None:
         return "webp"
     if head[:2] == b"BM" and int.from_bytes(head[14:18], "little") in (12, 40, 52, 56, 64, 108, 124):
         return "bmp"
+    if _NETPBM_HEADER.match(head):
+        return "ppm"
+    if head.startswith(_JPEG_2000_SIGNATURES):
+        return "jp2"
     if head[4:8] == b"ftyp":
         brands = {head[start : start + 4] for start in range(8, min(int.from_bytes(head[:4]), 256), 4)}
         if b"crx " in brands:

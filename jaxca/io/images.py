@@ -16,11 +16,20 @@ import numpy as np
 from jaxca.atomic import write_atomically
 from jaxca.errors import FileError
 from jaxca.io import alpha, budget, formats
-from jaxca.io.blocks import xmp
+from jaxca.io.blocks import credentials, xmp
 from jaxca.io.budget import MAX_MEGAPIXELS
 from jaxca.io.conversion import check_pixels, fit_pixels
 from jaxca.io.exif import resolution_of
-from jaxca.io.photo import METADATA_NAMES, Encoded, Origin, Photo, has_alpha
+from jaxca.io.photo import (
+    METADATA_NAMES,
+    Encoded,
+    Origin,
+    Photo,
+    development_of,
+    has_alpha,
+    origin_of,
+    photo_from,
+)
 
 _LARGE_FILE = 32 << 20
 _MEANINGLESS = (struct.error, LookupError, TypeError, AttributeError, ArithmeticError)  # To a user.
@@ -29,19 +38,7 @@ PathLike = str | os.PathLike[str]
 
 
 def read(path: PathLike, *, max_megapixels: float = MAX_MEGAPIXELS) -> Photo:
-    """Read a JPEG, PNG, TIFF, WebP, AVIF, HEIC or BMP file, whatever its name says.
-
-    Args:
-        path: The file.
-        max_megapixels: A file that declares more is refused before it is decoded. Above 1000, it raises
-            the other limits on a file's cost in proportion.
-
-    Returns:
-        The pixels, at their stored depth and not rotated, with the metadata.
-
-    Raises:
-        ValueError: The file is missing, damaged, too large, or neither RGB nor gray.
-    """
+    """`jaxca.read` for any file but a camera's raw one."""
     format = identify(path)
     if format == formats.RAW:
         raise FileError(f"{path}: a camera raw file must be developed first.")
@@ -57,7 +54,10 @@ def decode(data: bytes, format: str, max_megapixels: float) -> Photo:
             pixels, emission = alpha.divide(pixels)
             # In a lossy file, color beyond alpha is only the codec's error.
             origin = replace(origin, divided=True, emission=emission if origin.lossless else None)
-        return Photo(np.require(pixels, requirements=["C", "W"]), **origin.metadata, _origin=origin)
+        if credentials.BROKEN not in origin.notices and credentials.are_in(data):
+            notices, extras = (*origin.notices, credentials.BROKEN), (*origin.extras, credentials.NAME)
+            origin = replace(origin, notices=notices, extras=extras)
+        return photo_from(np.require(pixels, requirements=["C", "W"]), origin)
 
 
 def write(
@@ -105,7 +105,7 @@ def encode(photo: Photo, format: str, quality: int | None = None) -> Encoded:
         from jaxca.io.raw import dng
 
         return dng.encode(photo)
-    module, origin = container(format), photo._origin
+    module, origin = container(format), origin_of(photo)
     height, width = photo.pixels.shape[:2]
     if max(height, width) > module.MAX_SIDE:
         raise FileError(
@@ -113,8 +113,9 @@ def encode(photo: Photo, format: str, quality: int | None = None) -> Encoded:
             "Write a TIFF instead."
         )
     fitted, left_out = fit_pixels(photo, format, module.DTYPES, module.HOLDS_ALPHA)
-    if origin:
-        left_out += origin.omitted + (origin.extras if origin.format != format else ())
+    left_out += origin.omitted + (origin.extras if origin.format != format else ())
+    if development := development_of(photo):
+        left_out += development.omitted
     unfit = [name for name in METADATA_NAMES if getattr(photo, name) and name not in module.METADATA]
     fitted = replace(fitted, **dict.fromkeys(unfit))  # type: ignore[arg-type]
     if "resolution" in unfit and photo.resolution == resolution_of(fitted.exif):
@@ -168,6 +169,8 @@ def check_cost(path: PathLike, max_megapixels: float) -> None:
 
 
 def container(format: str) -> Any:
+    if format in formats.BARE_FORMATS:
+        return import_module("jaxca.io.bare_formats").CONTAINERS[format]
     return import_module(f"jaxca.io.containers.{format}")
 
 

@@ -1,14 +1,15 @@
 """A photograph in memory: its pixels, and what must survive when it is written again."""
 
 from collections.abc import Mapping
-from dataclasses import dataclass, field
+from dataclasses import dataclass, field, replace
 from typing import Any, NamedTuple
 
 import numpy as np
 
+from jaxca.io.color import spaces
+from jaxca.io.color.icc import is_linear
 from jaxca.io.color_tags import ColorTags
 from jaxca.io.exif import orientation_of
-from jaxca.io.icc import is_linear
 
 METADATA_NAMES = {
     "icc": "the ICC profile",
@@ -37,6 +38,18 @@ class Origin:
     emission: np.ndarray | None = field(default=None, compare=False)  # The light that alpha does not cover.
     color: ColorTags | None = None  # What it declares by other means than a profile, unless that is sRGB.
     trailer_start: int = 0
+    subsampled: bool = False  # Whether it stores color at less than full size.
+
+
+class Development(NamedTuple):
+    """How `read` developed a raw file, so that `correct` can go on where the command would."""
+
+    pixels: np.ndarray  # The sensor's whole frame, before the three below were applied.
+    crop: tuple[slice, slice]
+    exposure: float  # In stops.
+    orientation: int
+    remaining_profile: Any = None  # What joint demosaicking has left of the lens.
+    omitted: tuple[str, ...] = ()  # What the raw file holds that the picture lacks.
 
 
 @dataclass(frozen=True, eq=False)
@@ -64,6 +77,7 @@ class Photo:
     iptc: bytes | None = field(default=None, repr=False, kw_only=True)
     resolution: tuple[float, float] | None = field(default=None, kw_only=True)
     _origin: Origin | None = field(default=None, repr=False, kw_only=True)
+    _development: Development | None = field(default=None, repr=False, kw_only=True)
 
     def __post_init__(self) -> None:
         object.__setattr__(self, "pixels", np.asarray(self.pixels))
@@ -103,21 +117,52 @@ def has_alpha(pixels: np.ndarray) -> bool:
     return pixels.ndim == 3 and pixels.shape[2] in (2, 4)
 
 
+def origin_of(photo: Photo) -> Origin:
+    """What is remembered of the photograph's file. For bare pixels, its format is empty."""
+    return photo._origin or Origin("", {})
+
+
+def with_origin(photo: Photo, origin: Origin | None) -> Photo:
+    return replace(photo, _origin=origin)
+
+
+def photo_from(pixels: np.ndarray, origin: Origin) -> Photo:
+    return Photo(pixels, **origin.metadata, _origin=origin)
+
+
+def development_of(photo: Photo) -> Development | None:
+    return photo._development
+
+
+def with_development(photo: Photo, development: Development | None) -> Photo:
+    return replace(photo, _development=development)
+
+
 def layout_of(photo: Photo, format: str) -> Any:
     """The layout of the file that `photo` came from, if that file had `format`."""
-    return photo._origin.layout if photo._origin and photo._origin.format == format else None
+    origin = origin_of(photo)
+    return origin.layout if origin.format == format else None
+
+
+def space_of(photo: Photo) -> spaces.ColorSpace | None:
+    """None if its `encoding` says all: for sRGB, for linear sRGB, and for a profile without a matrix."""
+    tags = origin_of(photo).color
+    if is_gray(photo.pixels) or not (photo.icc or tags):
+        return None
+    return spaces.described_by(photo.icc and bytes(photo.icc), tags, photo.encoding == "linear")
 
 
 def color_codes(photo: Photo) -> tuple[int, int] | None:
     """The H.273 primaries and transfer curve of the file that `photo` came from, unless they mean sRGB."""
-    origin = photo._origin
-    return origin.color.codes if origin and origin.color else None
+    tags = origin_of(photo).color
+    return tags.codes if tags else None
 
 
 def new_metadata(photo: Photo, format: str) -> dict[str, Any]:
     """The metadata to write anew, None for what to remove. The rest is copied from the source as it is."""
     current = {name: getattr(photo, name) for name in METADATA_NAMES}
-    as_read = photo._origin.metadata if photo._origin and photo._origin.format == format else {}
+    origin = origin_of(photo)
+    as_read = origin.metadata if origin.format == format else {}
     return {name: value for name, value in current.items() if value != as_read.get(name)}
 
 

@@ -12,7 +12,7 @@ from jaxca.io.images import PathLike
 from jaxca.io.raw import read_shot
 from jaxca.io.raw.opcodes import ColorShift
 
-_MAKE, _MODEL, _LENS_MODEL = 271, 272, 42036
+_MAKE, _MODEL, _EQUIVALENT_FOCAL, _LENS_MODEL = 271, 272, 41989, 42036
 
 
 class Gear(NamedTuple):
@@ -64,6 +64,13 @@ class Header(NamedTuple):
     xmp: bytes | None
     color_shift: ColorShift | None = None  # As a DNG states it.
     lens_code: str = ""
+    crop_factor: float | None = None
+
+
+def crop_factor_of(exif: bytes | None) -> float | None:
+    numbers = numbers_of_shot(exif, (FOCAL_LENGTH, _EQUIVALENT_FOCAL))
+    actual, equivalent = numbers.get(FOCAL_LENGTH, 0), numbers.get(_EQUIVALENT_FOCAL, 0)
+    return round(equivalent / actual, 2) if actual > 0 and equivalent > 0 else None
 
 
 def read_header(path: PathLike, max_megapixels: float) -> Header:
@@ -71,7 +78,13 @@ def read_header(path: PathLike, max_megapixels: float) -> Header:
     if (format := images.identify(path)) == formats.RAW:
         shot = read_shot(path, max_megapixels)
         return Header(
-            gear_of(shot.exif), shot.shape, True, shot.xmp, shot.color_shift, lens_code_of(shot.exif)
+            gear_of(shot.exif),
+            shot.shape,
+            True,
+            shot.xmp,
+            shot.color_shift,
+            lens_code_of(shot.exif),
+            crop_factor_of(shot.exif),
         )
     with (
         images.naming(path),
@@ -80,4 +93,12 @@ def read_header(path: PathLike, max_megapixels: float) -> Header:
     ):
         size = images.container(format).declared_size(data)
         exif = origin.metadata.get("exif")
-        return Header(gear_of(exif), size, False, origin.metadata.get("xmp"), None, lens_code_of(exif))
+        return Header(
+            gear_of(exif),
+            size,
+            False,
+            origin.metadata.get("xmp"),
+            None,
+            lens_code_of(exif),
+            crop_factor_of(exif),
+        )

@@ -7,7 +7,7 @@ from typing import Any
 import numpy as np
 from jaxtyping import Array, Float
 
-from jaxca.planes import Plane, Stack, correlated, stored, with_compact_gradient
+from jaxca.planes import Plane, Stack, correlated, materialize, with_compact_gradient
 
 REACH = 6  # The disc's taps on each side.
 MAX_RADIUS = 5.5  # The widest disc that those taps hold.
@@ -28,7 +28,7 @@ def disc_quadrants(radii: Any) -> Any:
 def disc_blurs(plane: Plane, radii: Float[Array, " n"]) -> Stack:
     """Convolve with each disc, and drop `REACH` pixels all round."""
     return with_compact_gradient(_by_slices, _at_once)(
-        plane, stored(disc_quadrants(radii) * (_DISTANCES[None] < REACH + 0.9))
+        plane, materialize(disc_quadrants(radii) * (_DISTANCES[None] < REACH + 0.9))
     )
 
 
@@ -44,9 +44,9 @@ def _by_slices(plane: Plane, discs: Stack) -> Stack:
         return taps(REACH - offset) + taps(REACH + offset) if offset else taps(REACH)
 
     # The disc is symmetric, so one quadrant's weights apply to sums of mirrored taps.
-    folded = stored([both_sides(lambda top: plane[top : top + height], i) for i in range(REACH + 1)])
+    folded = materialize([both_sides(lambda top: plane[top : top + height], i) for i in range(REACH + 1)])
     terms = (
         discs[:, i, j, None, None] * both_sides(lambda left, i=i: folded[i][None, :, left : left + width], j)
         for i, j in np.argwhere(_DISTANCES < REACH + 0.9).tolist()
     )
-    return stored(reduce(add, terms))
+    return materialize(reduce(add, terms))

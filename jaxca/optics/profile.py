@@ -128,9 +128,16 @@ class Profile:
         except ValueError as error:
             raise FileError(f"{path}: {error}") from None
 
-    def save(self, path: str | PathLike[str], *, lens: str | None = None, focal: float | None = None) -> None:
+    def save(
+        self,
+        path: str | PathLike[str],
+        *,
+        lens: str | None = None,
+        focal: float | None = None,
+        crop_factor: float | None = None,
+    ) -> None:
         """Write a profile file. A .xml name gets lensfun's `tca`, labeled with `lens` and `focal`."""
-        save_profile(path, vars(check_profile(self)), lens, focal)
+        save_profile(path, vars(check_profile(self)), lens, focal, crop_factor)
 
     def without(self, *parts: str) -> "Profile":
         """Return this profile with the named parts ("lateral", "blur", "glow") set to none."""

@@ -12,7 +12,7 @@ from jax import lax
 from jaxtyping import Array
 
 from jaxca.optics.profile import Profile, Shape, shifts_at
-from jaxca.planes import Plane, Stack, clamp, larger, smaller, stored, with_compact_gradient
+from jaxca.planes import Plane, Stack, clamp, larger, materialize, smaller, with_compact_gradient
 from jaxca.runtime.kernels import is_traced
 from jaxca.runtime.stage import GRID
 
@@ -78,10 +78,10 @@ def sampled(plane: Plane, down: Stack, right: Stack) -> Stack:
             lax.broadcasted_iota(jnp.int32, shift.shape, axis) + margin + jnp.floor(shift).astype(jnp.int32)
         ) * stride
         fractions.append(shift - jnp.floor(shift))
-    first = stored(first)
+    first = materialize(first)
     a, b, c, d = _taken(plane, first, (0, 1, width, width + 1))
     above, below = a + fractions[1] * (b - a), c + fractions[1] * (d - c)
-    return stored(above + fractions[0] * (below - above))
+    return materialize(above + fractions[0] * (below - above))
 
 
 def _taken(planes: Array, places: Any, steps: Sequence[int]) -> Sequence[Array]:
@@ -105,7 +105,7 @@ def _shifted(planes: Stack, shift: Stack, axis: int, margin: int) -> Stack:
     fraction = shift - whole
     strides = (planes.shape[1] * planes.shape[2], planes.shape[2], 1)
     first = sum(lax.broadcasted_iota(jnp.int32, shift.shape, a) * stride for a, stride in enumerate(strides))
-    start = stored(first + (whole.astype(jnp.int32) + margin + 1 - REACH) * strides[axis])
+    start = materialize(first + (whole.astype(jnp.int32) + margin + 1 - REACH) * strides[axis])
     taps = _taken(planes, start, [tap * strides[axis] for tap in range(2 * REACH)])
     terms = (
         tap * (a + fraction * (b + fraction * (c + fraction * d)))
@@ -114,4 +114,4 @@ def _shifted(planes: Stack, shift: Stack, axis: int, margin: int) -> Stack:
     darker = smaller(taps[2], taps[3])
     # Only a valley may dip below its samples. On a plateau beside an edge, that would be ringing.
     depth = _VALLEY * (smaller(taps[1], taps[4]) - darker)
-    return stored(larger(reduce(add, terms), darker - clamp(depth, 0.0, _UNDERSHOOT * jnp.abs(darker))))
+    return materialize(larger(reduce(add, terms), darker - clamp(depth, 0.0, _UNDERSHOOT * jnp.abs(darker))))

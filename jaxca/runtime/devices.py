@@ -1,7 +1,7 @@
-"""Which devices compute, and how much work suits each at a time."""
+"""Which devices compute, and arrays that they can read without a copy."""
 
 import math
-from typing import Any, NamedTuple
+from typing import Any
 
 import jax
 import numpy as np
@@ -10,7 +10,7 @@ from jaxca.runtime.kernels import setting
 
 KINDS = ("cpu", "gpu", "tpu")
 _REMEDIES = {
-    "cpu": "Remove JAX_PLATFORMS from the environment",
+    "cpu": "Reinstall jaxlib",
     "gpu": "Install jaxca's `cuda` extra and an NVIDIA driver, or use --device cpu",
     "tpu": "Install jaxca's `tpu` extra on a TPU host, or use --device cpu",
 }
@@ -20,6 +20,8 @@ def use_device(kind: str) -> None:
     """Make `kind` the default for this process. For commands only: it changes a global JAX setting."""
     if kind not in KINDS:
         raise ValueError(f"The device is {kind!r}; choose one of {', '.join(KINDS)}.")
+    if kind == "cpu":  # JAX would otherwise start every accelerator, and fail if one is busy.
+        jax.config.update("jax_platforms", "cpu")
     try:
         first = jax.local_devices(backend=kind)[0]
     except RuntimeError:
@@ -31,29 +33,6 @@ def local_devices() -> list[Any]:
     """Every local device of the default device's kind."""
     default = setting("jax_default_device")
     return jax.local_devices(backend=getattr(default, "platform", default))
-
-
-class Tiling(NamedTuple):
-    """A tile is one call's work. The call loops over its strips, so that each stays in cache."""
-
-    strip_height: int
-    width: int
-    strips: int = 1
-
-    @property
-    def height(self) -> int:
-        return self.strips * self.strip_height
-
-
-def tiling_for(platform: str, margin: tuple[int, int]) -> Tiling:
-    """Cache-sized strips on a CPU, large tiles elsewhere, but never so small that the margin dominates."""
-    if platform != "cpu":
-        return Tiling(1024, 2048)
-    strip_height = min(max(32, 16 * math.ceil(margin[0] * 6 / 16)), 512)
-    height = 2048 if strip_height == 32 else 512
-    return Tiling(
-        strip_height, min(max(288, 16 * math.ceil(margin[1] * 10 / 16)), 512), height // strip_height
-    )
 
 
 def aligned_array(

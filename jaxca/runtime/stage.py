@@ -6,9 +6,10 @@ from dataclasses import dataclass
 from typing import Any, NamedTuple, Protocol
 
 import jax.numpy as jnp
+import numpy as np
 from jaxtyping import Array
 
-from jaxca.planes import stored
+from jaxca.planes import materialize
 from jaxca.runtime.kernels import Kernel
 
 GRID = 16  # Tiles start at multiples of this, so that all of them shrink on the frame's own grid.
@@ -17,8 +18,18 @@ GRID = 16  # Tiles start at multiples of this, so that all of them shrink on the
 class Reads(NamedTuple):
     """How a stage reads one frame. Beyond the frame, edges are replicated."""
 
-    margin: int  # In this frame's pixels.
+    margin: int | tuple[int, int]  # In this frame's pixels: on all sides, or as rows and columns.
     step: int = 1  # The first frame's pixels in one of these.
+
+    @property
+    def margins(self) -> tuple[int, int]:
+        return self.margin if isinstance(self.margin, tuple) else (self.margin, self.margin)
+
+    def window(self, corner: Sequence[Any], size: Sequence[int]) -> tuple[Any, ...]:
+        """The top, left, height and width that a tile needs of this frame."""
+        starts = (start // self.step - margin for start, margin in zip(corner, self.margins, strict=True))
+        sides = (side // self.step + 2 * margin for side, margin in zip(size, self.margins, strict=True))
+        return *starts, *sides
 
 
 @dataclass(frozen=True, repr=False)
@@ -34,7 +45,9 @@ class Stage:
     is_placed: bool = False  # Whether `values` comes paired with the tile's corner and the frame's size.
     # Whether the image stays as it is wherever the first plane of the last frame is not positive.
     is_sparse: bool = False
-    tile: tuple[int, int] = (128, 256)  # On a CPU.
+    tile: tuple[int, int] = (128, 256)  # One call's work on a CPU.
+    # If set, the call loops over strips of so many rows, which stay in the cache. It must give red and blue.
+    strip: int = 0
 
     def __repr__(self) -> str:
         return f"{self.function.__module__}.{self.function.__qualname__}{tuple(vars(self).values())[1:]}"
@@ -64,13 +77,13 @@ def _run_whole(frames: Sequence[Array], values: Any, *, stage: Stage) -> Array:
     sides = [GRID * math.ceil(side / GRID) for side in shape]
     windows = [_window(frame, sides, reads) for frame, reads in zip(frames, stage.reads, strict=True)]
     height, width = stage.result_shape(shape)
-    result = stage(stored(windows), jnp.array([(0, 0), shape], jnp.float32), values)[:, :height, :width]
+    result = stage(materialize(windows), jnp.array([(0, 0), shape], jnp.float32), values)[:, :height, :width]
     return result if stage.step or len(result) == 3 else jnp.stack([result[0], frames[0][1], result[1]])
 
 
 def _window(frame: Array, sides: Sequence[int], reads: Reads) -> Array:
     """With replicated edges."""
-    ends = [side // reads.step + reads.margin for side in sides]
+    ends = [side // reads.step + margin for side, margin in zip(sides, reads.margins, strict=True)]
     frame = frame[:, : ends[0], : ends[1]]
-    widths = ((reads.margin, end - length) for end, length in zip(ends, frame.shape[1:], strict=True))
+    widths = zip(reads.margins, np.subtract(ends, frame.shape[1:]).tolist(), strict=True)
     return jnp.pad(frame, ((0, 0), *widths), "edge")

@@ -10,6 +10,8 @@ from jaxca.runtime.devices import local_devices
 
 def in_parallel(work: Callable[[Any], Any], items: Sequence[Any], threads: int | None = None) -> list[Any]:
     """Map over threads. An error or Ctrl-C drops the items that have not started."""
+    if threads == 1 or len(items) == 1:
+        return [work(item) for item in items]
     pool = ThreadPoolExecutor(threads or thread_count())
     try:
         return list(pool.map(work, items))

@@ -1,144 +1,162 @@
-"""Runs a method over frames of any size, in tiles of one size, on all threads and local devices."""
+"""Runs a stage over frames in host memory, tile by tile, on all threads and local devices."""
 
 import itertools
 import math
-from collections.abc import Callable, Sequence
+from collections.abc import Sequence
+from dataclasses import replace
 from functools import partial
-from typing import Any, NamedTuple
+from typing import Any
 
 import jax
 import jax.numpy as jnp
 import numpy as np
 from jax import lax
-from jax.sharding import Mesh, NamedSharding, PartitionSpec
 from jaxtyping import Array
 
+from jaxca.color import displayed, undisplayed
 from jaxca.dtypes import white_level, working_dtype
-from jaxca.planes import clamp, stored, trim
-from jaxca.runtime.devices import Tiling, aligned_array, local_devices, tiling_for
+from jaxca.planes import Stack, clamp, materialize, trim
+from jaxca.runtime.devices import aligned_array, local_devices
+from jaxca.runtime.frames import Frame, Pixels, fill_window, read_window
 from jaxca.runtime.kernels import ONE_THREAD, Kernel
-from jaxca.runtime.method import Method, Place
+from jaxca.runtime.stage import Stage
 from jaxca.runtime.threads import in_parallel
 
+_ACCELERATOR_TILE = (1024, 2048)
+# Only the half of a huge frame is larger. Half precision rounds its change by a tenth of an 8-bit level.
+_MOST_SINGLE_PIXELS = 16_000_000
 
-class _Tile(NamedTuple):
-    source: np.ndarray
-    target: np.ndarray
-    top: int
-    left: int
+Corner = Sequence[int]
+Encodings = tuple[str | None, ...]  # For each frame. None stands for planes, and a name for `Pixels`.
 
 
-def run_tiled(
-    method: Method,
-    values: Any,
-    sources: Sequence[np.ndarray],
-    targets: Sequence[np.ndarray],
-    *,
-    strength: float = 1.0,
-    tiling: Tiling | None = None,
-    threads: int | None = None,
-) -> None:
-    """Fill each target with its corrected source. Both are (h, w, 3 or 4), of one dtype."""
-    devices = local_devices()
-    tiling = tiling or tiling_for(devices[0].platform, method.margin)
-    height, width = tiling.height, tiling.width
-    rows, cols = method.margin
-    tiles = [
-        _Tile(source, target, top, left)
-        for source, target in zip(sources, targets, strict=True)
-        for top, left in itertools.product(
-            range(0, source.shape[0], height), range(0, source.shape[1], width)
-        )
-    ]
-    if not tiles:
+def run_in_tiles(stage: Stage, values: Any, *frames: Frame, threads: int | None = None) -> Frame:
+    """What `run_whole` computes, for frames of any size."""
+    devices, first = local_devices(), frames[0]
+    if devices[0].platform != "cpu":
+        stage = replace(stage, tile=_ACCELERATOR_TILE, strip=0)
+    starts = (range(0, side, length) for side, length in zip(first.shape[1:], stage.tile, strict=True))
+    corners = list(itertools.product(*starts))
+    values = jax.tree.map(lambda leaf: np.asarray(leaf, np.float32), values)
+    encodings = tuple(frame.encoding if isinstance(frame, Pixels) else None for frame in frames)
+
+    launchers = []
+    for device in devices[: len(corners)]:
+        *example, own_values = jax.device_put((*_arguments(stage, frames, corners[0]), values), device)
+        compiled: Any = _run_tile.executable(*example, own_values, stage=stage, encodings=encodings)
+        launchers.append((compiled, own_values))
+    target = _target_for(stage, first, compiled.out_info.shape[0])
+
+    def run(index: int) -> None:
+        corner, (compiled, own_values) = corners[index], launchers[index % len(launchers)]
+        windows, place = _arguments(stage, frames, corner)
+        is_idle = stage.is_sparse and windows[-1][0].max() <= 0
+        result = None if is_idle else np.asarray(compiled(windows, place, own_values))
+        _store(result, stage, corner, target, first)
+
+    in_parallel(run, range(len(corners)), threads)
+    return target
+
+
+def _arguments(stage: Stage, frames: Sequence[Frame], corner: Corner) -> tuple[list[np.ndarray], np.ndarray]:
+    """A tile's windows and its place. `Pixels` travel as they are, since XLA converts them much faster."""
+    windows, rows_left = [], frames[0].shape[1] - corner[0]
+    for frame, reads in zip(frames, stage.reads, strict=True):
+        top, left, height, width = reads.window(corner, stage.tile)
+        if not isinstance(frame, Pixels):
+            windows.append(read_window(frame, top, left, height, width))
+            continue
+        windows.append(aligned_array((height, width, 3), working_dtype(frame.array.dtype)))
+        if stage.strip:  # The strips below the frame are never computed.
+            height = math.ceil(rows_left / stage.strip) * stage.strip + 2 * reads.margins[0]
+        fill_window(windows[-1][:height], frame.array[..., :3], top, left)
+    return windows, np.array([corner, frames[0].shape[1:]], np.float32)
+
+
+def _target_for(stage: Stage, first: Frame, planes: int) -> Frame:
+    if isinstance(first, Pixels) and not stage.step:
+        return first if first.is_scratch and not any(stage.reads[0].margins) else first.blank()
+    height, width = stage.result_shape(first.shape)
+    dtype = np.float16 if height * width > _MOST_SINGLE_PIXELS else np.float32
+    return np.empty((planes if stage.step else 3, height, width), dtype)
+
+
+def _store(result: np.ndarray | None, stage: Stage, corner: Corner, target: Frame, image: Any) -> None:
+    """Put a tile in its place. What the result lacks comes from `image`, bit for bit."""
+    step = stage.step or 1
+    rows, cols = (
+        slice(start // step, (start + side) // step) for start, side in zip(corner, stage.tile, strict=True)
+    )
+    if isinstance(target, Pixels):
+        area, source = target.array[rows, cols], image.array[rows, cols]
+        if result is None:
+            area[...] = source
+            return
+        result, area[..., 3:] = result[: area.shape[0], : area.shape[1]], source[..., 3:]
+        if source.itemsize > result.itemsize:  # What did not change must not pass through float32.
+            result = np.where(result == source[..., :3].astype(result.dtype), source[..., :3], result)
+        area[..., :3] = result
         return
-    dtype = working_dtype(sources[0].dtype)
-    windows_shape = (len(devices), height + 2 * rows, width + 2 * cols, 3)
-    launch = _launcher(method, tiling, (values, strength), np.zeros(windows_shape, dtype), devices)
-
-    def run(group: list[_Tile]) -> None:
-        # A last group with fewer tiles than devices leaves some of them a blank window.
-        windows = aligned_array(windows_shape, dtype)
-        windows[len(group) :] = 0
-        places = np.ones((len(devices), 2, 2), np.int32)
-        for index, tile in enumerate(group):
-            strips = math.ceil((len(tile.source) - tile.top) / tiling.strip_height)
-            used = windows[index, : strips * tiling.strip_height + 2 * rows]
-            read_window(tile.source, tile.top - rows, tile.left - cols, used)
-            places[index] = (tile.top, tile.left), tile.source.shape[:2]
-        for tile, rgb in zip(group, np.asarray(launch(windows, places)), strict=False):
-            area = np.s_[tile.top : tile.top + height, tile.left : tile.left + width]
-            source, target = tile.source[area], tile.target[area]
-            target[..., :3] = rgb[: target.shape[0], : target.shape[1]]
-            target[..., 3:] = source[..., 3:]
-            if source.itemsize > dtype.itemsize:  # Green must not pass through float32.
-                target[..., 1] = source[..., 1]
-
-    groups = [tiles[start : start + len(devices)] for start in range(0, len(tiles), len(devices))]
-    in_parallel(run, groups, threads)
-
-
-def read_window(source: np.ndarray, top: int, left: int, window: np.ndarray) -> None:
-    """Copy the RGB pixels from (top, left) on into `window`, replicating the edge where the frame ends."""
-    first_row, first_col = max(-top, 0), max(-left, 0)
-    inside = source[max(top, 0) : top + window.shape[0], max(left, 0) : left + window.shape[1], :3]
-    end_row, end_col = first_row + inside.shape[0], first_col + inside.shape[1]
-    band = window[first_row:end_row]
-    band[:, first_col:end_col] = inside
-    band[:, :first_col], band[:, end_col:] = inside[:, :1], inside[:, -1:]
-    window[:first_row], window[end_row:] = band[:1], band[-1:]
-
-
-def _launcher(
-    method: Method, tiling: Tiling, constants: Any, windows: np.ndarray, devices: list[Any]
-) -> Callable[..., Any]:
-    """Compile for one window per device, and put what all tiles share on the devices once."""
-    mesh = Mesh(np.array(devices), ("tile",))
-    split, whole = NamedSharding(mesh, PartitionSpec("tile")), NamedSharding(mesh, PartitionSpec())
-    constants = jax.device_put(jax.tree.map(lambda leaf: np.asarray(leaf, np.float32), constants), whole)
-    examples = jax.device_put((windows, np.ones((len(devices), 2, 2), np.int32)), split)
-    compiled = _correct_windows.executable(*examples, constants, method=method, tiling=tiling, mesh=mesh)
-    return lambda windows, places: compiled(windows, places, constants)
+    area = target[:, rows, cols]
+    if result is None:
+        area[...] = image[:, rows, cols]
+    elif len(result) == len(area):
+        area[...] = result[:, : area.shape[1], : area.shape[2]]
+    else:
+        area[::2], area[1] = result[:, : area.shape[1], : area.shape[2]], image[1, rows, cols]
 
 
 @partial(Kernel, cpu_options=ONE_THREAD)
-def _correct_windows(
-    windows: Array, places: Array, constants: Any, *, method: Method, tiling: Tiling, mesh: Mesh
-) -> Any:
-    def correct_one(windows: Array, places: Array, constants: Any) -> Array:
-        (origin, frame), step = places[0], tiling.strip_height
+def _run_tile(
+    windows: Sequence[Array], place: Array, values: Any, *, stage: Stage, encodings: Encodings
+) -> Array:
+    def compute(windows: Sequence[Array], place: Array) -> Array:
+        planes = [_as_planes(window, encoding) for window, encoding in zip(windows, encodings, strict=True)]
+        result = stage(planes, place, values)
+        if stage.step or not encodings[0]:
+            return result
+        return _as_pixels(result, trim(windows[0], *stage.reads[0].margins), encodings[0])
 
-        def add_strip(index: Array, tile: Array) -> Array:
-            top = index * step
-            strip = stored(lax.dynamic_slice_in_dim(windows[0], top, step + 2 * method.margin[0]))
-            corrected = _correct_strip(strip, Place(origin + jnp.stack([top, 0]), frame), method, *constants)
-            red, blue = (plane[..., None] for plane in stored(corrected))
-            old = trim(strip, *method.margin)
-            channel = lax.broadcasted_iota(jnp.int32, old.shape, 2)
-            new = jnp.where(channel == 0, red, jnp.where(channel == 2, blue, old))
-            return lax.dynamic_update_slice_in_dim(tile, stored(new)[None], top, 1)
+    if not stage.strip:
+        return compute(windows, place)
 
-        blank = jnp.zeros((1, tiling.height, tiling.width, 3), windows.dtype)
-        strips_in_frame = jnp.minimum(-((origin[0] - frame[0]) // step), tiling.strips)
-        return lax.fori_loop(0, strips_in_frame, add_strip, blank)
+    def row_axis(encoding: str | None) -> int:
+        return 0 if encoding else 1
 
-    if mesh.size == 1:
-        return correct_one(windows, places, constants)
-    split = PartitionSpec("tile")
-    sharded = jax.shard_map(
-        correct_one, mesh=mesh, in_specs=(split, split, PartitionSpec()), out_specs=split, check_vma=False
+    def strip_at(top: Array) -> Array:
+        strips = [
+            lax.dynamic_slice_in_dim(window, top, stage.strip + 2 * reads.margins[0], row_axis(encoding))
+            for window, reads, encoding in zip(windows, stage.reads, encodings, strict=True)
+        ]
+        return materialize(compute(materialize(strips), place.at[0, 0].add(top)))
+
+    def add_strip(index: Array, tile: Array) -> Array:
+        top = index * stage.strip
+        return lax.dynamic_update_slice_in_dim(tile, strip_at(top), top, row_axis(encodings[0]))
+
+    blank = (
+        jnp.zeros((*stage.tile, 3), windows[0].dtype)
+        if encodings[0]
+        else jnp.zeros((2, *stage.tile), jnp.float32)
     )
-    return sharded(windows, places, constants)
+    rows = jnp.minimum(place[1, 0] - place[0, 0], stage.tile[0])
+    return lax.fori_loop(0, jnp.ceil(rows / stage.strip).astype(jnp.int32), add_strip, blank)
 
 
-def _correct_strip(strip: Array, place: Place, method: Method, values: Any, strength: Array) -> list[Array]:
-    white, interleaved = white_level(strip.dtype), strip.ravel()
-    red, green, blue = stored(
-        [(interleaved[c::3].astype(jnp.float32) * (1 / white)).reshape(strip.shape[:2]) for c in range(3)]
-    )
-    corrected = method((red, green, blue), place, values)
-    before = trim(red, *method.margin), trim(blue, *method.margin)
-    blended = [old + strength * (new - old) for old, new in zip(before, corrected, strict=True)]
-    if jnp.issubdtype(strip.dtype, jnp.floating):
-        return blended
-    return [clamp(plane * white + 0.5, 0.0, white).astype(strip.dtype) for plane in blended]
+def _as_planes(window: Array, encoding: str | None) -> Stack:
+    if encoding is None:
+        return window
+    scale, interleaved = 1 / white_level(window.dtype), window.ravel()
+    planes = [(interleaved[c::3].astype(jnp.float32) * scale).reshape(window.shape[:2]) for c in range(3)]
+    return materialize(displayed(jnp.stack(planes), encoding))
+
+
+def _as_pixels(planes: Stack, old: Array, encoding: str) -> Array:
+    """`planes` are all three, or red and blue, and then green stays as it is in `old`."""
+    values = undisplayed(planes, encoding)
+    if not jnp.issubdtype(old.dtype, jnp.floating):
+        white = white_level(old.dtype)
+        values = clamp(values * white + 0.5, 0.0, white).astype(old.dtype)
+    new = [plane[..., None] for plane in materialize(list(values))]
+    channel = lax.broadcasted_iota(jnp.int32, old.shape, 2)
+    return jnp.where(channel == 0, new[0], jnp.where(channel == 2, new[-1], new[1] if len(new) == 3 else old))

@@ -102,3 +102,27 @@ def test_terms_of_another_model_are_refused(tmp_path, tca):
     (tmp_path / "a.xml").write_text(f'<tca focal="24" {tca}/>')
     with pytest.raises(ValueError, match="has no term"):
         Profile.load(tmp_path / "a.xml")
+
+
+@pytest.mark.parametrize("focal", [10, 18, 21, 30, 47, 55, 80])
+def test_a_zoom_is_interpolated_and_extrapolated_as_lensfun_does(tmp_path, focal):
+    lensfunpy = pytest.importorskip("lensfunpy")
+    element = '<tca model="poly3" focal="{}" vr="{}" cr="{}" br="{}"/>'
+    calibrated = (
+        (18, 1.002, 0.001, -0.0005),
+        (24, 1.001, 0, 0.0004),
+        (35, 1.0015, -0.001, 0),
+        (55, 0.999, 0, 0.001),
+    )
+    text = entry(1).replace(TCA.format(1.001), "".join(element.format(*terms) for terms in calibrated))
+    path = database(tmp_path / "a.xml", text)
+    (lens,) = lensfunpy.Database(xml=path.read_text(), load_common=False, load_bundled=False).lenses
+    theirs = (np.array(lens.interpolate_tca(focal).terms[::2]) - (1, 0, 0)) * np.hypot(1, 1.5) ** np.arange(3)
+    assert_allclose(load_tca(path, None, focal)["lateral"][0], theirs, atol=1e-6)
+
+
+def test_an_export_states_the_shot(tmp_path):
+    Profile(lens="Zoom 18-55mm at 26.5 mm").save(tmp_path / "a.xml", crop_factor=1.5)
+    root = ElementTree.parse(tmp_path / "a.xml")
+    stated = root.findtext("lens/model"), root.find(".//tca").get("focal"), root.findtext("lens/cropfactor")
+    assert stated == ("Zoom 18-55mm", "26.5", "1.5")

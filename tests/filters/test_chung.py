@@ -1,3 +1,5 @@
+from dataclasses import replace
+
 import numpy as np
 import pytest
 from helpers import oracles
@@ -5,9 +7,9 @@ from helpers.pictures import fringed, quantized
 from numpy.testing import assert_array_equal
 
 import jaxca
-from jaxca.filters.tile_methods import ChungMethod
-from jaxca.runtime.devices import Tiling
-from jaxca.runtime.tiles import run_tiled
+from jaxca.filters.stages import chung_stage
+from jaxca.runtime.frames import Pixels
+from jaxca.runtime.tiles import run_in_tiles
 
 
 def expected(image):
@@ -23,8 +25,9 @@ def test_agrees_with_the_sequential_scan(shape, rng):
 
 def test_tiles_leave_no_seams():
     image = quantized(fringed((90, 130)))
-    output = np.empty_like(image)
-    run_tiled(ChungMethod("srgb"), None, [image], [output], tiling=Tiling(41, 47))
+    output = run_in_tiles(
+        replace(chung_stage("srgb"), tile=(41, 47), strip=0), 1, Pixels(image, "srgb")
+    ).array
     assert_array_equal(output, expected(image))
 
 

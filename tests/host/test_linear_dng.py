@@ -13,7 +13,7 @@ from skimage.color import deltaE_cie76, rgb2lab
 import jaxca
 from jaxca import Profile
 from jaxca.color import to_linear
-from jaxca.host.linear_dng import counts_of, levels_of
+from jaxca.host.raw.linear_dng import counts_of, saturation_of
 from jaxca.io.raw import read_shot
 
 SHAPE = 96, 144
@@ -102,7 +102,7 @@ def test_what_the_later_stages_change_reaches_the_dng(tmp_path, capsys):
 def test_a_change_does_not_pull_a_highlight_below_white(tmp_path):
     shot = read_shot(write_dng(tmp_path / "a.dng", SCENE * 9, None), 1, unclipped=True)
     before = np.full(SCENE.shape, 65535, np.uint16)
-    counts = counts_of(shot.image, before, before // 2, shot.camera, levels_of(shot.image, shot.camera))
+    counts = counts_of(shot.image, before, before // 2, shot.camera, saturation_of(shot.image, shot.camera))
     assert (counts[SCENE[..., 1] > 0.2, 1] == 65535).all()
 
 

@@ -42,17 +42,3 @@ def test_a_warp_becomes_the_profile_that_leads_from_green_to_red_and_blue():
 )
 def test_a_warp_without_a_credible_color_shift_gives_no_profile(opcode):
     assert opcodes.color_shift(parsed(opcode), SHAPE) is None
-
-
-def test_a_mosaics_gain_maps_become_one_for_each_plane():
-    def gain_map(*area, gain):
-        return 9, struct.pack(">10I4dIf", *area, 1, 1, 1, 1, 0, 0, 1, gain)
-
-    maps = [
-        gain_map(top, left, 96, 144, 0, 1, 2, 2, gain=1 + top + left / 2) for top, left in np.ndindex(2, 2)
-    ]
-    kept, lost = opcodes.for_planes(parsed(*maps, (7, b"table")), np.array([[1, 2], [0, 1]]))
-    assert kept == parsed(
-        *(gain_map(0, 0, 96, 144, c, 1, 1, 1, gain=g) for c, g in ((1, 1), (2, 1.5), (0, 2)))
-    )
-    assert [opcode.kind for opcode in lost] == [7]

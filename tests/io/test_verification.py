@@ -36,7 +36,7 @@ def assert_stays(capsys, path, name):
 
 
 @pytest.mark.filterwarnings("ignore:.*left out")
-@pytest.mark.parametrize("format", formats.SUFFIXES)
+@pytest.mark.parametrize("format", [name for name in formats.SUFFIXES if name not in formats.BARE_FORMATS])
 def test_a_writer_that_loses_something_replaces_no_original(capsys, tmp_path, monkeypatch, format):
     jaxca.write(path := tmp_path / "a", TAGGED, format=format)
     faults = {

@@ -9,7 +9,7 @@ from numpy.testing import assert_allclose, assert_array_equal
 from PIL import Image, ImageOps
 
 import jaxca
-from jaxca.io.icc import srgb_profile
+from jaxca.io.color.icc import srgb_profile
 from jaxca.io.photo import Photo
 from jaxca.review.entry import Entry, examine
 

@@ -13,7 +13,7 @@ from jaxca.io.blocks import trailers, xmp
 from jaxca.io.blocks.trailers import Piece
 from jaxca.io.containers.parts import pixel_format
 from jaxca.io.conversion import as_color
-from jaxca.io.photo import Encoded, Origin, Photo, has_alpha, layout_of, new_metadata
+from jaxca.io.photo import Encoded, Origin, Photo, has_alpha, layout_of, new_metadata, origin_of
 
 MAX_SIDE, DTYPES, HOLDS_ALPHA, METADATA = 2**31 - 1, ("uint8",), True, ("icc", "xmp", "resolution")
 
@@ -109,7 +109,7 @@ def encode(photo: Photo, quality: None) -> Encoded:
     start = _FILE_HEADER + len(header)
     opening = struct.pack("<2sI4xI", b"BM", start + len(rows) + len(icc), start)
     packet = _XMP_LABEL + xmp.as_utf8(photo.xmp) + _XMP_END * bool(layout.trailer) if photo.xmp else b""
-    trailer = Piece(photo._origin.trailer_start if photo._origin else 0, layout.trailer)
+    trailer = Piece(origin_of(photo).trailer_start, layout.trailer)
     end = start + len(rows) + len(icc) + len(packet)
     pieces: list[bytes | bytearray] = [opening, header, rows, icc, packet, trailers.moved(trailer, end)]
     return Encoded(b"".join(pieces), trailers.left_behind(trailer, end))

@@ -20,7 +20,7 @@ from jaxca.io.containers.heif_items import Item, Property, Table, read_table, wr
 from jaxca.io.containers.parts import by_name, checksum, pixel_format
 from jaxca.io.conversion import change_depth
 from jaxca.io.exif import with_orientation
-from jaxca.io.photo import Encoded, Origin, Photo, color_codes, has_alpha, layout_of, new_metadata
+from jaxca.io.photo import Encoded, Origin, Photo, color_codes, has_alpha, layout_of, new_metadata, origin_of
 
 DTYPES, HOLDS_ALPHA, METADATA = ("uint8", "uint16"), True, ("icc", "exif", "xmp")
 
@@ -117,7 +117,7 @@ def encode(
         bits = layout.bits if layout and layout.bits > 8 else 10
         samples = change_depth(samples, 16, bits)
         left_out = () if layout and layout.bits > 8 else ("the precision beyond 10 bits",)
-    lossless = quality is None and (photo._origin is None or photo._origin.lossless)
+    lossless = quality is None and origin_of(photo).lossless
     default = (*(color_codes(photo) or (_UNSPECIFIED if photo.icc else _SRGB)), _BT601)
     primaries, transfer, matrix = _color_codes(layout.table) if layout else default
     matrix = _NO_MATRIX if lossless else matrix if matrix in (_BT709, _BT2020) else _BT601

@@ -15,7 +15,7 @@ from PIL.JpegImagePlugin import JpegImageFile
 
 from jaxca.errors import FileError
 from jaxca.io import budget, color_tags
-from jaxca.io.blocks import trailers
+from jaxca.io.blocks import credentials, trailers
 from jaxca.io.blocks.trailers import Move, Piece
 from jaxca.io.containers import jpeg_metadata, jpeg_trailer
 from jaxca.io.containers.jpeg_metadata import END, is_metadata, segments_of
@@ -89,10 +89,19 @@ def parse(data: bytes) -> Origin:
     trailing = jpeg_trailer.describe(parts, positions, Piece(end, layout.trailer))
     notices = tuple(f"kept {name} unchanged" for name in trailing)
     if "credentials" in positions:
-        notices += ("its content credentials no longer match the pixels",)
+        notices += (credentials.BROKEN,)
     metadata, extras = jpeg_metadata.read(parts)
     color = None if metadata["icc"] else color_tags.of_exif(metadata["exif"])
-    return Origin("jpeg", metadata, layout, extras + trailing, notices=notices, lossless=False, color=color)
+    return Origin(
+        "jpeg",
+        metadata,
+        layout,
+        extras + trailing,
+        notices=notices,
+        lossless=False,
+        color=color,
+        subsampled=layout.subsampled,
+    )
 
 
 def decode(data: bytes, origin: Origin) -> tuple[np.ndarray, Origin]:

@@ -42,7 +42,9 @@ def describe(parts: list[Part], positions: Mapping[str, int], trailer: Piece) ->
         head = data[start : start + min(size, 1 << 16)]
         budget.spend(budget.METADATA, len(head))
         names.append(
-            "the gain map" if any(sign in head for sign in _GAIN_MAP_SIGNS) else "the further MPO frames"
+            "the gain map"
+            if any(sign in head for sign in _GAIN_MAP_SIGNS)
+            else "the other pictures in the file"
         )
         covered = max(covered, start + size)
     if rest := data[covered:].strip(b"\0\xff\r\n"):

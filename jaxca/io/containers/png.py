@@ -15,7 +15,16 @@ from jaxca.io import budget, color_tags
 from jaxca.io.blocks import photoshop, trailers
 from jaxca.io.blocks.trailers import Piece
 from jaxca.io.containers.parts import Part, by_name, pixel_format, splice
-from jaxca.io.photo import METADATA_NAMES, Encoded, Origin, Photo, color_codes, layout_of, new_metadata
+from jaxca.io.photo import (
+    METADATA_NAMES,
+    Encoded,
+    Origin,
+    Photo,
+    color_codes,
+    layout_of,
+    new_metadata,
+    origin_of,
+)
 
 MAX_SIDE, DTYPES, HOLDS_ALPHA, METADATA = 1_000_000, ("uint8", "uint16"), True, tuple(METADATA_NAMES)
 
@@ -118,7 +127,7 @@ def encode(photo: Photo, quality: None) -> Encoded:
         pieces += image if part.kind == "IDAT" else [part.data]
     pieces.append(_chunk(b"IEND", b""))
     trailer, end = (
-        Piece(photo._origin.trailer_start if photo._origin else 0, layout.trailer),
+        Piece(origin_of(photo).trailer_start, layout.trailer),
         sum(map(len, pieces)),
     )
     return Encoded(b"".join([*pieces, trailers.moved(trailer, end)]), trailers.left_behind(trailer, end))

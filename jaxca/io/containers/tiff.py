@@ -33,7 +33,18 @@ from jaxca.io.directories import (
     value_of,
 )
 from jaxca.io.exif import DESCRIPTIVE_TAGS, exif_of_tiff, resolution_of
-from jaxca.io.photo import METADATA_NAMES, Encoded, Origin, Photo, has_alpha, is_gray, layout_of, new_metadata
+from jaxca.io.photo import (
+    METADATA_NAMES,
+    Encoded,
+    Origin,
+    Photo,
+    has_alpha,
+    is_gray,
+    layout_of,
+    new_metadata,
+    origin_of,
+    with_origin,
+)
 
 MAX_SIDE, HOLDS_ALPHA, METADATA = 2**32 - 1, True, tuple(METADATA_NAMES)
 DTYPES = ("uint8", "uint16", "float16", "float64", "float32")
@@ -165,8 +176,8 @@ def encode(photo: Photo, quality: None) -> Encoded:
     else:
         # An EXIF block is itself a TIFF without pixels. Building on it keeps the maker note where it was.
         host, lost = tiff_graft.host_of_exif(photo.exif, big=samples.nbytes > _CLASSIC_LIMIT)
-        metadata = new_metadata(replace(photo, _origin=None), "tiff")
-        left_out += [*lost, *(photo._origin.extras if layout and photo._origin else ())]
+        metadata = new_metadata(with_origin(photo, None), "tiff")
+        left_out += [*lost, *(origin_of(photo).extras if layout else ())]
     coded = io.BytesIO()
     tifffile.imwrite(
         coded, samples, byteorder=host.dialect.order, bigtiff=host.dialect.big, metadata=None, **options
@@ -263,7 +274,7 @@ def _samples(page: tifffile.TiffPage, data: bytes) -> np.ndarray:
 
 def _samples_to_write(photo: Photo, layout: Layout | None) -> tuple[np.ndarray, dict[str, Any]]:
     samples = np.atleast_3d(photo.pixels)
-    premultiplied = layout and photo._origin and photo._origin.premultiplied
+    premultiplied = layout and origin_of(photo).premultiplied
     kinds: list[int] = [EXTRASAMPLE.ASSOCALPHA if premultiplied else EXTRASAMPLE.UNASSALPHA] * has_alpha(
         samples
     )

@@ -13,7 +13,7 @@ from jaxca.io.blocks import trailers
 from jaxca.io.blocks.trailers import Piece
 from jaxca.io.containers.parts import pixel_format
 from jaxca.io.conversion import as_color
-from jaxca.io.photo import Encoded, Origin, Photo, has_alpha, layout_of
+from jaxca.io.photo import Encoded, Origin, Photo, has_alpha, layout_of, origin_of
 
 MAX_SIDE, DTYPES, HOLDS_ALPHA, METADATA = 16383, ("uint8",), True, ("icc", "exif", "xmp")
 
@@ -64,7 +64,7 @@ def decode(data: bytes, origin: Origin) -> tuple[np.ndarray, Origin]:
 def encode(photo: Photo, quality: int | None) -> Encoded:
     import imageio.v3 as imageio
 
-    lossless = quality is None and (photo._origin is None or photo._origin.lossless)
+    lossless = quality is None and origin_of(photo).lossless
     coded: bytes | bytearray = imageio.imwrite(
         "<bytes>",
         as_color(photo.pixels),
@@ -88,7 +88,7 @@ def encode(photo: Photo, quality: int | None) -> Encoded:
     others = b"".join(
         _chunk(name, one) for name, one in chunks if name not in _FIELDS or getattr(photo, _FIELDS[name])
     )
-    piece, end = Piece(photo._origin.trailer_start if photo._origin else 0, trailer), len(coded) + len(others)
+    piece, end = Piece(origin_of(photo).trailer_start, trailer), len(coded) + len(others)
     pieces = [b"RIFF", (end - 8).to_bytes(4, "little"), coded[8:], others, trailers.moved(piece, end)]
     return Encoded(b"".join(pieces), trailers.left_behind(piece, end))
 

@@ -1,6 +1,7 @@
 """Writes a linear DNG: a preview on the first page, and below it the camera's colors in lossless JPEG."""
 
 import io
+import zlib
 from collections.abc import Mapping
 from typing import Any, NamedTuple
 
@@ -13,16 +14,18 @@ from jaxca.io.blocks import xmp
 from jaxca.io.directories import BYTE, LONG, RATIONAL, SHORT, SUB_IMAGES, UNDEFINED, Dialect, value_of
 from jaxca.io.exif import copy_tags
 from jaxca.io.formats import DNG
-from jaxca.io.photo import Encoded, Origin, Photo, layout_of
+from jaxca.io.photo import Encoded, Origin, Photo, layout_of, origin_of, with_origin
 from jaxca.io.raw import dng_tags, opcodes
 from jaxca.io.raw.dng_tags import ASCII, SIGNED_RATIONAL, Tag
 from jaxca.io.raw.exif import first_page
-from jaxca.io.raw.shot import Camera, Shot
+from jaxca.io.raw.light import Camera
+from jaxca.io.raw.shot import Shot
 from jaxca.runtime.threads import in_parallel
 
 WHITE = 65535
 _MAKE, _MODEL, _ORIENTATION, _BACKWARD_VERSION = 271, 272, 274, 50707
-_BLACK_LEVEL, _WHITE_LEVEL, _AS_SHOT_NEUTRAL, _ILLUMINANT, _PREVIEW_COLOR = 50714, 50717, 50728, 50778, 50970
+_ILLUMINANT, _COLORIMETRIC_REFERENCE, _PREVIEW_COLOR, _THIRD_ILLUMINANT = 50778, 50879, 50970, 52529
+_HDR_OUTPUT = (2,)  # A colorimetric reference.
 _D65, _SRGB = 21, 2
 _TILE = 256
 _DENOMINATOR = 1_000_000
@@ -38,50 +41,62 @@ class _Layout(NamedTuple):
 
 
 def negative(counts: np.ndarray, preview: np.ndarray, shot: Shot, camera: Camera, removed: float) -> Photo:
-    """What `encode` takes. `counts` run from 0 to WHITE, and lack the share `removed` of the color shift."""
-    source = shot.tags
+    """For `encode`. `counts` run to WHITE, or as floats to 1. `removed` is the part of the shift undone."""
+    source, is_float = shot.tags, counts.dtype.kind == "f"
+    passed_on = [opcodes.without_color_shift(opcode, removed) for opcode in source.opcode_lists[2]]
+    backward = _backward_version(source.of_camera, passed_on, is_float)
     of_camera = {**source.of_camera, **_color_tags(source.of_camera, camera)}
     version = source.of_camera.get(dng_tags.VERSION, Tag(BYTE, b"")).values
     of_camera |= {
-        dng_tags.VERSION: Tag(BYTE, max(version[:4] if isinstance(version, bytes) else b"", b"\1\4\0\0")),
-        _BACKWARD_VERSION: Tag(BYTE, b"\1\3\0\0"),
+        dng_tags.VERSION: Tag(
+            BYTE, max(version[:4] if isinstance(version, bytes) else b"", backward, b"\1\4\0\0")
+        ),
+        _BACKWARD_VERSION: Tag(BYTE, backward),
         _ORIENTATION: Tag(SHORT, (shot.orientation,)),
         _PREVIEW_COLOR: Tag(LONG, (_SRGB,)),
     }
     of_camera.setdefault(dng_tags.UNIQUE_MODEL, Tag(ASCII, _camera_name(shot.exif)))
+    if shot.private_data:
+        of_camera.setdefault(dng_tags.PRIVATE_DATA, Tag(BYTE, shot.private_data))
     rows, cols = shot.camera_crop
     of_image = {
         **source.of_image,
         # darktable reads no black level from a linear DNG, so any other would fog its picture.
-        _BLACK_LEVEL: Tag(SHORT, (0,) * 3),
-        _WHITE_LEVEL: Tag(SHORT, (WHITE,) * 3),
+        dng_tags.BLACK_LEVEL: Tag(SHORT, (0,) * 3),
+        dng_tags.WHITE_LEVEL: Tag(SHORT, (1 if is_float else WHITE,) * 3),
         dng_tags.CROP_ORIGIN: Tag(LONG, (cols.start, rows.start)),
         dng_tags.CROP_SIZE: Tag(LONG, (cols.stop - cols.start, rows.stop - rows.start)),
     }
-    on_stored, on_linear, on_planes = source.opcode_lists
-    vignetting, lost = opcodes.for_planes(on_linear, camera.cell)
-    warps = [opcodes.without_color_shift(opcode, removed) for opcode in on_planes]
-    for tag, kept in zip(dng_tags.OPCODE_LISTS[1:], (vignetting, warps), strict=True):
-        if kept:
-            of_image[tag] = Tag(UNDEFINED, opcodes.packed(kept))
-    omitted = {
-        "the opcodes for the sensor's own values, such as its bad pixels": on_stored or lost,
-        "a damaged list of opcodes": source.has_damaged_opcodes,
-    }
-    layout = _Layout(preview, of_camera, of_image)
-    origin = Origin(DNG, {}, layout, omitted=tuple(name for name, is_so in omitted.items() if is_so))
+    if passed_on:
+        of_image[dng_tags.OPCODE_LISTS[2]] = Tag(UNDEFINED, opcodes.packed(passed_on))
+    origin = Origin(DNG, {}, _Layout(preview, of_camera, of_image), omitted=shot.omitted)
     packet = xmp.without(shot.xmp, _SLIDERS) if shot.xmp and removed else shot.xmp
-    return Photo(counts, "linear", exif=shot.exif, xmp=packet, _origin=origin)
+    return with_origin(Photo(counts, "linear", exif=shot.exif, xmp=packet), origin)
+
+
+def _backward_version(tags: Mapping[int, Tag], passed_on: list[opcodes.Opcode], is_float: bool) -> bytes:
+    """The oldest version of the specification whose readers can develop what the file holds."""
+    needed = [b"\1\4\0\0" if is_float else b"\1\3\0\0"]
+    needed += [opcode.version.to_bytes(4) for opcode in passed_on if not opcode.is_optional]
+    if _THIRD_ILLUMINANT in tags:
+        needed.append(b"\1\6\0\0")
+    if (reference := tags.get(_COLORIMETRIC_REFERENCE)) and reference.values == _HDR_OUTPUT:
+        needed.append(b"\1\7\0\0")
+    return max(needed)
 
 
 def encode(photo: Photo) -> Encoded:
-    if not (photo._origin and (layout := layout_of(photo, DNG))):
+    if not (layout := layout_of(photo, DNG)):
         raise FileError("only `jaxca correct` writes a DNG, and only of a raw file. Write a TIFF instead.")
     dialect = Dialect.of(photo.exif) if photo.exif else Dialect()
     of_camera = layout.of_camera | ({dng_tags.XMP: Tag(BYTE, photo.xmp)} if photo.xmp else {})
     # LibRaw and RawTherapee misread a tile that is wider than the picture.
     side = min(_TILE, -(-photo.pixels.shape[1] // 32) * 16)
+    is_float = photo.pixels.dtype.kind == "f"
     tiles = _lossless_tiles(photo.pixels, side)
+    coding: Any = (
+        {"compression": "zlib", "predictor": 3} if is_float else {"compression": "jpeg", "bitspersample": 16}
+    )
     if sum(map(len, tiles)) > _LARGEST_FILE:
         raise FileError("the picture does not fit a DNG's 4 GB. Write a TIFF instead.")
     stream = io.BytesIO()
@@ -100,11 +115,10 @@ def encode(photo: Photo) -> Encoded:
         writer.write(
             iter(tiles),
             shape=photo.pixels.shape,
-            dtype=np.uint16,
+            dtype=photo.pixels.dtype,
             photometric=dng_tags.LINEAR_RAW,
             planarconfig="contig",
-            compression="jpeg",
-            bitspersample=16,
+            **coding,
             tile=(side, side),
             software=False,
             metadata=None,
@@ -115,15 +129,17 @@ def encode(photo: Photo) -> Encoded:
     page = dialect.read(file, dialect.first(file))[0]
     described = copy_tags(file, photo.exif, first_page(photo.exif)) if photo.exif else {}
     dialect.append_first(file, {**described, **page, SUB_IMAGES: page[SUB_IMAGES]._replace(type=LONG)})
-    return Encoded(file, photo._origin.omitted)
+    return Encoded(file, origin_of(photo).omitted)
 
 
 def _lossless_tiles(counts: np.ndarray, side: int) -> list[bytes]:
-    """The only lossless compression that DNG allows 16-bit integers before version 1.7."""
+    """Before version 1.7, DNG allows one lossless compression for 16-bit integers, and one for floats."""
 
     def compressed(corner: tuple[int, int]) -> bytes:
         tile = counts[corner[0] :, corner[1] :][:side, :side]
         whole = np.pad(tile, ((0, side - tile.shape[0]), (0, side - tile.shape[1]), (0, 0)), "edge")
+        if whole.dtype.kind == "f":
+            return zlib.compress(imagecodecs.floatpred_encode(whole, axis=-2).tobytes(), 3)
         # darktable decodes only the first predictor.
         options = {"predictor": 1, "bitspersample": 16, "colorspace": "RGB", "outcolorspace": "RGB"}
         return bytes(imagecodecs.jpeg8_encode(whole, lossless=True, **options))  # type: ignore[arg-type]
@@ -134,7 +150,7 @@ def _lossless_tiles(counts: np.ndarray, side: int) -> list[bytes]:
 
 
 def _color_tags(source: Mapping[int, Tag], camera: Camera) -> dict[int, Tag]:
-    tags = {_AS_SHOT_NEUTRAL: _rationals(RATIONAL, 1 / camera.balance)}
+    tags = {dng_tags.AS_SHOT_NEUTRAL: _rationals(RATIONAL, 1 / camera.balance)}
     if dng_tags.COLOR_MATRIX not in source:
         tags[dng_tags.COLOR_MATRIX] = _rationals(SIGNED_RATIONAL, camera.from_xyz)
         tags[_ILLUMINANT] = Tag(SHORT, (_D65,))

@@ -15,16 +15,28 @@ from jaxca.io.mark import marks
 from jaxca.io.raw import opcodes
 from jaxca.io.raw.exif import first_page, is_dng
 from jaxca.io.raw.opcodes import Opcode
+from jaxca.io.raw.white_balance import gains_of_white_xy
 
 ASCII, SIGNED_RATIONAL = 2, 10
 SUBFILE_TYPE, COMPRESSION, PHOTOMETRIC, XMP = 254, 259, 262, 700
 VERSION, UNIQUE_MODEL, CROP_ORIGIN, CROP_SIZE, COLOR_MATRIX = 50706, 50708, 50719, 50720, 50721
 OPCODE_LISTS = 51008, 51009, 51022  # For the stored values, the linear ones, and the demosaicked ones.
+BLACK_LEVEL, WHITE_LEVEL, AS_SHOT_NEUTRAL, PRIVATE_DATA = 50714, 50717, 50728, 50740
 LINEAR_RAW = 34892
+_WIDTH, _HEIGHT, _SAMPLE_FORMAT, _FLOAT = 256, 257, 339, 3
 _BASELINE_EXPOSURE, _ACTIVE_AREA, _CFA, _LOSSY_JPEG = 50730, 50829, 32803, 34892
 # These hold for the demosaicked picture too, and contain no offsets.
 _OF_THE_CAMERA = frozenset(
-    {33723, VERSION, UNIQUE_MODEL, 50709, 50735, 50736, 50827}  # IPTC, and what took the picture.
+    {
+        33723,
+        VERSION,
+        UNIQUE_MODEL,
+        50709,
+        50735,
+        50736,
+        50827,
+        PRIVATE_DATA,
+    }  # IPTC, and what took the picture.
     | {*range(COLOR_MATRIX, 50725), 50727, 50778, 50779, 50931, 50964, 50965, *range(52529, 52536)}  # Color.
     | {_BASELINE_EXPOSURE, 50731, 50732, 50734, 50739, 50879, 51041, 51109, 51110}  # Exposure and noise.
     | {50932, 50934, *range(50936, 50943), 50981, 50982, 51107, 51108, 52537, 52544, 52551}  # The profile.
@@ -54,6 +66,9 @@ class DngTags:
     corner: tuple[int, int] = (0, 0)  # Of the active area, in the stored frame.
     crop: tuple[float, ...] = ()  # Top, left, height and width, in the stored frame.
     exposure: float = 0.0  # In stops.
+    shape: tuple[int, int] = (0, 0)  # Of the active area.
+    balance: tuple[float, ...] = ()  # Each channel's gain, if the file states its white as a chromaticity.
+    float_levels: tuple[list[float], ...] = ()  # Black and white, if the values are floats.
 
 
 def read_dng_tags(data: bytes) -> DngTags:
@@ -79,7 +94,15 @@ def read_dng_tags(data: bytes) -> DngTags:
             is_damaged = True
     if numbers(image.get(COMPRESSION), 1) == [_LOSSY_JPEG]:
         lists[1] = [one for one in lists[1] if one.kind != opcodes.MAP_POLYNOMIAL]
-    top, left, *_ = map(int, numbers(image.get(_ACTIVE_AREA), 4) or (0, 0))
+    stored_size = (sum(numbers(image.get(tag), 1)) for tag in (_HEIGHT, _WIDTH))
+    height, width = map(int, stored_size)
+    top, left, bottom, right = map(int, numbers(image.get(_ACTIVE_AREA), 4) or (0, 0, height, width))
+    is_float = _FLOAT in (numbers(image.get(_SAMPLE_FORMAT), 1) or numbers(image.get(_SAMPLE_FORMAT), 3))
+    levels = tuple(
+        numbers(image.get(tag), 3) or numbers(image.get(tag), 1) or [default]
+        for tag, default in ((BLACK_LEVEL, 0.0), (WHITE_LEVEL, 1.0))
+    )
+    balance = () if AS_SHOT_NEUTRAL in page else gains_of_white_xy(lambda tag, n: numbers(page.get(tag), n))
     x, y = numbers(image.get(CROP_ORIGIN), 2) or (0, 0)
     size = numbers(image.get(CROP_SIZE), 2)
     (stops,) = numbers(page.get(_BASELINE_EXPOSURE), 1) or (0,)
@@ -91,6 +114,9 @@ def read_dng_tags(data: bytes) -> DngTags:
         (top, left),
         (top + y, left + x, *size[::-1]) if size else (),
         stops if abs(stops) <= _MOST_STOPS else 0,
+        (max(min(bottom, height) - top, 0), max(min(right, width) - left, 0)),
+        balance,
+        levels if is_float else (),
     )
 
 

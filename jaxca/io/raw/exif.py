@@ -20,7 +20,7 @@ from jaxca.io.directories import (
     Value,
     value_of,
 )
-from jaxca.io.exif import DESCRIPTIVE_TAGS, MAKER_NOTE, ORIENTATION, copy_tags
+from jaxca.io.exif import DESCRIPTIVE_TAGS, MAKER_NOTE, ORIENTATION, copy_tags, maker_note_of
 
 _ASCII = 2
 _MAKE, _MODEL, _MODIFIED, _EXIF_VERSION, _DNG_VERSION = 271, 272, 306, 36864, 50706
@@ -64,6 +64,10 @@ def exif_of_raw(data: bytes, raw: Any) -> bytes | None:
         if shot:
             offset = dialect.append(file, {_EXIF_VERSION: Value(UNDEFINED, 4, b"0232"), **shot})
             page[EXIF] = dialect.pack(LONG, [offset])
+    if isinstance(pointer := page.get(EXIF), Value) and (lens := _lens_name(raw)):
+        tags, _ = dialect.read(file, dialect.offset_at(pointer.data, 0))
+        if _LENS not in tags or not value_of(file, tags[_LENS]).data.strip(b"\0 -"):
+            page[EXIF] = dialect.pack(LONG, [dialect.append(file, {**tags, _LENS: _text(lens.encode())})])
     dialect.append_first(file, page)
     return bytes(file) if page else None
 
@@ -124,9 +128,23 @@ def _shot_tags(dialect: Dialect, raw: Any) -> dict[int, Value]:
                 tags[tag] = dialect.pack(RATIONAL, [ratio.numerator, ratio.denominator])
     if shot.timestamp and shot.timestamp.year > 1970:
         tags[_TAKEN] = _time(shot.timestamp)
-    if raw.lens.model:
-        tags[_LENS] = _text(raw.lens.model.encode())
     return tags
+
+
+def _lens_name(raw: Any) -> str:
+    """As LibRaw has read it, perhaps from the maker note. Some notes give only its focal lengths."""
+    name, _, shortest, longest = raw.lens
+    if name or not 0 < shortest <= longest:
+        return name
+    return f"{shortest:g}mm" if shortest == longest else f"{shortest:g}-{longest:g}mm"
+
+
+def private_data(data: bytes) -> bytes:
+    """The maker note as Adobe's converter keeps it in a DNG: with its byte order and its old offset."""
+    if not (first_page(data) and (note := maker_note_of(data))) or note.start + note.size > len(data):
+        return b""
+    body = data[:2] + (note.start & 0xFFFFFFFF).to_bytes(4) + value_of(data, note).data
+    return b"Adobe\0MakN" + len(body).to_bytes(4) + body + bytes(len(body) % 2)
 
 
 def _records_of_crw(data: bytes) -> dict[int, bytes]:

@@ -9,9 +9,9 @@ import numpy as np
 from jaxca.io import budget
 
 WARP_RECTILINEAR, FIX_VIGNETTE_RADIAL, MAP_POLYNOMIAL, GAIN_MAP = 1, 3, 8, 9
-_TERMS_OF_WARP = {WARP_RECTILINEAR: 6, 2: 4, 14: 19}  # For each plane. The others: fisheye, and DNG 1.6's.
+SCALE_PER_ROW, SCALE_PER_COLUMN = 12, 13
+TERMS_OF_WARP = {WARP_RECTILINEAR: 6, 2: 4, 14: 19}  # For each plane. The others: fisheye, and DNG 1.6's.
 _HEADER = struct.Struct(">4I")
-_AREA = struct.Struct(">8I")  # Top, left, bottom, right, first plane, planes, row pitch, column pitch.
 _LARGEST_SHIFT = 0.05  # Of the radius. No lens comes near it.
 
 
@@ -20,6 +20,10 @@ class Opcode(NamedTuple):
     version: int
     flags: int
     data: bytes
+
+    @property
+    def is_optional(self) -> bool:
+        return bool(self.flags & 1)
 
 
 class ColorShift(NamedTuple):
@@ -78,38 +82,9 @@ def without_color_shift(opcode: Opcode, share: float) -> Opcode:
     return opcode._replace(data=opcode.data[:4] + moved + opcode.data[4 + len(moved) :])
 
 
-def for_planes(opcodes: Iterable[Opcode], cell: np.ndarray | None) -> tuple[list[Opcode], list[Opcode]]:
-    """The vignetting opcodes of a mosaic, restated for three planes; and those that cannot be.
-
-    `cell` holds the colors of the mosaic's first 2 × 2 pixels, and is None if there were planes already.
-    """
-    kept, lost, mapped = [], [], set()
-    for opcode in opcodes:
-        if opcode.kind == FIX_VIGNETTE_RADIAL or (opcode.kind == GAIN_MAP and cell is None):
-            kept.append(opcode)
-            continue
-        if opcode.kind != GAIN_MAP or cell is None or len(opcode.data) < _AREA.size:
-            lost.append(opcode)
-            continue
-        top, left, bottom, right, _, _, *pitch = _AREA.unpack_from(opcode.data)
-        if pitch == [1, 1]:
-            area = top, left, bottom, right, 0, 3
-        elif pitch == [2, 2]:
-            color = int(cell[top % 2, left % 2])
-            area = top - top % 2, left - left % 2, bottom, right, color, 1
-            if (place := (*area[:2], color)) in mapped:  # The second green's map would square the gain.
-                continue
-            mapped.add(place)
-        else:
-            lost.append(opcode)
-            continue
-        kept.append(opcode._replace(data=_AREA.pack(*area, 1, 1) + opcode.data[_AREA.size :]))
-    return kept, lost
-
-
 def _terms(opcode: Opcode) -> np.ndarray | None:
     """A warp's terms as (plane, term), if it has them for each of three planes."""
-    count = 3 * _TERMS_OF_WARP.get(opcode.kind, 0)
+    count = 3 * TERMS_OF_WARP.get(opcode.kind, 0)
     if not count or int.from_bytes(opcode.data[:4]) != 3 or len(opcode.data) < 4 + 8 * count:
         return None
     terms = np.frombuffer(opcode.data, ">f8", count, 4).reshape(3, -1)

@@ -11,7 +11,7 @@ import jax.numpy as jnp
 import numpy as np
 from jaxtyping import Array, Float
 
-from jaxca.planes import stored
+from jaxca.planes import materialize
 from jaxca.restore.blind.lens_blur import Blur, Optics, contrast
 from jaxca.restore.blind.patch_spectra import ACROSS, DOWN, PAIRS, PATCH, Spectra, gradient_gain
 from jaxca.restore.blind.ratio_fit import NATURAL_SOFTNESS
@@ -76,7 +76,7 @@ class Scene(NamedTuple):
 def misfit(blur: Blur, scene: Scene, spectra: Spectra, optics: Optics, price: Array) -> Float[Array, ""]:
     """The negative log likelihood of one cell, less `price` times the share of power that passes."""
     passed = _passed_products(blur, optics)
-    expected, recorded = stored(
+    expected, recorded = materialize(
         (_expected(passed, scene, spectra), _aligned(spectra.products, blur.shift[0]))
     )
     log_determinant, trace = _log_determinant_and_trace(expected, recorded)
@@ -92,10 +92,10 @@ def _passed_products(blur: Blur, optics: Optics) -> Float[Array, "pairs down acr
     down, across = (
         np.linspace(axis.min() - 1 / PATCH, axis.max() + 1 / PATCH, axis.size + 2) for axis in (DOWN, ACROSS)
     )
-    passed = stored(contrast(blur, optics, down[:, None], across[None, :])[0])
+    passed = materialize(contrast(blur, optics, down[:, None], across[None, :])[0])
     products = jnp.stack([passed[one] * passed[other] for one, other in PAIRS])
-    products = stored((products[:, :-2] + 4 * products[:, 1:-1] + products[:, 2:]) / 6)
-    return stored((products[..., :-2] + 4 * products[..., 1:-1] + products[..., 2:]) / 6)
+    products = materialize((products[:, :-2] + 4 * products[:, 1:-1] + products[:, 2:]) / 6)
+    return materialize((products[..., :-2] + 4 * products[..., 1:-1] + products[..., 2:]) / 6)
 
 
 def _expected(passed: Array, scene: Scene, spectra: Spectra) -> Float[Array, "pairs down across"]:
@@ -105,8 +105,8 @@ def _expected(passed: Array, scene: Scene, spectra: Spectra) -> Float[Array, "pa
     measured = jnp.sum(spectra.products[:3].real * band, (1, 2)) / band.sum()
     amplitudes = jnp.sqrt(measured + 1e-6) * jnp.exp(scene.gains)
     roots = amplitudes[None, :, None] * (_USUAL_COLORS + 0.05 * scene.colors)
-    fine, coarse = stored(jnp.sum(roots[:, _ONE] * roots[:, _OTHER], -1))[..., None, None]
-    signal = stored(power[None] * (fine + np.exp(-_LOG_RADIUS)[None] * coarse) * passed)
+    fine, coarse = materialize(jnp.sum(roots[:, _ONE] * roots[:, _OTHER], -1))[..., None, None]
+    signal = materialize(power[None] * (fine + np.exp(-_LOG_RADIUS)[None] * coarse) * passed)
     # Tone curves, clipping and compression add faint detail that no lens blurred, to all channels at once.
     level, slope = scene.artifacts
     artifacts = MOST_ARTIFACTS * jax.nn.sigmoid(2 * level - 3) * jnp.exp((slope / 2 - 1) * _LOG_RADIUS)
@@ -121,7 +121,7 @@ def _aligned(products: Array, shift: Float[Array, "3 2"]) -> Float[Array, "pairs
     down, across = 2 * np.pi * (shift[_ONE[3:]] - shift[_OTHER[3:]]).T[..., None, None]
     # By axis, which spares a sine and a cosine at every frequency.
     down, across = down * DOWN[None], across * ACROSS[None]
-    cos, sin, cos_across, sin_across = stored([f(x) for x in (down, across) for f in (jnp.cos, jnp.sin)])
+    cos, sin, cos_across, sin_across = materialize([f(x) for x in (down, across) for f in (jnp.cos, jnp.sin)])
     turned = products[3:].real * (cos * cos_across - sin * sin_across)
     turned -= products[3:].imag * (sin * cos_across + cos * sin_across)
     return jnp.concatenate([products[:3].real, turned])

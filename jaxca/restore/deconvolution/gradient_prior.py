@@ -11,7 +11,7 @@ import jax
 import jax.numpy as jnp
 from jaxtyping import Array, Float
 
-from jaxca.planes import stored
+from jaxca.planes import materialize
 from jaxca.restore.deconvolution.gradient_terms import (
     PEDESTAL,
     Plane,
@@ -97,7 +97,9 @@ def restore_channel(
     metric = data_metric + _prior_metric(shape, slope_step, curvature_step, jnp.sum(hue_steps))
 
     def normal(plane: Array) -> Array:
-        rows = [stored(step * row) for step, row in zip(steps, apply_stencils(stencils, plane), strict=True)]
+        rows = [
+            materialize(step * row) for step, row in zip(steps, apply_stencils(stencils, plane), strict=True)
+        ]
         spectrum = jnp.fft.rfft2(transpose_stencils(stencils, rows)) + data_metric * jnp.fft.rfft2(plane)
         return jnp.fft.irfft2(spectrum / metric, shape)
 

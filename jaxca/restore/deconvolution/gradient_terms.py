@@ -10,7 +10,7 @@ from typing import Any, NamedTuple
 import jax.numpy as jnp
 from jaxtyping import Array, Float
 
-from jaxca.planes import clamp, stored
+from jaxca.planes import clamp, materialize
 from jaxca.restore.fourier import smoothed
 
 DARK_LEVEL = 0.05  # ε of Eq. 16.
@@ -97,7 +97,12 @@ def _hue_terms(other: Plane, beta: Array) -> list[Term]:
     for offset in (DOWN, ACROSS):
         here, ahead = _ahead(wrapped, (0, 0)), _ahead(wrapped, offset)
         size = jnp.sqrt((here**2 + ahead**2) / 2)
-        terms.append(Term({(0, 0): stored(-ahead / size), offset: stored(here / size)}, stored(beta * size)))
+        terms.append(
+            Term(
+                {(0, 0): materialize(-ahead / size), offset: materialize(here / size)},
+                materialize(beta * size),
+            )
+        )
     return terms
 
 
@@ -110,14 +115,15 @@ def _dark_terms(own: Plane, others: Planes, shares: Array, weight: Array) -> lis
     total = jnp.sum(shares)
     portions = (shares / jnp.maximum(total, 1e-6))[:, None, None]
     mask = smoothed(jnp.sum(portions * (jnp.maximum(others, own[None]) <= DARK_LEVEL), 0), DARK_MASK_SIGMA)
-    stiffness = stored(weight * total * _ahead(_wrapped(mask), (0, 0)) ** 2)
+    stiffness = materialize(weight * total * _ahead(_wrapped(mask), (0, 0)) ** 2)
     return [
-        (stiffness, stored(slope)) for slope in apply_stencils(DERIVATIVES[:2], jnp.sum(portions * others, 0))
+        (stiffness, materialize(slope))
+        for slope in apply_stencils(DERIVATIVES[:2], jnp.sum(portions * others, 0))
     ]
 
 
 def _wrapped(plane: Plane) -> Array:
-    return stored(jnp.pad(plane, 2, "wrap"))
+    return materialize(jnp.pad(plane, 2, "wrap"))
 
 
 def _ahead(wrapped: Array, offset: tuple[int, int]) -> Array:

@@ -14,7 +14,7 @@ import numpy as np
 from jax import lax
 from jaxtyping import Array, Float, Int
 
-from jaxca.planes import clamp, larger, smaller, stored
+from jaxca.planes import clamp, larger, materialize, smaller
 from jaxca.restore.mosaic.bayer_prior import PRIOR, Prior, Round
 from jaxca.restore.mosaic.lens_operator import (
     Sensor,
@@ -83,19 +83,21 @@ def read_tile(sensor: Sensor, corner: Array, size: int = SIZE) -> Tile:
         seen, odd = ends + view.displacement(ends), lattice[:, :1] % 2
         high = jnp.floor((clamp(seen[:, 1:] + 0.5, 1, last) - odd) / 2)
         low = jnp.ceil((larger(seen[:, :1] - 0.5, 0) - odd) / 2)
-        sites = stored(smaller(larger(lattice, 2 * low + odd), 2 * high + odd).astype(jnp.int32))
-        sources = stored(view.sources(sites))
+        sites = materialize(smaller(larger(lattice, 2 * low + odd), 2 * high + odd).astype(jnp.int32))
+        sources = materialize(view.sources(sites))
         samples = view.straightened(sensor.read(sites), sites, sources)
         places = (lines + view.displacement(lines) - lattice[:, :1]) / 2
         return samples, view.sampling(sources), places, view.blur(size // 2), view.blur(size)
 
     samples, sampling, places, coarse_blur, blur = jax.vmap(read_channel)(jnp.arange(2, dtype=jnp.int32))
-    return stored(Tile(sensor.read(mirrored), samples, through_blur(sampling, blur), places, coarse_blur))
+    return materialize(
+        Tile(sensor.read(mirrored), samples, through_blur(sampling, blur), places, coarse_blur)
+    )
 
 
 def restore(tile: Tile, prior: Prior) -> Float[Array, "3 size size"]:
     level = lax.stop_gradient(jnp.abs(tile.mosaic).mean() + jnp.abs(tile.samples).mean()) / 2 + 1e-12
-    mosaic, samples = stored((tile.mosaic * (1 / level), tile.samples * (1 / level)))
+    mosaic, samples = materialize((tile.mosaic * (1 / level), tile.samples * (1 / level)))
     record = Separable.of(tile.recording)
     green = _first_green(mosaic)
     recorded = record(green)
@@ -105,7 +107,7 @@ def restore(tile: Tile, prior: Prior) -> Float[Array, "3 size size"]:
     def refine(state: tuple[Array, Array], round: Round) -> tuple[tuple[Array, Array], None]:
         green, recorded = state
         gain = coupling * _gain(samples, recorded, round.gain, _WIDE)
-        chroma, mismatch = _chroma_penalty(samples, recorded, stored(gain), round)
+        chroma, mismatch = _chroma_penalty(samples, recorded, materialize(gain), round)
         return _better_green(state, _luma_penalty(green, round), chroma, mismatch, record, spread), None
 
     (green, recorded), _ = loops.scan(refine, (green, recorded), prior.rounds)
@@ -129,7 +131,7 @@ def _first_green(mosaic: Array) -> Array:
     mean = (down * sums[0] + across * sums[1]) / (2 * (across + down))
     filled = jnp.where(_is_green(len(mosaic)), around.at(), mean).reshape(mosaic.shape)
     # The outermost ring lacks neighbors.
-    return stored(jnp.pad(stored(filled)[1:-1, 1:-1], 1, mode="edge"))
+    return materialize(jnp.pad(materialize(filled)[1:-1, 1:-1], 1, mode="edge"))
 
 
 def _better_green(
@@ -146,14 +148,14 @@ def _better_green(
     """
     green = start[0]
     unknown = (~_is_green(len(green)) * inside(green.shape)).reshape(green.shape)
-    scale = stored(unknown / (total(spread.squared()(chroma.diagonal())) + luma.diagonal() + TINY))
+    scale = materialize(unknown / (total(spread.squared()(chroma.diagonal())) + luma.diagonal() + TINY))
 
     def iterate(state: tuple[Any, ...], _: None) -> tuple[tuple[Any, ...], None]:
         green, recorded, mismatch, roughness, direction, previous = state
-        residual = stored(total(spread(mismatch)) - roughness)
-        downhill = stored(scale * residual)
+        residual = materialize(total(spread(mismatch)) - roughness)
+        downhill = materialize(scale * residual)
         size = dot(residual, downhill) + SOLVED
-        direction = stored(downhill + size / previous * direction)
+        direction = materialize(downhill + size / previous * direction)
         seen = record(direction)
         by_chroma, by_luma = chroma(seen), luma(direction)
         length = size / (dot(seen, by_chroma) + dot(direction, by_luma) + SOLVED)
@@ -167,7 +169,7 @@ def _better_green(
 def _luma_penalty(green: Array, round: Round) -> Penalty:
     around, mask = Neighbors(green), inside(green.shape)
     floor = round.luma_floor * around.at() ** 2
-    variances = stored(
+    variances = materialize(
         [
             local_mean((around(stencil) ** 2 + floor) * mask, green.shape, _WIDE)
             for stencil in _LUMA_STENCILS[:4]
@@ -194,12 +196,12 @@ def _chroma_penalty(samples: Array, recorded: Array, gain: Array, round: Round) 
         )
         floor = round.chroma_floor * (own.at() ** 2 + green.at() ** 2)
         variance = local_mean((error**2 + doubt + floor) * mask, shape)
-        weight = stored(round.chroma_weight[n // 2] * gain * mask / (variance + TINY))
+        weight = materialize(round.chroma_weight[n // 2] * gain * mask / (variance + TINY))
         weights.append(weight * gain)
         pulls.append(
             Neighbors((weight * error).reshape(shape))(tuple((-r, -c, tap) for r, c, tap in stencil))
         )
-    return Penalty(_CHROMA_STENCILS, weights, shape), stored(total(pulls)).reshape(shape)
+    return Penalty(_CHROMA_STENCILS, weights, shape), materialize(total(pulls)).reshape(shape)
 
 
 def _gain(samples: Array, recorded: Array, trust: Any, taps: tuple[int, ...]) -> Array:

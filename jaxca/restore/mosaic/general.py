@@ -9,7 +9,7 @@ import numpy as np
 from jax import lax
 from jaxtyping import Array, Float, Int
 
-from jaxca.planes import stored
+from jaxca.planes import materialize
 from jaxca.restore.mosaic.lens_operator import Sensor, Separable, View, through_blur
 from jaxca.restore.mosaic.patterns import Pattern
 from jaxca.restore.mosaic.stencils import (
@@ -104,7 +104,7 @@ def _read_tile(sensor: Sensor, corner: Array, pattern: Pattern, size: int) -> _R
         values, known = values[1:2], (known | (responses == 0)).all(0, keepdims=True)
     lens = Separable.of(through_blur(*matrices))
     return _Recording(
-        *stored((values * known, responses * known)), lens, lens.transposed(), pattern.is_primary
+        *materialize((values * known, responses * known)), lens, lens.transposed(), pattern.is_primary
     )
 
 
@@ -123,7 +123,7 @@ def _directional_penalty(opponent: Array) -> Penalty:
     shape = opponent.shape[1:]
     luma, *chromas = map(Neighbors, opponent)
     floor = 1e-4 * luma.at() ** 2
-    variances = stored(
+    variances = materialize(
         [
             local_mean(
                 (luma(stencil) ** 2 + 4 * total(c(stencil) ** 2 for c in chromas) + floor) * inside(shape),
@@ -138,7 +138,7 @@ def _directional_penalty(opponent: Array) -> Penalty:
     for n, (for_luma, for_chroma) in enumerate(_WEIGHTS.tolist()):
         # The stencils come in perpendicular pairs. The trust is 1 where they agree.
         share = variances[n] / (variances[n] + variances[n ^ 1])
-        trust = stored(0.55 / (share + 0.05))
+        trust = materialize(0.55 / (share + 0.05))
         weights.append(jnp.concatenate([for_luma * trust, for_chroma * trust, for_chroma * trust]))
     return Penalty(_STENCILS, weights, opponent.shape)
 
@@ -204,14 +204,14 @@ def _improve(
     typical = ((pattern.responses @ _TO_RGB) ** 2).mean((0, 1)).astype(np.float32)[:, None, None]
     return opponent + conjugate_gradients(
         lambda change: recording.adjoint(recording(change)) + penalty(change),
-        stored(residual),
-        stored(1 / (typical + diagonal)),
+        materialize(residual),
+        materialize(1 / (typical + diagonal)),
         iterations,
     )
 
 
 def _mix(matrix: np.ndarray, planes: Array) -> Array:
-    return stored(
+    return materialize(
         jnp.stack([total(w * plane for w, plane in zip(row, planes, strict=True)) for row in matrix.tolist()])
     )
 

@@ -11,7 +11,7 @@ from jax import lax
 from jaxtyping import Array, Float, Int
 
 from jaxca.optics.profile import Profile
-from jaxca.planes import clamp, larger, stored
+from jaxca.planes import clamp, larger, materialize
 from jaxca.restore.mosaic.stencils import ACROSS, DOWN, Neighbors, inside, slope
 
 _LOBES = 5.0
@@ -26,7 +26,7 @@ class Sensor(NamedTuple):
 
     def read(self, sites: Int[Array, "2 n"]) -> Float[Array, "n n"]:
         """The values where these rows and columns cross. All must be in the frame."""
-        rows, cols = stored((sites[0] * self.shape[1], sites[1]))
+        rows, cols = materialize((sites[0] * self.shape[1], sites[1]))
         index = rows[:, None] + cols[None]
         return self.values.at[index].get(mode="promise_in_bounds", wrap_negative_indices=False)
 
@@ -45,14 +45,14 @@ class Separable(NamedTuple):
 
     @classmethod
     def of(cls, matrices: Float[Array, "*batch 2 out in"]) -> "Separable":
-        return stored(cls(matrices[..., 0, :, :], matrices[..., 1, :, :].mT))
+        return materialize(cls(matrices[..., 0, :, :], matrices[..., 1, :, :].mT))
 
     def __call__(self, tiles: Array) -> Array:
         tiles = jnp.broadcast_to(tiles, self.rows.shape[:-2] + tiles.shape[-2:])
-        return stored(product(product(self.rows, stored(tiles)), self.cols_transposed))
+        return materialize(product(product(self.rows, materialize(tiles)), self.cols_transposed))
 
     def transposed(self) -> "Separable":
-        return stored(Separable(self.rows.mT, self.cols_transposed.mT))
+        return materialize(Separable(self.rows.mT, self.cols_transposed.mT))
 
     def squared(self) -> "Separable":
         """With every entry squared, which carries the diagonal of a quadratic form through the map."""
@@ -109,7 +109,7 @@ class View(NamedTuple):
         """Move samples, to first order, from their true sources onto the separable grid `sources`."""
         down, right = self.sensor.displacement(self.channel, sources[0][:, None], sources[1][None])
         assumed, around = sites - sources, Neighbors(samples)
-        errors = stored(((down - assumed[0][:, None]).ravel(), (right - assumed[1][None]).ravel()))
+        errors = materialize(((down - assumed[0][:, None]).ravel(), (right - assumed[1][None]).ravel()))
         change = (errors[0] * around(slope(*DOWN)) + errors[1] * around(slope(*ACROSS))) * inside(
             samples.shape
         )
@@ -120,7 +120,7 @@ def through_blur(
     sampling: Float[Array, "2 2 n size"], blur: Float[Array, "2 size size"]
 ) -> Float[Array, "2 2 n size"]:
     """Eq. 1, for red and blue: blur, then sample."""
-    return product(stored(sampling.reshape(2, -1, sampling.shape[-1])), blur).reshape(sampling.shape)
+    return product(materialize(sampling.reshape(2, -1, sampling.shape[-1])), blur).reshape(sampling.shape)
 
 
 def interpolation(positions: Array, size: int, lobes: Any) -> Float[Array, "*positions size"]:
@@ -129,11 +129,11 @@ def interpolation(positions: Array, size: int, lobes: Any) -> Float[Array, "*pos
     positions = clamp(positions, 0.0, size - 1.0)
     nearest = jnp.round(positions)
     fraction = positions - nearest
-    fraction = stored(fraction + jnp.where(jnp.abs(fraction) < 1e-6, 2e-6, 0.0))
+    fraction = materialize(fraction + jnp.where(jnp.abs(fraction) < 1e-6, 2e-6, 0.0))
     pixels = jnp.arange(size, dtype=jnp.float32).reshape((1,) * positions.ndim + (size,))
     distance = (nearest[..., None] - pixels) + fraction[..., None]
     # Along a row the sine only changes its sign, and its size cancels in the normalization.
-    sign = stored(1 - 2 * (pixels % 2))
+    sign = materialize(1 - 2 * (pixels % 2))
     return _normalized(sign * fraction[..., None] / distance * larger(1 - (distance / lobes) ** 2, 0.0) ** 2)
 
 
@@ -151,5 +151,5 @@ def product(a: Array, b: Array) -> Array:
 
 
 def _normalized(rows: Array) -> Array:
-    rows = stored(rows)
-    return stored(rows * stored(1 / product(rows, jnp.ones((rows.shape[-1], 1), rows.dtype))))
+    rows = materialize(rows)
+    return materialize(rows * materialize(1 / product(rows, jnp.ones((rows.shape[-1], 1), rows.dtype))))

@@ -7,7 +7,7 @@ Noise that passes between channels grows and shrinks as the lens moves their sam
 import jax.numpy as jnp
 from jaxtyping import Array, Float
 
-from jaxca.planes import smaller, stored
+from jaxca.planes import materialize, smaller
 from jaxca.restore.mosaic.stencils import ACROSS, DOWN, TINY, Neighbors, inside, local_mean, step, total
 
 _WINDOW = (1,) * 7
@@ -26,22 +26,22 @@ def tell_noise(
         )
         for a, b in ((own, green), (own, own), (green, green))
     )
-    first, second = stored([variance + TINY for variance in variances])
-    red, blue = stored((shared / first) * (shared / second)).reshape(2, -1)
+    first, second = materialize([variance + TINY for variance in variances])
+    red, blue = materialize((shared / first) * (shared / second)).reshape(2, -1)
     evidence = ((red + blue) / (2 * _CHANCE_CORRELATION**2)) ** 3
-    coupling = stored(evidence / (1 + evidence))
+    coupling = materialize(evidence / (1 + evidence))
     # An edge in one channel alone is uncorrelated too, but noise is about as strong in all.
-    red, blue = stored(_NOISE_IMBALANCE * (first / (first + second)) * (second / (first + second))).reshape(
-        2, -1
-    )
+    red, blue = materialize(
+        _NOISE_IMBALANCE * (first / (first + second)) * (second / (first + second))
+    ).reshape(2, -1)
     noisiness = (1 - coupling) * smaller(smaller(red, blue), 1.0)
-    return stored((jnp.concatenate([coupling, coupling]), noisiness.reshape(samples.shape[1:])))
+    return materialize((jnp.concatenate([coupling, coupling]), noisiness.reshape(samples.shape[1:])))
 
 
 def calm_color(red: Array, green: Array, blue: Array, noisiness: Array) -> Float[Array, "3 size size"]:
     """Smooth the chrominance of noise, which channels that were solved apart would show as colored specks."""
-    chromas = stored([(plane - green).ravel() for plane in (red, blue)])
-    to_red, to_blue = stored(
+    chromas = materialize([(plane - green).ravel() for plane in (red, blue)])
+    to_red, to_blue = materialize(
         [
             (noisiness.ravel() * (local_mean(chroma, green.shape, (1, 3, 4, 3, 1)) - chroma)).reshape(
                 green.shape

@@ -14,7 +14,7 @@ from jax import lax
 from jaxtyping import Array, Float, Int
 
 from jaxca.optics.profile import Profile, numbers_of
-from jaxca.planes import stored
+from jaxca.planes import materialize
 from jaxca.restore.mosaic import bayer, general
 from jaxca.restore.mosaic.lens_operator import Sensor
 from jaxca.restore.mosaic.patterns import Pattern
@@ -47,7 +47,7 @@ class Solver:
             if self.pattern
             else bayer.solve(sensor, corner)
         )
-        return jnp.moveaxis(stored(planes)[:, margin:-margin, margin:-margin], 0, -1)
+        return jnp.moveaxis(materialize(planes)[:, margin:-margin, margin:-margin], 0, -1)
 
 
 def plan(

@@ -15,7 +15,7 @@ import numpy as np
 from jax import lax
 from jaxtyping import Array
 
-from jaxca.planes import stored
+from jaxca.planes import materialize
 from jaxca.runtime import loops
 
 Stencil = tuple[tuple[int, int, float], ...]  # Row, column and weight of each tap.
@@ -46,8 +46,8 @@ class Neighbors:
 
     def __init__(self, tiles: Array, reach: int = 2) -> None:
         self._shape, self._border = tiles.shape, reach * tiles.shape[-1] + 8
-        zeros = stored(jnp.zeros(self._border, tiles.dtype))
-        self._flat = stored(jnp.concatenate([zeros, stored(tiles.ravel()), zeros]))
+        zeros = materialize(jnp.zeros(self._border, tiles.dtype))
+        self._flat = materialize(jnp.concatenate([zeros, materialize(tiles.ravel()), zeros]))
 
     def at(self, row: int = 0, col: int = 0) -> Array:
         """The flattened tiles, as seen from that far away."""
@@ -94,7 +94,7 @@ class Penalty:
         parts = (
             w.at(-r, -c) * factor(stencil, r, c, tap) for stencil, w in self._terms for r, c, tap in stencil
         )
-        return stored(total(parts)).reshape(self._shape)
+        return materialize(total(parts)).reshape(self._shape)
 
 
 def conjugate_gradients(
@@ -105,8 +105,8 @@ def conjugate_gradients(
     def iterate(state: tuple[Any, ...], _: None) -> tuple[Any, None]:
         solution, residual, direction, previous = state
         size = dot(residual, preconditioner * residual) + SOLVED
-        direction = stored(preconditioner * residual + size / previous * direction)
-        response = stored(operator(direction))
+        direction = materialize(preconditioner * residual + size / previous * direction)
+        response = materialize(operator(direction))
         length = size / (dot(direction, response) + SOLVED)
         return (solution + length * direction, residual - length * response, direction, size), None
 

@@ -3,60 +3,55 @@
 "Light" is white-balanced and in the camera's colors. Each channel saturates at its own gain, 1 or more.
 """
 
-from typing import NamedTuple
-
 import numpy as np
 from jaxtyping import Float, UInt16
 
 from jaxca.color import to_linear
 from jaxca.io.raw import Camera, Mosaic
 from jaxca.io.raw.dng import WHITE
-from jaxca.io.raw.shot import LOWEST_WHITE
+from jaxca.io.raw.sensor import FULL, LOWEST_WHITE, means_around
 from jaxca.runtime.threads import in_parallel
 
 _STRIP = 64  # Rows.
 _SAMPLES = 500  # Along the longer side.
-_FULL = 0.99  # Of white, about which a sensor's full wells scatter.
-_SOFTLY_FULL = 0.92  # Lossy raw compression spreads them down to here.
+_SOFTLY_FULL = 0.92  # Lossy raw compression spreads the values of full wells down to this part of white.
 _PILE = 3  # How many times as many values, or as wide a spread, are no chance.
 _REACH = 3  # Of single values below a pile, in spreads of its local means: about four deviations.
 _PREVIEW_SIDE = 1024
 
 
-class Levels(NamedTuple):
-    saturation: np.ndarray  # The light from which each channel no longer records.
-    scale: float  # Counts for a channel at its gain, as a share of WHITE.
-
-
-def levels_of(image: Mosaic | np.ndarray, camera: Camera) -> Levels:
-    """Where the sensor saturates, which is often below its stated white, and then shows pink in an editor."""
+def saturation_of(image: Mosaic | np.ndarray, camera: Camera) -> np.ndarray:
+    """The light from which each channel no longer records. Left below white, it shows pink in an editor."""
+    if camera.float_gain:
+        return np.full(3, np.inf)
     height, width = (image.values if isinstance(image, Mosaic) else image).shape[:2]
     step = max(1, max(height, width) // _SAMPLES)
     rows, cols = np.mgrid[:height:step, :width:step].reshape(2, -1)
-    samples = _means_around(image, rows, cols) if isinstance(image, Mosaic) else image[rows, cols].T
-    shares = np.nan_to_num(samples / camera.balance[:, None])
-    lead = (shares >= _SOFTLY_FULL).sum(1).argmax()
-    first = shares[lead]  # The channel that saturates first.
+    samples = (
+        means_around(image.values, image.colors, rows, cols)
+        if isinstance(image, Mosaic)
+        else image[rows, cols].T
+    )
+    levels = np.nan_to_num(samples / camera.balance[:, None])
+    lead = (levels >= _SOFTLY_FULL).sum(1).argmax()
+    first = levels[lead]  # The channel that saturates first.
 
     def piles_up(level: float) -> bool:
         return (first >= level).sum() > _PILE * (((first < level) & (first >= 2 * level - 1)).sum() + 1)
 
     if piles_up(_SOFTLY_FULL):
-        low, middle, high = np.percentile(shares[:, first >= _SOFTLY_FULL], [10, 50, 90], axis=1)
+        low, middle, high = np.percentile(levels[:, first >= _SOFTLY_FULL], [10, 50, 90], axis=1)
         spreads = (high - low) / np.maximum(middle, 0.1)
         # An even sky piles up too, but there all channels vary alike. In a highlight the others go on rising.
-        if spreads.max() > _PILE * spreads[lead] + 1 - _FULL:
-            onset = np.clip(middle[lead] - _REACH * spreads[lead], _SOFTLY_FULL, _FULL)
+        if spreads.max() > _PILE * spreads[lead] + 1 - FULL:
+            onset = np.clip(middle[lead] - _REACH * spreads[lead], _SOFTLY_FULL, FULL)
             # Only a channel that another outlasts can tint a highlight by stopping short of white.
             is_outlasted = camera.balance < _SOFTLY_FULL * camera.balance.max()
-            return Levels(np.where(is_outlasted, onset, _FULL) * camera.balance, 1.0)
-    if LOWEST_WHITE < camera.brightest < _FULL and not piles_up(_FULL):
-        # LibRaw took the brightest value for white, but nothing saturated. Editors expect the stated scale.
-        return Levels(np.full(3, np.inf), camera.brightest)
-    return Levels(_FULL * camera.balance, 1.0)
+            return np.where(is_outlasted, onset, FULL) * camera.balance
+    return FULL * camera.balance
 
 
-def raise_saturated(mosaic: Mosaic, camera: Camera, levels: Levels) -> None:
+def raise_saturated(mosaic: Mosaic, camera: Camera, saturation: np.ndarray) -> None:
     """Raise each saturated value to the dimmest of the colors around it that still record.
 
     Green saturates first, so a highlight is magenta. Demosaicking would spread that over its rim, and leave
@@ -65,14 +60,14 @@ def raise_saturated(mosaic: Mosaic, camera: Camera, levels: Levels) -> None:
     """
     values, colors, period = mosaic.values, mosaic.colors, len(mosaic.colors)
     height, width = values.shape
-    limits = np.tile(levels.saturation.astype(np.float32)[colors], (1, width // period + 1))[:, :width]
+    limits = np.tile(saturation.astype(np.float32)[colors], (1, width // period + 1))[:, :width]
 
     def raised(top: int) -> tuple[np.ndarray, np.ndarray]:
         strip = values[top : top + _STRIP]
         rows, cols = np.nonzero(strip >= limits[np.arange(top, top + len(strip)) % period])
         rows += top
-        means, own = _means_around(mosaic, rows, cols), colors[rows % period, cols % period]
-        records = (means < levels.saturation[:, None]) & (np.arange(3)[:, None] != own)
+        means, own = means_around(values, colors, rows, cols), colors[rows % period, cols % period]
+        records = (means < saturation[:, None]) & (np.arange(3)[:, None] != own)
         dimmest = np.where(records, means, camera.balance.max()).min(0)
         return rows * width + cols, np.maximum(dimmest, camera.balance[own]).astype(np.float32)
 
@@ -81,43 +76,37 @@ def raise_saturated(mosaic: Mosaic, camera: Camera, levels: Levels) -> None:
 
 
 def counts_of(
-    light: Float[np.ndarray, "h w 3"], before: np.ndarray, after: np.ndarray, camera: Camera, levels: Levels
-) -> UInt16[np.ndarray, "h w 3"]:
+    light: Float[np.ndarray, "h w 3"],
+    before: np.ndarray,
+    after: np.ndarray,
+    camera: Camera,
+    saturation: np.ndarray,
+) -> np.ndarray:
     """`light` without its white balance, and changed as its 16-bit sRGB was from `before` to `after`.
 
     Only the change goes through sRGB, so highlights and colors that lie outside it survive.
     """
     linear = to_linear(np.arange(65536) / 65535, np).astype(np.float32)
     from_srgb, gains = np.linalg.pinv(camera.to_srgb).T.astype(np.float32), camera.balance.astype(np.float32)
-    counts = np.empty(light.shape, np.uint16)
-    # LibRaw takes a brightest value near white for white. If the correction moved that value across or
-    # within this range, the whole picture would develop brighter than its source.
-    has_white = camera.brightest > LOWEST_WHITE
-    ceiling = int(WHITE * (levels.scale if has_white else LOWEST_WHITE))
-    factors = WHITE * np.float32(levels.scale) / gains
+    counts = np.empty(light.shape, np.float32 if camera.float_gain else np.uint16)
+    # Editors that use LibRaw take a brightest value near white for white. If the correction moved that
+    # value across or within this range, the whole picture would develop brighter than its source.
+    has_white = camera.brightest > LOWEST_WHITE and not camera.float_gain
+    ceiling = WHITE if camera.brightest >= FULL else int(WHITE * max(camera.brightest, LOWEST_WHITE))
 
     def fill(top: int) -> None:
         rows = slice(top, top + _STRIP)
         change = 0 if after is before else (linear[after[rows]] - linear[before[rows]]) @ from_srgb
-        strip = np.where(light[rows] < levels.saturation, light[rows] + change, gains)
-        counts[rows] = (strip * factors + 0.5).clip(0, ceiling)
+        strip = np.where(light[rows] < saturation, light[rows] + change, gains)
+        if camera.float_gain:
+            counts[rows] = strip / (camera.float_gain * gains)
+        else:
+            counts[rows] = (strip * (WHITE / gains) + 0.5).clip(0, ceiling)
 
     in_parallel(fill, range(0, len(light), _STRIP))
     if has_white:
         counts.flat[counts.argmax()] = ceiling
     return counts
-
-
-def _means_around(mosaic: Mosaic, rows: np.ndarray, cols: np.ndarray) -> Float[np.ndarray, "3 n"]:
-    """Each color's mean in the 3 × 3 pixels about each place, or NaN where there is none of it."""
-    (height, width), period, each = mosaic.values.shape, len(mosaic.colors), np.arange(len(rows))
-    sums, counts = np.zeros((2, 3, len(rows)), np.float32)
-    for down, right in np.ndindex(3, 3):
-        row, col = (rows + down - 1).clip(0, height - 1), (cols + right - 1).clip(0, width - 1)
-        color = mosaic.colors[row % period, col % period]
-        sums[color, each] += mosaic.values[row, col]
-        counts[color, each] += 1
-    return sums / np.where(counts, counts, np.nan)
 
 
 def preview_of(pixels: UInt16[np.ndarray, "h w 3"]) -> np.ndarray:

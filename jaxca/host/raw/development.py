@@ -12,19 +12,20 @@ from scipy import ndimage
 from jaxca.auto.measuring.lateral_fit import gain
 from jaxca.auto.measuring.profile_fit import measure_lens
 from jaxca.auto.sensitivity import SENSITIVITIES
-from jaxca.color import to_linear, to_srgb
-from jaxca.host import linear_dng
+from jaxca.color import to_srgb
 from jaxca.host.correction import Correction, Settings, correct_image
 from jaxca.host.demosaicking import demosaic_on_threads
 from jaxca.host.findings import describe_parts, doubts, lens_figures
+from jaxca.host.finishing import exposed, finished
+from jaxca.host.raw import linear_dng
 from jaxca.host.sampling import Pyramid, sample_of
-from jaxca.io.icc import srgb_profile
+from jaxca.io.color.icc import srgb_profile
 from jaxca.io.images import MAX_MEGAPIXELS, PathLike
 from jaxca.io.mark import marks
-from jaxca.io.photo import Photo, flipped
+from jaxca.io.photo import Development, Photo, with_development
 from jaxca.io.raw import Mosaic, Shot, dng, read_shot
 from jaxca.optics.profile import Profile, fitted
-from jaxca.planes import clamp, stored
+from jaxca.planes import clamp, materialize
 from jaxca.restore.mosaic.patterns import Pattern
 from jaxca.runtime.frames import Pixels
 from jaxca.runtime.kernels import ONE_THREAD, Kernel
@@ -37,7 +38,7 @@ _REFUTING_LOSS = 0.04  # Of `gain` for each patch: red and blue each fit green 2
 _TWICE = "had been through jaxca correct before, and is now corrected twice. Start from the camera's file."
 
 
-class Development(NamedTuple):
+class CorrectedRaw(NamedTuple):
     photo: Photo
     summary: str
     figures: dict[str, Any]
@@ -62,45 +63,47 @@ def develop(
     settings = Settings.resolve(profile=profile)
     shot = read_shot(path, max_megapixels, developed=demosaic == "libraw")
     if isinstance(shot.image, Mosaic):
-        lens = _lens(shot.image, shot, settings).profile
-        light = demosaic_on_threads(shot.image.values, _pattern(shot.image), lens)
-        return _photo(_in_srgb(light, shot.image.to_srgb), shot)
+        undone = _lens(shot.image, shot, settings).profile
+        light = demosaic_on_threads(shot.image.values, _pattern(shot.image), undone)
+        return _photo(_in_srgb(light, shot.image.to_srgb), shot, undone.without("lateral", "blur"))
     if shot.notice and not _is_corrected(shot):
         warnings.warn(f"{path}: {shot.notice}, and the lens is not corrected yet.", stacklevel=3)
-    return _photo(shot.image, shot)
+    is_stated = shot.color_shift is not None and settings.profile is None
+    lens = _measured(Pixels(shot.image, "srgb"), shot, "normal").profile if is_stated else settings.profile
+    return _photo(shot.image, shot, lens)
 
 
 def correct_raw(
     path: PathLike, max_megapixels: float, demosaic: str, settings: Settings, *, as_dng: bool = False
-) -> Development:
+) -> CorrectedRaw:
     """The corrected picture in sRGB, or with `as_dng` what a linear DNG is encoded from."""
     shot = read_shot(path, max_megapixels, developed=demosaic == "libraw", unclipped=as_dng)
-    levels = linear_dng.levels_of(shot.image, shot.camera) if shot.camera else None
+    saturation = linear_dng.saturation_of(shot.image, shot.camera) if shot.camera else None
     if isinstance(shot.image, Mosaic):
-        light, before, result = _corrected_jointly(shot.image, shot, settings, levels)
+        light, before, result = _corrected_jointly(shot.image, shot, settings, saturation)
     else:
         light, before, result = _corrected_after_libraw(shot.image, shot, settings)
-    if shot.camera and levels and light is not None:
-        counts = linear_dng.counts_of(light, before, result.pixels, shot.camera, levels)
-        preview = linear_dng.preview_of(_exposed(result.pixels[shot.camera_crop], shot))
+    if shot.camera and saturation is not None and light is not None:
+        counts = linear_dng.counts_of(light, before, result.pixels, shot.camera, saturation)
+        preview = linear_dng.preview_of(exposed(result.pixels[shot.camera_crop], shot.tags.exposure))
         removed = settings.strength * result.figures.get("lateral", {}).get("found", False)
         photo = dng.negative(counts, preview, shot, shot.camera, removed)
     else:
         photo = _photo(result.pixels, shot)
     notices = (f"{shot.notice} before the correction",) if shot.notice else ()
     repeated = (_TWICE,) if _is_corrected(shot) and settings.strength else ()
-    return Development(photo, result.summary, result.figures, notices, repeated)
+    return CorrectedRaw(photo, result.summary, result.figures, notices, repeated)
 
 
 def _corrected_jointly(
-    mosaic: Mosaic, shot: Shot, settings: Settings, levels: linear_dng.Levels | None
+    mosaic: Mosaic, shot: Shot, settings: Settings, saturation: np.ndarray | None
 ) -> _Stages:
     lens = _Lens(Profile(), {})
     if settings.method == "auto" and settings.strength > 0:
         lens = _lens(mosaic, shot, settings)
         settings = replace(settings, profile=lens.profile.without("lateral", "blur"))
-    if shot.camera and levels:
-        linear_dng.raise_saturated(mosaic, shot.camera, levels)
+    if shot.camera and saturation is not None:
+        linear_dng.raise_saturated(mosaic, shot.camera, saturation)
     light = demosaic_on_threads(mosaic.values, _pattern(mosaic), _weakened(lens.profile, settings.strength))
     before, kept = _in_srgb(light, mosaic.to_srgb), light if shot.camera else None
     del light  # A TIFF's remaining stages can use the memory.
@@ -216,23 +219,17 @@ def _in_srgb(image: np.ndarray, camera_to_srgb: np.ndarray) -> np.ndarray:
 def _encoded(light: Float[Array, "n 3"], matrix: Float[Array, "3 3"]) -> Array:
     # Overshoot beside a blown highlight would color it, once the matrix had mixed it in.
     red, green, blue = (clamp(light[:, channel, None], 0.0, 1.0) for channel in range(3))
-    mixed = stored(
+    mixed = materialize(
         (red * matrix[None, :, 0] + green * matrix[None, :, 1] + blue * matrix[None, :, 2]).ravel()
     )
     return (to_srgb(clamp(mixed, 0.0, 1.0)) * 65535 + 0.5).astype(np.uint16).reshape(-1, 3)
 
 
-def _exposed(pixels: np.ndarray, shot: Shot) -> np.ndarray:
-    """With the DNG's baseline exposure. It comes last, since the stages know a highlight by its level."""
-    if not shot.tags.exposure:
-        return pixels
-    light = to_linear(np.arange(65536) / 65535, np) * 2**shot.tags.exposure
-    return (to_srgb(light.clip(0, 1), np) * 65535 + 0.5).astype(np.uint16)[pixels]
-
-
-def _photo(pixels: np.ndarray, shot: Shot) -> Photo:
-    """Crop and expose the picture as a DNG asks, and turn it upright, as every raw converter does."""
-    pixels = _exposed(pixels[shot.camera_crop] if shot.tags.crop else pixels, shot)
-    pixels = flipped(pixels, shot.orientation)
-    upright = pixels.swapaxes(0, 1) if shot.orientation > 4 else pixels
-    return Photo(np.ascontiguousarray(upright), "srgb", icc=srgb_profile(), exif=shot.exif)
+def _photo(pixels: np.ndarray, shot: Shot, remaining_profile: Profile | None = None) -> Photo:
+    crop = shot.camera_crop if shot.tags.crop else np.s_[:, :]
+    development = Development(
+        pixels, crop, shot.tags.exposure, shot.orientation, remaining_profile, shot.omitted
+    )
+    return with_development(
+        Photo(finished(development), "srgb", icc=srgb_profile(), exif=shot.exif), development
+    )

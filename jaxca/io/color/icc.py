@@ -1,5 +1,6 @@
 """What an ICC profile says about the encoding of the pixels, and simple profiles of our own."""
 
+import contextlib
 import struct
 from collections.abc import Sequence
 
@@ -7,6 +8,7 @@ import numpy as np
 
 _PROBES = np.array([0.25, 0.5, 0.75])
 _MOST_TAGS = 1000
+_DAMAGE = (struct.error, ValueError, IndexError)
 _DATE = struct.pack(">6H", 2000, 1, 1, 0, 0, 0)  # Not today's, so that outputs can be reproduced.
 _D50 = np.array([0.9642, 1.0, 0.8249])
 _BRADFORD = np.array([[0.8951, 0.2664, -0.1614], [-0.7502, 1.7135, 0.0367], [0.0389, -0.0685, 1.0296]])
@@ -14,16 +16,41 @@ _BRADFORD = np.array([[0.8951, 0.2664, -0.1614], [-0.7502, 1.7135, 0.0367], [0.0
 
 def is_linear(profile: bytes) -> bool:
     """Whether the profile's tone curve is the identity. One without a readable curve is taken as not."""
-    try:
-        (count,) = struct.unpack_from(">I", profile, 128)
-        for index in range(min(count, _MOST_TAGS)):
-            name, offset, size = struct.unpack_from(">4sII", profile, 132 + 12 * index)
-            if name in (b"gTRC", b"kTRC"):
-                with np.errstate(all="ignore"):
-                    return bool(np.allclose(_tone_curve(profile[offset : offset + size]), _PROBES, atol=0.02))
-    except (struct.error, ValueError, IndexError):
-        pass
+    with contextlib.suppress(*_DAMAGE):
+        tag = _tag(profile, b"gTRC") or _tag(profile, b"kTRC")
+        return bool(np.allclose(_tone_curve(tag, _PROBES), _PROBES, atol=0.02))
     return False
+
+
+def curves_of(profile: bytes, levels: np.ndarray) -> np.ndarray | None:
+    """The light that red, green and blue have at these levels, if the profile has a curve for each."""
+    with contextlib.suppress(*_DAMAGE):
+        return np.stack([_tone_curve(_tag(profile, color + b"TRC"), levels) for color in (b"r", b"g", b"b")])
+    return None
+
+
+def colorants_of(profile: bytes) -> np.ndarray | None:
+    """From linear RGB to XYZ in D50, if the profile has that matrix."""
+    with contextlib.suppress(*_DAMAGE):
+        tags = (_tag(profile, color + b"XYZ") for color in (b"r", b"g", b"b"))
+        return np.transpose([struct.unpack_from(">3i", tag, 8) for tag in tags]) / 65536
+    return None
+
+
+def codes_of(profile: bytes) -> tuple[int, int] | None:
+    """The H.273 primaries and transfer curve, by which version 4.4 describes HDR."""
+    with contextlib.suppress(*_DAMAGE):
+        return struct.unpack_from("2B", _tag(profile, b"cicp"), 8)
+    return None
+
+
+def _tag(profile: bytes, wanted: bytes) -> bytes:
+    (count,) = struct.unpack_from(">I", profile, 128)
+    for index in range(min(count, _MOST_TAGS)):
+        name, offset, size = struct.unpack_from(">4sII", profile, 132 + 12 * index)
+        if name == wanted:
+            return profile[offset : offset + size]
+    return b""
 
 
 def srgb_profile() -> bytes:
@@ -51,7 +78,7 @@ def matrix_profile(name: str, primaries: Sequence[float], curve: Sequence[float]
     if gray:
         tags[b"kTRC"] = tone
     else:
-        for letter, color in zip((b"r", b"g", b"b"), _colorants(primaries).T, strict=True):
+        for letter, color in zip((b"r", b"g", b"b"), colorants(primaries).T, strict=True):
             tags |= {letter + b"XYZ": _xyz_tag(color), letter + b"TRC": tone}
     start, table, body = 132 + 12 * len(tags), b"", b""
     for key, value in tags.items():
@@ -62,7 +89,7 @@ def matrix_profile(name: str, primaries: Sequence[float], curve: Sequence[float]
     return header.ljust(128, b"\0") + len(tags).to_bytes(4) + table + body
 
 
-def _colorants(primaries: Sequence[float]) -> np.ndarray:
+def colorants(primaries: Sequence[float]) -> np.ndarray:
     """From linear RGB to XYZ, adapted to D50 as in annex E of the ICC specification."""
     x, y = np.reshape(primaries, (4, 2)).T
     with np.errstate(all="ignore"):
@@ -79,15 +106,16 @@ def _xyz_tag(color: np.ndarray) -> bytes:
     return b"XYZ \0\0\0\0" + np.rint(color * 65536).astype(">i4").tobytes()
 
 
-def _tone_curve(tag: bytes) -> np.ndarray:
-    """Evaluate a `curv` or `para` tag at the probes, which lie above the toe of any real curve."""
+def _tone_curve(tag: bytes, levels: np.ndarray) -> np.ndarray:
+    """Evaluate a `curv` or `para` tag. The letters are those of table 68 in ICC.1:2022."""
     if tag[:4] == b"curv":
         table = np.frombuffer(tag, ">u2", int.from_bytes(tag[8:12]), 12)
         if len(table) < 2:
-            return _PROBES ** (table[0] / 256 if len(table) else 1.0)
-        return np.interp(_PROBES, np.linspace(0, 1, len(table)), table / 65535)
+            return levels ** (table[0] / 256 if len(table) else 1.0)
+        return np.interp(levels, np.linspace(0, 1, len(table)), table / 65535)
     kind = int.from_bytes(tag[8:10])
-    gamma, *rest = np.frombuffer(tag, ">i4", (1, 3, 4, 5, 7)[kind], 12) / 65536
-    scale, offset = rest[:2] or (1.0, 0.0)
-    curve = (scale * _PROBES + offset) ** gamma
-    return np.where(_PROBES.max() < rest[3], rest[2] * _PROBES, curve) if kind >= 3 else curve
+    stated = np.frombuffer(tag, ">i4", (1, 3, 4, 5, 7)[kind], 12) / 65536
+    g, a, b, c, d, e, f = np.append(stated, (1, 1, 0, 0, 0, 0, 0)[len(stated) :])
+    with np.errstate(all="ignore"):
+        power = (a * levels + b).clip(0) ** g
+    return np.where(levels >= d, power + e, c * levels + f) if kind >= 3 else power + c

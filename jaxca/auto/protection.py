@@ -1,0 +1,65 @@
+"""Keeps the color of areas whose hue the user has named."""
+
+import colorsys
+import re
+from collections.abc import Iterable
+from typing import Any
+
+import jax.numpy as jnp
+import numpy as np
+from jaxtyping import Array, Float
+
+from jaxca.planes import BINOMIAL, Stack, inset, materialize, ramp, smoothed
+from jaxca.runtime.stage import Reads, Stage
+
+# In degrees, as a color picker gives them.
+HUES = {
+    "red": 0,
+    "orange": 28,
+    "brown": 28,
+    "yellow": 55,
+    "green": 105,
+    "teal": 170,
+    "cyan": 185,
+    "blue": 225,
+    "violet": 265,
+    "purple": 280,
+    "magenta": 305,
+    "pink": 330,
+}
+# Degrees from a protected hue. Within the first an area keeps all its color, and beyond the second none.
+_NEAR_HUE, _FAR_HUE = 28, 48
+_CHROMA_RAMP = (0.015, 0.045)  # Below the first a hue is noise, and from the second it is plain to see.
+_MARGIN = 3
+
+
+def hues_of(colors: Any) -> tuple[float, ...]:
+    """In degrees, from one or several colors, each "#rrggbb" or a name."""
+    is_one = isinstance(colors, str) or not isinstance(colors, Iterable)
+    return () if colors is None else tuple(map(_hue_of, [colors] if is_one else colors))
+
+
+def _hue_of(color: Any) -> float:
+    text = color.strip().lower() if isinstance(color, str) else ""
+    if text in HUES:
+        return HUES[text]
+    if not re.fullmatch("#?[0-9a-f]{6}", text):
+        raise ValueError(f"Cannot protect {color!r}; give a color as #rrggbb, or one of {', '.join(HUES)}.")
+    channels = bytes.fromhex(text.removeprefix("#"))
+    if max(channels) - min(channels) < 255 * _CHROMA_RAMP[0]:
+        raise ValueError(f"Cannot protect {color!r}, since gray has no hue; pick a more colorful part of it.")
+    return 360 * colorsys.rgb_to_hsv(*channels)[0]
+
+
+def _protect(after: Stack, before: Stack, hues: Float[Array, " n"]) -> Stack:
+    red, green, blue = smoothed(before)
+    x, y = red - (green + blue) / 2, 3**0.5 / 2 * (green - blue)  # The plane of the color wheel.
+    chroma, angles = jnp.sqrt(x**2 + y**2 + 1e-12), jnp.radians(hues)[:, None, None]
+    cosine = (x[None] * jnp.cos(angles) + y[None] * jnp.sin(angles)).max(axis=0) / chroma
+    weight = ramp(cosine, *np.cos(np.radians([_FAR_HUE, _NEAR_HUE])).tolist()) * ramp(chroma, *_CHROMA_RAMP)
+    # Doubling puts the soft edge outside the area, so that its own rim keeps its color too.
+    weight = (2 * smoothed(materialize(weight[None]), BINOMIAL)).clip(max=1)
+    return weight * inset(before, _MARGIN) + (1 - weight) * after
+
+
+PROTECT = Stage(_protect, (Reads(0), Reads(_MARGIN)), tile=(128, 768))

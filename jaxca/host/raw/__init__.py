@@ -1,0 +1,1 @@
+"""Camera raw files, from the sensor's values to a picture or a linear DNG."""

@@ -1,0 +1,145 @@
+"""Every photograph is corrected in sRGB, and only the change is carried back to its own color space.
+
+The network was fitted on sRGB, and a camera's own primaries, in which the lens has shifted the channels, lie
+near sRGB's. Colors outside it become negative values, so nothing is clipped.
+"""
+
+from dataclasses import replace
+from functools import partial
+from typing import Any, NamedTuple
+
+import jax.numpy as jnp
+import numpy as np
+from jaxtyping import Array, Float
+
+from jaxca.checks import workable_range
+from jaxca.color import to_linear, to_srgb
+from jaxca.dtypes import white_level
+from jaxca.host.arrays import as_images
+from jaxca.io.color.spaces import LEVELS, ColorSpace
+from jaxca.io.photo import Photo, space_of
+from jaxca.planes import clamp, materialize
+from jaxca.runtime.kernels import ONE_THREAD, Kernel
+from jaxca.runtime.threads import in_parallel, thread_count
+
+_RUN = 1 << 15  # Pixels that are converted in one call.
+_MOST_SINGLE_PIXELS = 32_000_000  # A larger copy takes half floats, which round the change by 0.1 level.
+_BLOWN_QUANTILE = 0.999  # An HDR picture's white is put here, where the sensor will have clipped.
+
+Run = Float[Array, "3 n"]
+
+
+class _Conversion(NamedTuple):
+    decoding: Any  # Light at equal steps of the stored value, or None for linear light.
+    encoding: Any  # Stored values at equal steps of the light's fourth root, which resolves the shadows.
+    to_srgb: Any
+    from_srgb: Any
+
+
+def as_told(photo: Photo, encoding: str) -> Photo:
+    """A photograph knows its encoding, so the argument's default of "srgb" does not overrule it."""
+    return photo if encoding == "srgb" else replace(photo, encoding=encoding)
+
+
+def working_pixels(photo: Photo) -> tuple[np.ndarray, str]:
+    """The pixels to measure and correct, and their encoding. For sRGB they are the photograph's own."""
+    pixels = as_images(photo.pixels, photo.encoding)
+    if (space := space_of(photo)) is None:
+        return pixels, photo.encoding
+    conversion, source = _conversion(space, pixels), pixels.reshape(-1, pixels.shape[-1])
+    is_halved = len(source) > _MOST_SINGLE_PIXELS and pixels.dtype.kind == "u"
+    working = np.empty(source.shape, np.float16 if is_halved else np.float32)
+
+    def convert(start: int) -> None:
+        run, target = source[start : start + _RUN], working[start : start + _RUN]
+        target[:, :3] = np.asarray(_to_working(_planes(run), conversion)).T[: len(run)]
+        target[:, 3:] = run[:, 3:] / white_level(run.dtype)
+
+    in_parallel(convert, range(0, len(source), _RUN), thread_count("cpu"))
+    return working.reshape(pixels.shape), photo.encoding
+
+
+def with_change(photo: Photo, before: np.ndarray, after: np.ndarray) -> np.ndarray:
+    """The photograph's pixels, changed as its working pixels were. Where those stayed, so does every bit."""
+    if (space := space_of(photo)) is None:
+        return after
+    pixels = photo.pixels.copy(order="C")
+    conversion = _conversion(space, pixels)
+    target, before, after = (array.reshape(-1, array.shape[-1]) for array in (pixels, before, after))
+
+    def carry(start: int) -> None:
+        run, old, new = (array[start : start + _RUN, :3] for array in (target, before, after))
+        if np.array_equal(old, new):
+            return
+        change = np.asarray(_stored_change(*map(_planes, (run, old, new)), conversion)).T[: len(run)]
+        if run.dtype.kind == "u":
+            white = np.float32(white_level(run.dtype))
+            run[...] = np.rint(run + white * change).clip(0, white)
+        else:
+            largest = np.finfo(run.dtype).max
+            np.copyto(run, (run + change).clip(-largest, largest), where=change != 0)
+
+    in_parallel(carry, range(0, len(target), _RUN), thread_count("cpu"))
+    return pixels
+
+
+def _conversion(space: ColorSpace, pixels: np.ndarray) -> _Conversion:
+    matrix, curves = space.to_srgb, space.curves
+    if space.is_hdr:
+        step = 1 + max(pixels.shape) // 512
+        light = space.light(np.moveaxis(pixels[::step, ::step, :3], -1, 0) / white_level(pixels.dtype))
+        matrix = matrix / max(np.quantile(light[1], _BLOWN_QUANTILE), 1)
+    matrices = np.float32(matrix), np.float32(np.linalg.inv(matrix))
+    if curves is None:
+        return _Conversion(None, None, *matrices)
+    return _Conversion(np.float32(curves), space.stored_values(curves[:, -1:] * LEVELS[None] ** 4), *matrices)
+
+
+def _planes(run: np.ndarray) -> np.ndarray:
+    """Always of one length, so that one compilation serves."""
+    planes = np.zeros((3, _RUN), np.float32)
+    values = (
+        run[:, :3].T if run.dtype.kind == "u" else np.float64(run[:, :3].T).clip(*workable_range("linear"))
+    )
+    np.multiply(values, np.float32(1 / white_level(run.dtype)), out=planes[:, : len(run)], casting="unsafe")
+    return planes
+
+
+@partial(Kernel, cpu_options=ONE_THREAD)
+def _to_working(values: Run, conversion: _Conversion) -> Run:
+    if conversion.decoding is None:
+        return _mixed(conversion.to_srgb, values)
+    light = _mixed(conversion.to_srgb, _looked_up(conversion.decoding, values))
+    return jnp.sign(light) * to_srgb(
+        jnp.abs(light)
+    )  # The curve's straight toe would inflate negative values.
+
+
+@partial(Kernel, cpu_options=ONE_THREAD)
+def _stored_change(values: Run, before: Run, after: Run, conversion: _Conversion) -> Run:
+    if conversion.decoding is None:
+        return _mixed(conversion.from_srgb, after - before)
+    old, new = (jnp.sign(planes) * to_linear(jnp.abs(planes)) for planes in (before, after))
+    change = _mixed(conversion.from_srgb, jnp.where(before == after, 0.0, new - old))
+    light = _looked_up(conversion.decoding, values)
+    roots = (
+        jnp.sqrt(jnp.sqrt(clamp(one / conversion.decoding[:, -1:], 0.0, 1.0)))
+        for one in (light, light + change)
+    )
+    old, new = (_looked_up(conversion.encoding, root) for root in roots)
+    return jnp.where(change == 0, 0.0, new - old)
+
+
+def _mixed(matrix: Float[Array, "3 3"], planes: Run) -> Run:
+    planes = materialize(planes)
+    return materialize(matrix[:, :1] * planes[:1] + matrix[:, 1:2] * planes[1:2] + matrix[:, 2:] * planes[2:])
+
+
+def _looked_up(tables: Float[Array, "3 entries"], values: Run) -> Run:
+    """Interpolate each channel's table, which spans the values from 0 to 1."""
+    entries = tables.shape[1]
+    position = clamp(values, 0.0, 1.0) * (entries - 1)
+    index = jnp.minimum(position.astype(jnp.int32), entries - 2)
+    flat = index + entries * jnp.arange(3, dtype=jnp.int32)[:, None]
+    low, high = (tables.ravel().at[flat + step].get(mode="promise_in_bounds") for step in (0, 1))
+    return materialize(low + (position - index) * (high - low))

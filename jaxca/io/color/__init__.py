@@ -1,0 +1,1 @@
+"""What a file's pixel values mean as light."""
