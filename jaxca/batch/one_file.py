@@ -36,6 +36,7 @@ class Rules:
     examiner: Callable[[Job, "Rules", Turn, "Record", "Versions"], Any] | None = None
     keep_dates: bool = False
     format: str | None = None  # The one that the user asked for.
+    chosen: frozenset[Path] | None = None  # The sources that --only names. The others are only measured.
 
 
 @dataclass(frozen=True)
@@ -49,6 +50,12 @@ class Record:
     figures: dict[str, Any] = field(default_factory=dict)
     seconds: float = 0.0
     review: Any = None
+    is_converted: bool = False  # Whether it was written only to change its format.
+
+
+def plain_status(status: str, *, is_corrected: bool = True) -> str:
+    """The word for people. Programs get the record's own."""
+    return {"written": "corrected" if is_corrected else "converted"}.get(status, status)
 
 
 @dataclass
@@ -108,7 +115,14 @@ def _process(job: Job, rules: Rules, turn: Turn, held: Versions) -> Record:
             outcome = task.for_job(job).process_raw(job.source, rules.max_megapixels)
     else:
         outcome = _read_and_process(job, rules, turn, converting, held)
-    record = Record("written", outcome.summary, outcome.notices, outcome.warnings, dict(outcome.figures))
+    record = Record(
+        "written",
+        outcome.summary,
+        outcome.notices,
+        outcome.warnings,
+        dict(outcome.figures),
+        is_converted=not outcome.changed,
+    )
     if rules.format == formats.DNG != format:
         record = replace(record, notices=(*record.notices, "not a raw file, so it keeps its format"))
 

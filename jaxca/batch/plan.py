@@ -1,12 +1,13 @@
 """Decide which file becomes which, and refuse a plan that could lose one, before any work."""
 
 import contextlib
+import fnmatch
 import os
 import sys
 import unicodedata
 from collections import Counter
 from collections.abc import Sequence
-from pathlib import Path
+from pathlib import Path, PurePosixPath
 from typing import NamedTuple
 
 from jaxca.batch.inputs import Found, find_images, no_drive
@@ -19,6 +20,7 @@ class Job(NamedTuple):
     source: Path
     target: Path
     format: str | None = None  # What to convert to. None keeps the source's format.
+    name: str = ""  # The source's path below its input folder, with forward slashes.
 
 
 def plan(
@@ -47,7 +49,36 @@ def plan(
     else:
         jobs = [_into_file(photographs, Path(output), format)]
     _check_targets(jobs, protected, in_place=output is None)
-    return jobs
+    names = {image.path: image.relative.as_posix() for image in photographs}
+    return [job._replace(name=names[job.source]) for job in jobs]
+
+
+def selected(jobs: list[Job], only: Sequence[str]) -> list[Job]:
+    """The jobs that --only names. They come from the whole plan, so that their outputs keep their names."""
+    chosen: set[Job] = set()
+    by_name: dict[str, list[Job]] = {}
+    for job in jobs:
+        by_name.setdefault(job.name, []).append(job)
+    for name in only:
+        # A name that exists is never a pattern, whatever brackets it holds.
+        matches = by_name.get(Path(name).as_posix()) or [job for job in jobs if _matches(job, name)]
+        if not matches:
+            raise ValueError(
+                f"--only {name} matches no photograph. Give a path below the input folder, "
+                f"such as {jobs[0].name}, or a quoted pattern."
+            )
+        chosen.update(matches)
+    return [job for job in jobs if job in chosen] if only else jobs
+
+
+def _matches(job: Job, pattern: str) -> bool:
+    """By its path, its own name or a folder that holds it; or as the shell completes the whole path."""
+    name, wanted = (
+        PurePosixPath(unicodedata.normalize("NFC", Path(one).as_posix())) for one in (job.name, pattern)
+    )
+    candidates = (name, name.name, *name.parents[:-1])
+    is_named = any(one == wanted or fnmatch.fnmatch(str(one), str(wanted)) for one in candidates)
+    return is_named or os.path.abspath(job.source) == os.path.abspath(pattern)
 
 
 def _names_a_file(output: str) -> bool:

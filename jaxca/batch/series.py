@@ -82,9 +82,8 @@ def measure_series(jobs: Sequence[Job], rules: Rules, eagerness: float) -> list[
             groups.setdefault(_group_of(job.source, header), []).append(job)
     for members in groups.values():
         paths = [job.source for job in members]
-        if not all(map(is_done, members)) and (
-            found := _measured(paths, headers[paths[0]], rules, eagerness)
-        ):
+        chosen = [job for job in members if rules.chosen is None or job.source in rules.chosen]
+        if not all(map(is_done, chosen)) and (found := _measured(paths, headers[paths[0]], rules, eagerness)):
             series.append(found)
             if is_in_place(members[0]) and found.measured > 1:
                 held_profiles.hold(

@@ -46,12 +46,21 @@ def batch_command(
 
     def decorate(make_task: Callable[..., "Task"]) -> Callable[..., None]:
         own = inspect.signature(make_task).parameters
-        _, _, _, inputs, output, *shared = inspect.signature(_run).parameters.values()
+        _, _, _, _, inputs, output, *shared = inspect.signature(_run).parameters.values()
         shared = [one for one in shared if reviewed or one.name != "report"]
 
         def command(**arguments: Any) -> None:
+            given = {
+                one.name: arguments[one.name] for one in parameters if arguments[one.name] != one.default
+            }
             options = {key: arguments.pop(key) for key in own}
-            _run(name, functools.partial(make_task, **options), _files_among(options), **arguments)
+            _run(
+                name,
+                functools.partial(make_task, **options),
+                _files_among(options),
+                _repeatable(given),
+                **arguments,
+            )
 
         parameters = [one.replace(kind=one.KEYWORD_ONLY) for one in (inputs, output, *own.values(), *shared)]
         command.__signature__ = inspect.Signature(parameters)  # type: ignore[attr-defined]
@@ -69,10 +78,28 @@ def _files_among(options: dict[str, Any]) -> list[Path]:
     ]
 
 
+def _repeatable(arguments: dict[str, Any]) -> dict[str, Any]:
+    """The arguments as plain values that mean the same in any working folder."""
+
+    def absolute(path: str | Path) -> str:
+        return str(Path(path if os.path.lexists(path) else os.path.expanduser(path)).absolute())
+
+    plain = {name: value for name, value in arguments.items() if value not in ((), [])}
+    for name, value in plain.items():
+        if name == "inputs":
+            plain[name] = [absolute(path) for path in value]
+        elif name == "output":  # A last slash tells a folder from a file.
+            plain[name] = os.path.join(os.getcwd(), value)
+        elif isinstance(value, Path) or (name == "params" and os.path.isfile(value)):
+            plain[name] = str(Path(value).absolute())
+    return plain
+
+
 def _run(
     name: str,
     make_task: Callable[[], "Task"],
     settings: list[Path],
+    arguments: dict[str, Any],
     inputs: Inputs,
     output: Annotated[
         str | None,
@@ -115,18 +142,24 @@ def _run(
     keep_dates: Annotated[
         bool, typer.Option("--keep-dates", help="Give each output its source's modification time.")
     ] = False,
+    only: Annotated[
+        list[str] | None,
+        typer.Option(
+            metavar="NAME", help="Do only this path below the input folder, or this pattern. May be repeated."
+        ),
+    ] = None,
 ) -> None:
     from jaxca.atomic import remove_partials
     from jaxca.batch.local import LocalBatch, pool_memory, start_jax
     from jaxca.batch.one_file import Rules
-    from jaxca.batch.plan import plan
+    from jaxca.batch.plan import plan, selected
     from jaxca.cli.report import Report
     from jaxca.io import formats
 
     tasks = []
 
     def prepare() -> "Task":
-        tasks.append(make_task() if dry_run else make_task().for_batch(jobs, rules))
+        tasks.append(make_task() if dry_run else make_task().for_batch(every_job, rules))
         return tasks[0]
 
     def start_here() -> "Task":
@@ -148,14 +181,19 @@ def _run(
             raise ValueError("The cluster's address is empty. Give tcp://HOST:PORT, or local.")
         if not max_megapixels > 0:
             raise ValueError(f"--max-megapixels must be above 0, not {max_megapixels:g}.")
-        jobs = plan(inputs, output, format, settings)
+        every_job = plan(inputs, output, format, settings)
+        jobs = selected(every_job, only or ())
         if name != "correct" and formats.DNG in (format, *(job.format for job in jobs)):
             raise ValueError("only `jaxca correct` writes a DNG. Write a TIFF instead.")
-        review = _start_review(report, jobs, settings, overwrite, dry_run) if report else None
+        review = _start_review(report, jobs, settings, arguments, overwrite, dry_run) if report else None
     pool_memory()
     examiner = review.examiner if review else None
-    rules = Rules(name, overwrite, dry_run, quality, encoding, max_megapixels, examiner, keep_dates, format)
-    lines, batch, interrupted = Report(len(jobs), quiet=quiet, json=json), None, False
+    chosen = frozenset(job.source for job in jobs) if only else None
+    rules = Rules(
+        name, overwrite, dry_run, quality, encoding, max_megapixels, examiner, keep_dates, format, chosen
+    )
+    lines = Report(len(jobs), quiet=quiet, json=json, is_correcting=name == "correct")
+    batch, interrupted = None, False
     try:
         with ExitStack() as stack:
             if not dry_run:
@@ -183,7 +221,12 @@ def _run(
 
 
 def _start_review(
-    page: Path, jobs: "list[Job]", settings: list[Path], overwrite: bool, dry_run: bool
+    page: Path,
+    jobs: "list[Job]",
+    settings: list[Path],
+    arguments: dict[str, Any],
+    overwrite: bool,
+    dry_run: bool,
 ) -> "BatchReview | None":
     from jaxca.review.of_batch import BatchReview
     from jaxca.review.page import check_page
@@ -193,7 +236,7 @@ def _start_review(
         os.path.realpath, (*settings, *(job.source for job in jobs))
     ):
         raise ValueError(f"{page} is one of the files to read. Choose another name for the page.")
-    return None if dry_run else BatchReview(page, jobs)
+    return None if dry_run else BatchReview(page, jobs, arguments)
 
 
 def _check_destination(output: str | None, in_place: bool, format: str | None) -> None:

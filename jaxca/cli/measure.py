@@ -129,4 +129,4 @@ def _common_gear(headers: "dict[Path, Header]") -> "Gear":
             f"A profile is for one lens at one focal length, and these files are of the {len(groups)} above. "
             "Measure one group's files, or use `jaxca correct --pool`, which measures each group."
         )
-    return next((header.gear for header in headers.values() if header.gear.camera), Gear())
+    return next((header.gear for header in headers.values() if any(header.gear)), Gear())

@@ -10,7 +10,7 @@ from dataclasses import asdict, replace
 from pathlib import Path
 from typing import TYPE_CHECKING, Any
 
-from jaxca.batch.one_file import Record
+from jaxca.batch.one_file import Record, plain_status
 from jaxca.batch.plan import Job
 from jaxca.cli.progress import Progress
 from jaxca.cli.terminal import fitted, one_line
@@ -32,7 +32,8 @@ def show_progress(share: float) -> None:
 class Report:
     """Results go to standard output. Warnings, failures and the bar go to standard error."""
 
-    def __init__(self, total: int, *, quiet: bool, json: bool) -> None:
+    def __init__(self, total: int, *, quiet: bool, json: bool, is_correcting: bool = False) -> None:
+        self._is_correcting = is_correcting
         self.counts: Counter[str] = Counter()
         self._total, self._quiet, self._json = total, quiet, json
         self._start = time.perf_counter()
@@ -49,8 +50,11 @@ class Report:
         self.progress.__exit__()
 
     def add(self, job: Job, record: Record) -> None:
+        status = record.status
+        if self._is_correcting:
+            status = plain_status(status, is_corrected=not record.is_converted)
         with self._lock:
-            self.counts[record.status] += 1
+            self.counts[status] += 1
         if self._json:
             self.progress.print(one_line(_as_json(job, record)), sys.stdout)
         if record.status == "failed":
@@ -58,7 +62,7 @@ class Report:
         elif not self._quiet and not self._json:
             names = str(job.source) if job.source == job.target else f"{job.source} -> {job.target}"
             details = "; ".join(filter(None, [record.message, *record.notices]))
-            self._print(f"{record.status:9} {names}" + (f": {details}" if details else ""))
+            self._print(f"{status:9} {names}" + (f": {details}" if details else ""))
         for warning in record.warnings:
             self._print(f"warning   {job.source}: {warning}", problem=True)
         if record.status == "skipped" and record.review is None:  # It took no time, and would spoil the pace.
@@ -75,9 +79,9 @@ class Report:
     def summarize(self, *, interrupted: bool, is_listing: bool) -> None:
         if self._quiet and not interrupted:
             return
-        order = ("written", "unchanged", "planned", "skipped", "failed")
+        order = ("corrected", "converted", "written", "unchanged", "planned", "skipped", "failed")
         parts = ", ".join(f"{self.counts[status]} {status}" for status in order if self.counts[status])
-        files = f"{self._total} file{'s' * (self._total != 1)}"
+        files = f"{self._total} file{'' if self._total == 1 else 's'}"
         if interrupted:
             line = f"Interrupted after {self.counts.total()} of {files}. The same command finishes the rest."
         else:
@@ -102,7 +106,7 @@ def describe_page(page: Path, entries: "list[Entry]") -> str:
 def _as_json(job: Job, record: Record) -> str:
     names = {"format": _RECORD_FORMAT, "input": str(job.source), "output": str(job.target)}
     fields = asdict(replace(record, review=None))
-    del fields["review"]
+    del fields["review"], fields["is_converted"]
     return jsonlib.dumps(_plain(names | fields))
 
 

@@ -84,8 +84,6 @@ def describe_correction(
     """One line. `is_tuned` tells that the user set the false color filter, and so expects it to run."""
     if not stages:
         unused = ", so the filter's settings were not used (--method filter forces them)" if is_tuned else ""
-        return "; ".join([f"no {'clear ' * bool(notes)}fringes found{unused}", *notes.values()])
+        return "; ".join([f"no {'clear ' if notes else ''}fringes found{unused}", *notes.values()])
     phrases = list(describe_parts(profile, shape).values())
-    return "; ".join(
-        [*phrases, "remaining fringes filtered" if phrases else "local fringes filtered", *notes.values()]
-    )
+    return "; ".join([*phrases, "other fringes removed" if phrases else "fringes removed", *notes.values()])

@@ -197,25 +197,33 @@ def field_cell(points: Any, side: Any) -> tuple[Any, Any]:
 def in_words(profile: Profile) -> list[str]:
     shape = tuple(profile.frame) if profile.frame.all() else NOMINAL_FRAME
     unit, source = half_diagonal(shape), ", ".join(filter(None, (profile.camera, profile.lens)))
-    lines = [
-        f"A lens in a {shape[1]:.0f} × {shape[0]:.0f} frame" + f", measured on {source}" * bool(source) + ":"
-    ]
-    phrases = phrases_for(profile, shape)
-    lines += [f"  {part + ':':9}{phrases.get(part, 'none')}" for part in PARTS]
-    return lines + [f"  The camera smooths color over {profile.color_smoothing * unit:.1f} px."] * bool(
-        profile.color_smoothing
+    measured = f", measured on {source}" if source else ""
+    lines, phrases = (
+        [f"A lens in a {shape[1]:.0f} × {shape[0]:.0f} frame{measured}:"],
+        phrases_for(profile, shape),
     )
+    lines += [f"  {part + ':':9}{phrases.get(part, 'none')}" for part in PARTS]
+    if profile.color_smoothing:
+        lines.append(f"  The camera smooths color over {profile.color_smoothing * unit:.1f} px.")
+    return lines
 
 
 def phrases_for(profile: Profile, shape: Shape) -> dict[str, str]:
     """For each part that is not zero."""
+
+    def of_channels(sizes: Any, form: str) -> str:
+        shown = [
+            f"{name} {size:{form}}"
+            for name, size in zip(("red", "blue"), sizes, strict=True)
+            if abs(size) >= 0.05
+        ]
+        return f"{', '.join(shown) or 'under 0.1'} px"
+
     unit, shifts = half_diagonal(shape), signed_shifts(profile, shape)
-    kinds = ", with an offset" * bool(profile.offset.any()) + ", uneven across the frame" * bool(
-        profile.field.any()
-    )
+    uneven = ", uneven across the frame" if profile.field.any() else ""
     phrases = {
-        "lateral": (shifts, "shift red {:+z.1f}, blue {:+z.1f} px".format(*shifts) + kinds),
-        "blur": (profile.blur, "blur red {:.1f}, blue {:.1f} px".format(*profile.blur * unit)),
+        "lateral": (shifts, f"shift {of_channels(shifts, '+.1f')}{uneven}"),
+        "blur": (profile.blur, f"blur {of_channels(profile.blur * unit, '.1f')}"),
         "glow": (profile.glow, f"glow {profile.glow_width * unit:.0f} px wide"),
     }
     return {part: phrase for part, (sizes, phrase) in phrases.items() if sizes.any()}

@@ -1,5 +1,6 @@
 """What the page says about one photograph."""
 
+from collections.abc import Collection
 from dataclasses import dataclass, field
 from typing import NamedTuple
 
@@ -9,17 +10,13 @@ from jaxca.io.photo import Photo
 from jaxca.io.provenance import gear_of
 from jaxca.review.fringes import Spot, survey
 from jaxca.review.pictures import Picture
+from jaxca.review.redo import Options
 
 CROP_SIDE = 96
 # In levels. From here on a photograph is doubtful.
-_VISIBLE_FRINGE, _VISIBLE_LOSS, _VISIBLE_GROWTH = 5.0, 4.0, 1.0
+_VISIBLE_FRINGE, _VISIBLE_LOSS, _VISIBLE_GROWTH = 5.0, 5.0, 1.0
 
-
-ADVICE = {
-    "May have lost real color": "If it has, try --sensitivity low, or --mask.",
-    "Fringes grew": "Try --pool with more photographs from this lens.",
-    "Fringes may remain": "If they do, try --sensitivity high.",
-}
+LOST_COLOR, FRINGES_GREW, FRINGES_REMAIN = "May have lost real color", "Fringes grew", "Fringes may remain"
 
 
 class Crop(NamedTuple):
@@ -45,14 +42,15 @@ class Look:
     crops: tuple[Crop, ...]
     # The encoded "thumbnail", and the crops "after" and, if they differ, "before". Empty once on disk.
     pictures: dict[str, bytes] = field(default_factory=dict, repr=False)
+    stored_versions: tuple[str, ...] = ()  # The pictures "whole_before" and "whole_after", if it has them.
 
     def concerns(self) -> dict[str, float]:
         """Each thing that may be wrong, with its weight. From 1 on it is worth a photographer's time."""
         growth = 0 if self.fringe_before is None else self.fringe_after - 1.05 * self.fringe_before
         return {
-            "May have lost real color": self.color_lost / _VISIBLE_LOSS,
-            "Fringes grew": growth / _VISIBLE_GROWTH,
-            "Fringes may remain": self.fringe_after / _VISIBLE_FRINGE,
+            LOST_COLOR: self.color_lost / _VISIBLE_LOSS,
+            FRINGES_GREW: growth / _VISIBLE_GROWTH,
+            FRINGES_REMAIN: self.fringe_after / _VISIBLE_FRINGE,
         }
 
 
@@ -63,6 +61,8 @@ class Entry:
     message: str = ""
     warnings: tuple[str, ...] = ()
     look: Look | None = None
+    options: Options | None = None  # Of the command that made it.
+    only: str = ""  # What --only calls it.
 
     def doubts(self) -> list[str]:
         concerns = self.look.concerns() if self.look else {"Not compared": 1}
@@ -75,7 +75,10 @@ class Entry:
         return self.status == "failed", bool(self.doubts()), weight
 
 
-def examine(before: Photo | None, after: Photo, side: int = CROP_SIDE) -> Look:
+def examine(
+    before: Photo | None, after: Photo, side: int = CROP_SIDE, *, whole: Collection[str] = ()
+) -> Look:
+    """`whole` names the versions, "before" and "after", that the viewer cannot take from their files."""
     new = Picture(after)
     old = new if before is None or before is after else Picture(before)
     if before and before.format is None and old.pixels.shape[:2] != new.pixels.shape[:2]:  # A raw file.
@@ -99,6 +102,8 @@ def examine(before: Photo | None, after: Photo, side: int = CROP_SIDE) -> Look:
     pictures = {"thumbnail": new.thumbnail(), "after": new.strip(corners, side)}
     if old is not new:
         pictures["before"] = old.strip(corners, side)
+    versions = {"after": new} if old is new else {"before": old, "after": new}
+    stored = {f"whole_{name}": picture.whole() for name, picture in versions.items() if name in whole}
     gear = gear_of((before or after).exif)
     return Look(
         height=new.height,
@@ -110,7 +115,8 @@ def examine(before: Photo | None, after: Photo, side: int = CROP_SIDE) -> Look:
         is_changed=old is not new,
         side=side,
         crops=crops,
-        pictures=pictures,
+        pictures=pictures | stored,
+        stored_versions=tuple(stored),
     )
 
 

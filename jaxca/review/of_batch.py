@@ -11,7 +11,8 @@ from jaxca.io import formats, images
 from jaxca.io.photo import Photo
 from jaxca.review.entry import Entry, Look, examine
 from jaxca.review.page import write_page
-from jaxca.review.pictures import read_as_shot
+from jaxca.review.pictures import browser_shows, read_as_shot
+from jaxca.review.redo import Options
 from jaxca.review.store import Store, key_of
 
 
@@ -42,10 +43,13 @@ class Examiner:
         try:
             before = held.before or (None if is_in_place(job) else read(job.source))
             before = as_told(before) if before and before.format else before  # A raw file has no encoding.
-            if before and record.status == "unchanged":
-                return examine(before, before)
-            after = held.after or read(job.target)
-            return examine(before, after if job.format else as_told(after))
+            after = before if before and record.status == "unchanged" else held.after or read(job.target)
+            after = after if job.format or after is before else as_told(after)
+            has_file = {
+                "before": before and not is_in_place(job) and browser_shows(before, before.format),
+                "after": browser_shows(after, job.format or after.format),
+            }
+            return examine(before, after, whole=[name for name, is_so in has_file.items() if not is_so])
         except Exception as error:  # The file itself is done, whatever becomes of its review.
             return explain(error)
 
@@ -53,7 +57,8 @@ class Examiner:
 class BatchReview:
     """Collects the records of this run, and what earlier runs kept of the other files."""
 
-    def __init__(self, page: Path, jobs: Sequence[Job]) -> None:
+    def __init__(self, page: Path, jobs: Sequence[Job], options: Options) -> None:
+        self._options = options
         self.page, self._store, self._jobs = page, Store(page), jobs
         earlier = self._store.recall(jobs)
         by_key = {key_of(job): entry for job, entry in earlier.items() if entry.look}
@@ -67,7 +72,7 @@ class BatchReview:
         if record.status == "skipped" and job in self._entries:
             return
         message = "; ".join(filter(None, [record.message, *record.notices]))
-        entry = Entry(job.source.name, record.status, message, record.warnings)
+        entry = Entry(job.source.name, record.status, message, record.warnings, None, self._options, job.name)
         problem = record.review if isinstance(record.review, str) else None
         try:
             look = record.review if isinstance(record.review, Look) else None

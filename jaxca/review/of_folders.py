@@ -13,7 +13,7 @@ from jaxca.batch.one_file import explain
 from jaxca.batch.plan import Job
 from jaxca.host.arrays import check_finite
 from jaxca.review.entry import Entry, examine
-from jaxca.review.pictures import read_as_shot
+from jaxca.review.pictures import browser_shows, read_as_shot
 
 
 class Pair(NamedTuple):
@@ -62,7 +62,9 @@ def compare_pair(pair: Pair, encoding: str | None, side: int) -> Entry:
         before, after = (replace(photo, encoding=encoding or photo.encoding) for photo in photos)
         for photo in (before, after):
             check_finite(photo.pixels)
-        look = examine(before, after, side)
+        versions = {"before": before, "after": after}
+        whole = [name for name, photo in versions.items() if not browser_shows(photo, photo.format)]
+        look = examine(before, after, side, whole=whole)
     except Exception as error:
         return Entry(pair.name, "failed", explain(error))
     if look.is_changed:

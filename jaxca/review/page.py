@@ -11,11 +11,15 @@ from pathlib import Path
 from urllib.parse import quote
 
 from jaxca.atomic import write_atomically
+from jaxca.batch.one_file import plain_status
 from jaxca.batch.plan import Job
-from jaxca.review.entry import ADVICE, Entry
-from jaxca.review.store import Store, folder_of, key_of, picture_name
+from jaxca.review.entry import Entry
+from jaxca.review.redo import SHELL
+from jaxca.review.row import Row
+from jaxca.review.store import Store, folder_of
 
 _TEMPLATE = Path(__file__).with_name("template")
+_SCRIPTS = ("rows.js", "marks.js", "viewer.js", "keys.js")  # Each uses those before it.
 _SIGNATURE = b'<meta name="generator" content="jaxca">'
 
 
@@ -48,17 +52,21 @@ def write_page(page: Path, entries: Mapping[Job, Entry], waiting: int = 0) -> No
         lstrip_blocks=True,
     )
     environment.filters |= {"visible": _visible, "words": partial(re.split, r"(?<= )(--[a-z]+)")}
-    script, folder = (_TEMPLATE / "page.js").read_text("utf-8"), link(folder_of(page))
+    script = '"use strict";\n' + "\n".join((_TEMPLATE / name).read_text("utf-8") for name in _SCRIPTS)
     by_name = sorted(entries.items(), key=lambda item: item[1].name)
     ranked = sorted(by_name, key=lambda item: item[1].urgency(), reverse=True)
+    folder, commands = link(folder_of(page)), dict[str, int]()
+    rows = [Row(job, entry, folder, link, commands) for job, entry in ranked]
     text = environment.get_template("page.html").render(
-        rows=[(job, entry, key_of(job)) for job, entry in ranked],
-        statuses=Counter(entry.status for _, entry in ranked),
+        rows=rows,
+        statuses=Counter((entry.status, plain_status(entry.status)) for _, entry in ranked),
         doubtful=sum(bool(entry.doubts()) for entry in entries.values()),
         waiting=waiting,
-        advice=ADVICE,
+        commands=list(commands),
+        shell=SHELL,
+        is_in_place=any(entry.options and entry.options.get("in_place") for entry in entries.values()),
+        folder_name=folder_of(page).name,
         link=link,
-        picture=lambda key, name: f"{folder}/{picture_name(key, name)}",
         script=script,
         script_hash=base64.b64encode(hashlib.sha256(script.encode()).digest()).decode(),
     )

@@ -13,11 +13,12 @@ from jaxca.dtypes import white_level
 from jaxca.host.reading import read
 from jaxca.io import formats, images
 from jaxca.io.conversion import as_color
-from jaxca.io.photo import Photo, has_alpha, is_gray
+from jaxca.io.photo import Photo, has_alpha, is_gray, space_of
 
 _THUMBNAIL = 256  # Its longer side.
 _LARGEST_PROFILE = 1 << 16  # Bytes. A printer's would outweigh the crops.
 _WIDEST_MARGIN, _PROBES = 200, 500
+_LONGEST_JPEG, _STRIP = 65_000, 32
 _BACKDROP = 128  # Shows through what is transparent.
 
 
@@ -32,8 +33,14 @@ def read_as_shot(path: Path, max_megapixels: float = images.MAX_MEGAPIXELS, demo
     return read(path, max_megapixels=max_megapixels, demosaic=demosaic, profile=Profile())
 
 
+def browser_shows(photo: Photo, format: str | None) -> bool:
+    """Whether every browser shows a file of this format as `Picture` does. Only JPEG is always turned."""
+    is_upright = format == "jpeg" or (format in ("png", "webp", "avif", "bmp") and photo.orientation == 1)
+    return is_upright and photo.encoding == "srgb"
+
+
 class Picture:
-    """Indexing gives upright, display-encoded RGB from 0 to 255, and converts only the pixels asked for."""
+    """Indexing gives upright, sRGB from 0 to 255, and converts only the pixels asked for."""
 
     def __init__(self, photo: Photo) -> None:
         pixels = photo.pixels[..., 0] if photo.pixels.shape[2:] == (1,) else photo.pixels
@@ -42,7 +49,9 @@ class Picture:
         self.pixels = np.flip(pixels, (0,) * (turn in (3, 4, 7, 8)) + (1,) * (turn in (2, 3, 6, 7)))
         self.height, self.width = self.pixels.shape[:2]
         self._is_linear = photo.encoding == "linear"
-        fits = not (self._is_linear or is_gray(photo.pixels)) and len(photo.icc or b"") <= _LARGEST_PROFILE
+        self._space = space_of(photo)
+        is_converted = self._is_linear or self._space or is_gray(photo.pixels)
+        fits = not is_converted and len(photo.icc or b"") <= _LARGEST_PROFILE
         self._icc = photo.icc if fits else None
 
     def __getitem__(self, where: tuple[np.ndarray, np.ndarray] | tuple[slice, slice]) -> np.ndarray:
@@ -56,10 +65,13 @@ class Picture:
         if self.pixels.dtype != np.uint8:
             planes *= 255 / white_level(self.pixels.dtype)
         color = planes[:3]
-        if self._is_linear:
+        if self._is_linear or self._space:
             from jaxca.color import to_srgb  # It loads JAX, which other files need not wait for.
 
-            color = 255 * to_srgb(color / 255, np)
+            light = color / 255
+            if self._space:
+                light = np.tensordot(np.float32(self._space.to_srgb), self._space.light(light), 1).clip(0, 1)
+            color = 255 * to_srgb(light, np)
         return _BACKDROP + (color - _BACKDROP) * planes[3] / 255 if has_alpha(self.pixels) else color
 
     def trim_to(self, other: "Picture") -> None:
@@ -81,6 +93,14 @@ class Picture:
         image = _image(self[::step, ::step])
         image.thumbnail((_THUMBNAIL, _THUMBNAIL), Image.Resampling.BILINEAR)
         return self._encoded(image, "JPEG", quality=85)
+
+    def whole(self) -> bytes:
+        """For the viewer. Its color is not subsampled, so it keeps the fringes."""
+        step = 1 + max(self.height, self.width) // _LONGEST_JPEG
+        image = Image.new("RGB", (-(-self.width // step), -(-self.height // step)))
+        for top in range(0, image.height, _STRIP):
+            image.paste(_image(self[top * step : (top + _STRIP) * step : step, ::step]), (0, top))
+        return self._encoded(image, "JPEG", quality=94, subsampling=0)
 
     def strip(self, corners: Sequence[tuple[int, int]], side: int) -> bytes:
         """Square crops in a row, without loss: JPEG would blur the very fringes on show."""

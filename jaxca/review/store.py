@@ -14,7 +14,8 @@ from jaxca.atomic import write_atomically
 from jaxca.batch.plan import Job
 from jaxca.review.entry import Crop, Entry, Look
 
-_FORMAT = "jaxca-review/1"
+_FORMAT = "jaxca-review/2"
+_OLDER_FORMATS = ("jaxca-review/1",)  # It lacks the options and the whole pictures, and so reads as it is.
 _OURS = re.compile(r"[0-9a-f]{20}(\.json|-\w+\.thm)")
 
 
@@ -47,6 +48,9 @@ class Store:
         """Write the entry and its pictures, and return it without them."""
         key = key_of(job)
         if entry.look:
+            for name in ("whole_before", "whole_after"):  # They are large, and may be an earlier run's.
+                with contextlib.suppress(OSError):
+                    (self._folder / picture_name(key, name)).unlink()
             for name, data in entry.look.pictures.items():
                 write_atomically(self._folder / picture_name(key, name), data)
             entry = replace(entry, look=replace(entry.look, pictures={}))
@@ -75,7 +79,7 @@ class Store:
             with contextlib.suppress(OSError, ValueError, LookupError, TypeError):
                 document = json.loads(path.read_bytes())
                 source, target = map(Path, document["paths"])
-                if document["format"] == _FORMAT and _OURS.fullmatch(path.name):
+                if document["format"] in (_FORMAT, *_OLDER_FORMATS) and _OURS.fullmatch(path.name):
                     yield _Row(
                         path.stem, Job(source, target), document["stamps"], _entry_of(document["entry"])
                     )
@@ -87,7 +91,7 @@ class Store:
         return self.keep(job, replace(entry, look=entry.look and replace(entry.look, pictures=pictures)))
 
     def _has_pictures(self, key: str, look: Look | None) -> bool:
-        names = ["thumbnail", "after"] + ["before"] * look.is_changed if look else []
+        names = ["thumbnail", "after", *(["before"] if look.is_changed else [])] if look else []
         return all((self._folder / picture_name(key, name)).is_file() for name in names)
 
     def keep_only(self, jobs: Iterable[Job]) -> None:
@@ -121,7 +125,8 @@ def _moved(path: Path, moves: dict[Path, Path]) -> Path:
 
 def _entry_of(fields: dict[str, Any]) -> Entry:
     if look := fields["look"]:
-        look = Look(**look | {"crops": tuple(Crop(*crop) for crop in look["crops"])})
+        crops, versions = tuple(Crop(*crop) for crop in look["crops"]), tuple(look.get("stored_versions", ()))
+        look = Look(**look | {"crops": crops, "stored_versions": versions})
     return replace(Entry(**fields), look=look, warnings=tuple(fields["warnings"]))
 
 

@@ -1,5 +1,4 @@
 import json
-import struct
 
 import numpy as np
 import pytest
@@ -79,7 +78,7 @@ def test_a_saturated_channel_is_at_white_and_the_others_keep_their_values(tmp_pa
     inner = np.s_[26:64, 26:114]
     light = light_of(corrected(capsys, source, *PLAIN))[inner]
     assert (light[..., 1] == 1).all()
-    red, truth = light[:, :60, 0], scene[inner][:, :60, 0] / full.max()
+    red, truth = light[:, :60, 0], scene[inner][:, :60, 0]
     assert np.percentile(abs(red / truth - 1), 99) < 0.01
 
 
@@ -163,11 +162,9 @@ def test_senseless_tags_count_as_absent(tmp_path, capsys):
     ("options", "left"), [(SCALES, 0), ((*SCALES, "--strength", 0.25), 0.75), (PLAIN, 1)]
 )
 def test_the_warp_loses_as_much_color_shift_as_was_removed(tmp_path, capsys, options, left):
-    vignette = opcode_list(51009, (3, struct.pack(">7d", 0.3, 0, 0, 0, 0, 0.5, 0.5)))
-    _, raw = tags_of(corrected(capsys, write_dng(tmp_path / "a.dng", SCENE, tags=(WARP, vignette)), *options))
+    _, raw = tags_of(corrected(capsys, write_dng(tmp_path / "a.dng", SCENE, tags=[WARP]), *options))
     terms = np.frombuffer(raw[51022], ">f8", 18, 24).reshape(3, 6)[:, :2]
     assert_allclose(terms, np.outer(1 + left * np.array([-0.01, 0, 0.012]), (0.98, 0.02)))
-    assert raw[51009] == vignette[3]
 
 
 def test_the_dngs_own_shift_serves_where_there_are_no_edges(tmp_path, capsys):

@@ -96,7 +96,11 @@ def test_the_camera_and_exposure_are_found_in_each_container(tmp_path, container
     shot = SimpleNamespace(
         iso_speed=400.0, shutter_speed=0.004, aperture=2.8, focal_length=0.0, timestamp=None
     )
-    tags = tags_of(exif_of_raw(data, SimpleNamespace(other=shot, lens=SimpleNamespace(model=""))))
+    tags = tags_of(
+        exif_of_raw(
+            data, SimpleNamespace(other=shot, lens=SimpleNamespace(model="", min_focal=0, max_focal=0))
+        )
+    )
     assert float(tags[33437]) == pytest.approx(2.8)
     assert (tags[271], tags[272], float(tags[33434]), tags[34855]) == (
         "Acme",
@@ -111,7 +115,7 @@ NOTHING = SimpleNamespace(
     other=SimpleNamespace(
         iso_speed=0, shutter_speed=0, aperture=0, focal_length=0, timestamp=datetime(1999, 1, 1)
     ),
-    lens=SimpleNamespace(model=""),
+    lens=SimpleNamespace(model="", min_focal=0, max_focal=0),
 )
 
 

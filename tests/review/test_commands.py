@@ -151,6 +151,34 @@ class TestReport:
         assert shows_inversion(rows_of()["sub/b.png"])
         assert Path("review_files/mine.json").exists()
 
+    def test_only_what_a_browser_cannot_show_is_stored_whole(self, capsys, photos):
+        make_photos(photos, "c.tif")
+        run(capsys, *CORRECT, "-o", "out")
+        assert len(list(Path("review_files").glob("*whole*"))) == 2
+        run(capsys, *CORRECT, "--in-place")
+        assert [len(list(Path("review_files").glob(f"*whole_{name}*"))) for name in ("before", "after")] == [
+            3,
+            1,
+        ]
+        assert "cannot offer to redo" in Path("review.html").read_text()
+        assert "Redo with <" not in Path("review.html").read_text()
+
+    @pytest.mark.parametrize(
+        ("only", "done"),
+        [
+            ("a.png", ["a.png"]),
+            ("*.png", ["a.png", "sub/b.png"]),
+            ("sub", ["sub/b.png"]),
+            ("b.*", ["sub/b.png"]),
+            ("in/a.png", ["a.png"]),
+        ],
+    )
+    def test_only_takes_a_path_or_a_pattern(self, capsys, only, done):
+        failed = run(capsys, *CORRECT, "-o", "out", "--only", only, "--only", "c.png")
+        assert (failed.status, "c.png matches no photograph" in failed.err) == (2, True)
+        run(capsys, *CORRECT, "-o", "out", "--only", only)
+        assert sorted(contents(Path("out"))) == done
+
     def test_a_lossy_conversion_is_shown_as_written(self, capsys):
         run(capsys, *CORRECT, "-o", "out", "--format", "jpeg", "--quality", 5)
         written, crop = jaxca.read("out/a.jpg").pixels, rows_of()["a.png"].pictures["After"][:, :24]

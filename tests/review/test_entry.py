@@ -56,6 +56,21 @@ def test_a_purple_ground_is_no_glow():
     assert doubts(screen, screen) == []
 
 
+def test_a_fringe_too_wide_to_fit_across_an_edge_is_doubted():
+    bars = softened(np.dstack([np.kron(np.indices((8, 12)).prod(0) % 2, np.ones((48, 48)))] * 3), 3)
+    image = recorded(defocused(0.6 - 0.55 * bars, 30, 30))
+    assert doubts(image, image) == ["Fringes may remain"]
+
+
+def test_violet_flowers_against_a_blown_sky_are_missed_and_their_halo_is_not():
+    flowers = np.kron((np.indices((12, 18)) % 4 == 1).all(0), np.ones((32, 32)))[..., None]
+    violet, pale, dark = (
+        softened(np.where(flowers, color, 1.5)) for color in ([0.3, 0.2, 0.8], [0.27, 0.22, 0.48], [0.02] * 3)
+    )
+    assert "May have lost real color" in doubts(recorded(violet), recorded(pale))
+    assert doubts(recorded(glowing(dark, 4, 0.1, 0.2)), recorded(dark)) == []
+
+
 def test_the_crops_show_different_places():
     look = look_at(FRINGED, recorded(magnified(SCENE, 1.5, -1.5)))
     assert np.hypot(*np.subtract(place_of(look, "removed"), place_of(look, "left"))) > 48

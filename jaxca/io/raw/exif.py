@@ -133,9 +133,8 @@ def _shot_tags(dialect: Dialect, raw: Any) -> dict[int, Value]:
 
 def _lens_name(raw: Any) -> str:
     """As LibRaw has read it, perhaps from the maker note. Some notes give only its focal lengths."""
-    name, _, shortest, longest = raw.lens
-    if name or not 0 < shortest <= longest:
-        return name
+    if raw.lens.model or not 0 < (shortest := raw.lens.min_focal) <= (longest := raw.lens.max_focal):
+        return raw.lens.model
     return f"{shortest:g}mm" if shortest == longest else f"{shortest:g}-{longest:g}mm"
 
 

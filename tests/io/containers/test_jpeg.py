@@ -73,7 +73,9 @@ def test_segments_are_copied_byte_for_byte(source, rng):
     assert jaxca.read(source).icc == big_profile
 
 
-@pytest.mark.parametrize(("xmp", "name"), [(b"", "further MPO frames"), (b"hdr-gain-map", "gain map")])
+@pytest.mark.parametrize(
+    ("xmp", "name"), [(b"", "other pictures in the file"), (b"hdr-gain-map", "gain map")]
+)
 def test_further_frames_are_found_at_their_new_place(source, xmp, name):
     second = Image.fromarray(picture(seed=1))
     second.encoderinfo = {"xmp": xmp}
