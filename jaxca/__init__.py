@@ -24,8 +24,8 @@ _HOMES = {
     "correct": "host.correction",
     "deconvolve": "restore.deconvolution.problem",
     "demosaic": "host.demosaicking",
-    "false_color_filter": "filters.false_color",
-    "false_color_stages": "filters.false_color",
+    "false_color_filter": "filters.whole_frame",
+    "false_color_stages": "filters.whole_frame",
     "load_psf": "io.psfs",
     "measure": "host.measurement",
     "read": "host.reading",
@@ -40,10 +40,10 @@ __all__ = sorted(_HOMES)
 if TYPE_CHECKING:  # The same names, for editors and type checkers.
     from jaxca import plot as plot
     from jaxca.auto.whole_frame import apply as apply
-    from jaxca.filters.false_color import false_color_filter as false_color_filter
-    from jaxca.filters.false_color import false_color_stages as false_color_stages
     from jaxca.filters.params import Params as Params
     from jaxca.filters.preset import Preset as Preset
+    from jaxca.filters.whole_frame import false_color_filter as false_color_filter
+    from jaxca.filters.whole_frame import false_color_stages as false_color_stages
     from jaxca.fitting.scenes import scenes as scenes
     from jaxca.fitting.tuning import tune as tune
     from jaxca.host.correction import correct as correct

@@ -13,6 +13,7 @@ import jax.numpy as jnp
 import numpy as np
 from jax import lax
 from jax.custom_derivatives import SymbolicZero
+from jax.experimental.layout import Layout, with_layout_constraint
 from jax.typing import ArrayLike
 from jaxtyping import Array, Float
 
@@ -26,7 +27,13 @@ Planes = tuple[Plane, Plane, Plane]
 
 def materialize(planes: Tree) -> Tree:
     """Have XLA compute these once and keep them, where it would recompute them for every tap."""
-    return lax.optimization_barrier(planes)
+
+    def pinned(plane: Any) -> Any:
+        # Under a plain `jit`, XLA drops the barrier before it fuses on a CPU, but it respects a layout.
+        is_plane = isinstance(plane, jax.core.Tracer) and plane.ndim > 0
+        return with_layout_constraint(plane, Layout(tuple(range(plane.ndim)))) if is_plane else plane
+
+    return lax.optimization_barrier(jax.tree.map(pinned, planes))
 
 
 def trim(plane: Array, rows: int, cols: int) -> Array:

@@ -13,7 +13,7 @@ from jaxca.auto.executor import Job, execute
 from jaxca.auto.network import PATCH
 from jaxca.auto.plan import plan
 from jaxca.optics.profile import Profile
-from jaxca.runtime.stage import run_whole
+from jaxca.runtime.whole_frames import run_whole
 
 CROPS = 8  # From each photograph. The network pools its context over them.
 _HALF_SIZE_CHANCE = 0.22

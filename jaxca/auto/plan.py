@@ -7,12 +7,14 @@ import numpy as np
 from jaxca.auto import realign
 from jaxca.optics import defocus
 from jaxca.optics.profile import Profile, Shape, half_diagonal, may_act
+from jaxca.runtime.kernels import is_traced
 
 _DEEPEST = 2
 # Fringes span more pixels in a larger frame. Above these counts of pixels, the network runs at half and at
 # quarter size. It does so sooner if the file has no finer color than that.
 _MOST_PIXELS, _MOST_SUBSAMPLED_PIXELS = (6e6, 64e6), (2.5e6, 20e6)
 _WIDEST_GLOW = 8.0  # That the network removes whole, as a standard deviation in its own pixels.
+_WIDEST_TRACED_FAULT = 0.04  # In half diagonals: of a blur, a glow or the camera's color smoothing.
 _VISIBLE_GLOW = 0.06
 _HIDING_SMOOTHING = 1.4  # Color that is smoothed over more pixels loses little at half size.
 
@@ -43,22 +45,28 @@ def plan(
     # Each weight reaches 1 where its part begins to be visible.
     lateral, blur, glow = (size.clip(0, 1) for size in (shift, radius, profile.glow.max() / _VISIBLE_GLOW))
 
-    blur_level = _level(radius / defocus.MAX_RADIUS)
+    # Each level that a traced profile may need must be compiled, and a small frame needs only the first.
+    widest = _WIDEST_TRACED_FAULT * unit if is_traced(profile) else np.inf
+    deepest = int(_level(np.float32(widest / defocus.MAX_RADIUS)))
+    blur_level = _level(radius / defocus.MAX_RADIUS).clip(max=deepest)
     smoothing = profile.color_smoothing * unit
     color_level = _level((smoothing / _HIDING_SMOOTHING).clip(min=2.0 * subsampled))
     network_level = _level_for(shape, _MOST_PIXELS)
     if subsampled:
         network_level = max(network_level, min(int(color_level), _level_for(shape, _MOST_SUBSAMPLED_PIXELS)))
     lateral_level = color_level.clip(max=_level(smoothing / realign.WIDEST_SMOOTHING).clip(min=network_level))
-    lateral_level = lateral_level.clip(max=blur_level + _DEEPEST * (blur == 0))  # Realigning comes first.
+    lateral_level = lateral_level.clip(max=blur_level + deepest * (blur == 0))  # Realigning comes first.
+    lateral_level = lateral_level.clip(max=deepest)
 
+    # A traced shift of zero is undone too. Otherwise a fit that starts from a perfect lens has no gradient.
+    lateral = 1.0 if is_traced(profile) else lateral
     steps = [
-        Step(name, level, weight * (own_level == level))
-        for level in range(_DEEPEST + 1)
+        Step(name, level, weight * (own_level == level) if deepest else weight)
+        for level in range(deepest + 1)
         for name, own_level, weight in (("lateral", lateral_level, lateral), ("blur", blur_level, blur))
     ]
-    is_wide = profile.glow_width * unit > _WIDEST_GLOW * 2**network_level
-    steps.append(Step("glow", network_level + 1, glow * is_wide))
+    if widest > (reach := _WIDEST_GLOW * 2**network_level):
+        steps.append(Step("glow", network_level + 1, glow * (profile.glow_width * unit > reach)))
     shift_left = (shift / 2**network_level).clip(0, 1)
     idle = (1 - shift_left**2) * (1 - blur**2) * (1 - glow) * (1 - least_weight)
     steps = [*(step for step in steps if may_act(step.weight)), Step("fringe", network_level, 1 - idle)]

@@ -17,7 +17,7 @@ from jaxca.filters.preset import Preset
 from jaxca.optics.profile import Profile, fitted, numbers_of
 from jaxca.planes import clamp
 from jaxca.runtime.kernels import is_traced
-from jaxca.runtime.stage import run_whole
+from jaxca.runtime.whole_frames import run_whole
 
 
 def apply(

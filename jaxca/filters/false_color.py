@@ -6,27 +6,20 @@ comments give our other readings.
 """
 
 from functools import partial
-from os import PathLike
 from typing import Any, NamedTuple
 
 import jax
 import jax.numpy as jnp
 from jax import lax
 from jax.custom_derivatives import SymbolicZero
-from jax.typing import ArrayLike
 from jaxtyping import Array, Float
 
-from jaxca.checks import check_image, with_extremes_kept, workable_range
 from jaxca.color import luma_of_planes
 from jaxca.filters.forms import Form, Use, form_for, shared
-from jaxca.filters.operators import Operators, operators_for
-from jaxca.filters.params import PAPER_RADII, Params, Radii, Scalar, check_params, check_radii
-from jaxca.filters.preset import Preset, as_preset
+from jaxca.filters.operators import Operators
+from jaxca.filters.params import Params, Radii, Scalar
 from jaxca.filters.windows import Flat, Offset, Window, margin
-from jaxca.planes import Plane, Planes, clamp, larger, materialize, smaller
-
-# Equal to the paper's, but an object of its own, so that it can give way to a preset's.
-_UNSET_RADII: Radii = (PAPER_RADII[0], PAPER_RADII[1])
+from jaxca.planes import Planes, clamp, larger, materialize, smaller
 
 
 class Stages(NamedTuple):
@@ -65,41 +58,6 @@ class _Pass(NamedTuple):
     x_max: Flat
     x_min: Flat
     contrast: Flat
-
-
-def false_color_filter(
-    image: Float[ArrayLike, "h w 3"],
-    params: Params | Preset | str | PathLike[str] = Params(),
-    *,
-    radii: Radii = _UNSET_RADII,
-    softness: ArrayLike = 0.0,
-) -> Float[Array, "h w 3"]:
-    """Remove color fringes from one display-encoded float image, white at 1.
-
-    `params` may be a preset or its name. Each field of `Params` is a number or a (height, width) map.
-    `radii` are the horizontal and the vertical window radius, from 1 to 64, and override a preset's. They
-    are static.
-    A positive `softness` spreads every comparison over that range of values, which gives each parameter a
-    gradient; 0.02 to 0.004 suits tuning. It may be traced, so annealing it does not recompile.
-    """
-    return false_color_stages(image, params, radii=radii, softness=softness).output
-
-
-def false_color_stages(
-    image: Float[ArrayLike, "h w 3"],
-    params: Params | Preset | str | PathLike[str] = Params(),
-    *,
-    radii: Radii = _UNSET_RADII,
-    softness: ArrayLike = 0.0,
-) -> Stages:
-    """Run `false_color_filter`, and return `ti`, `fc`, the arbitration `weight` and the `output`."""
-    check_image(image)
-    if not isinstance(params, Params):
-        preset = as_preset(params)
-        params, radii = preset.params, preset.radii if radii is _UNSET_RADII else radii
-    check_params(params, jnp.shape(image)[:2])
-    hard = type(operators_for(softness)) is Operators
-    return _stages(image, params, None if hard else softness, check_radii(radii))
 
 
 def filter_planes(
@@ -175,24 +133,6 @@ def _filter_exactly_jvp(radii: Radii, primals: tuple[Planes, Params], tangents: 
         return filter_for(Use.GRADIENT, planes, params, radii)
 
     return jax.jvp(filter_with, ({i: leaves[i] for i in moving},), (moving,))
-
-
-@partial(jax.jit, static_argnames="radii")
-def _stages(image: Array, params: Params, softness: ArrayLike | None, radii: Radii) -> Stages:
-    precise = clamp(image.astype(jnp.promote_types(image.dtype, jnp.float32)), *workable_range("srgb"))
-    # The paper leaves a frame uncorrected; we replicate the edge pixel.
-    padded = jnp.pad(precise.transpose(2, 0, 1), [(m, m) for m in (0, *margin(radii))], mode="edge")
-    ops = operators_for(0.0 if softness is None else softness)
-    red, blue = filter_planes((padded[0], padded[1], padded[2]), params, radii, ops)
-
-    def to_rgb(red_chroma: Plane, blue_chroma: Plane) -> Array:  # Eq. 19
-        green = precise[..., 1]
-        return with_extremes_kept(
-            jnp.stack([green + red_chroma, green, green + blue_chroma], -1), image, "srgb"
-        )
-
-    weight = jnp.stack([red.weight, blue.weight], -1)
-    return Stages(to_rgb(red.ti, blue.ti), to_rgb(red.fc, blue.fc), weight, to_rgb(red.output, blue.output))
 
 
 def _filter_along(window: Window, inputs: _Inputs, alpha: Scalar, params: Params, ops: Operators) -> _Pass:

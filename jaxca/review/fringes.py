@@ -131,7 +131,7 @@ def _wide_fringe(edges: np.ndarray, green: np.ndarray, ground: np.ndarray) -> fl
     dark, bright = (
         np.take_along_axis(violet, side[None], 0)[0] for side in (green.argmin(0), green.argmax(0))
     )
-    excess = (dark - bright - ground)[np.ptp(green, axis=0) > 2 * _FAINT_EDGE]
+    excess = (dark - bright - 1.5 * ground)[np.ptp(green, axis=0) > 2 * _FAINT_EDGE]
     return float(np.quantile(excess, _NEARLY_ALL)) if excess.size >= _BANDS else 0.0
 
 

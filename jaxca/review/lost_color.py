@@ -23,7 +23,7 @@ def color_lost(before: Picture, after: Picture, points: Points, step: int) -> np
     loss = _loss(color_of(old), color_of(old) - change) * ramp(agreement, *_AGREEMENT)
     likeliest = np.argsort(loss, axis=None)[-_MOST_PLACES:]
     chosen = np.unravel_index(likeliest, loss.shape)
-    ring = max(3, step // 3) * np.exp(2j * np.pi * np.arange(6) / 6)[:, None]
+    ring = max(3.5, step // 3) * np.exp(2j * np.pi * np.arange(6) / 6)[:, None]
     nearby = inside(
         before,
         points[0][chosen] + np.int32(ring.real.round()),

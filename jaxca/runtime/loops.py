@@ -9,7 +9,9 @@ from typing import Any
 
 import jax
 import jax.numpy as jnp
+import numpy as np
 from jax import lax
+from jax.custom_batching import custom_vmap
 
 
 def scan(step: Callable[[Any, Any], tuple[Any, Any]], state: Any, items: Any = None, **options: Any) -> Any:
@@ -29,6 +31,38 @@ def when(condition: Any, change: Callable[[Any], Any], value: Any) -> Any:
         return lax.cond(condition, change, lambda same: same, value)
     # JAX cannot `vmap` a branch that holds constants over a condition that varies along a mesh axis.
     return jax.tree.map(lambda new, old: jnp.where(condition, new, old), change(value), value)
+
+
+def map_parts(
+    function: Callable[[Any, Any], jax.Array], parts: np.ndarray, arguments: Any, lanes: int = 1
+) -> jax.Array:
+    """Stack `function(part, arguments)` over the parts of a frame, one at a time. It has no gradient.
+
+    Under `vmap` the batch joins the loop, since a part of every frame at once would not fit a CPU's cache.
+    XLA runs independent loops side by side, so more `lanes` use more cores, but each must be compiled.
+    """
+
+    @custom_vmap
+    def run(stacks: Any) -> jax.Array:
+        def compute(index: jax.Array) -> jax.Array:
+            frame, part = jnp.divmod(index, len(parts))
+            return function(jnp.asarray(parts)[part], jax.tree.map(lambda stack: stack[frame], stacks))
+
+        indices = np.arange(len(jax.tree.leaves(stacks)[0]) * len(parts), dtype=np.int32)
+        results = jnp.concatenate(
+            [lax.map(compute, lane) for lane in np.array_split(indices, min(lanes, len(indices)))]
+        )
+        return results.reshape(-1, len(parts), *results.shape[1:])
+
+    @run.def_vmap
+    def run_batch(size: int, are_batched: Any, stacks: Any) -> tuple[jax.Array, bool]:
+        def joined(stack: jax.Array, is_batched: bool) -> jax.Array:
+            return lax.collapse(stack if is_batched else jnp.broadcast_to(stack, (size, *stack.shape)), 0, 2)
+
+        results = run(jax.tree.map(joined, stacks, are_batched[0]))
+        return results.reshape(size, -1, *results.shape[1:]), True
+
+    return run(jax.tree.map(lambda leaf: jnp.asarray(leaf)[None], arguments))[0]
 
 
 def _as_varying(state: Any, once: Callable[[Any], Any]) -> Any:

@@ -52,5 +52,6 @@ def _comparable(instance: Any) -> list[np.ndarray]:
 
 def _strong(value: Any) -> Any:
     if type(value) in (tuple, list):
-        return type(value)(map(_strong, value))
+        # The 0 in [0.004, 0, 0] must have a gradient too.
+        return type(value)(_strong(float(item) if type(item) is int else item) for item in value)
     return np.float64(value) if type(value) is float else value

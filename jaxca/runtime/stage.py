@@ -5,12 +5,7 @@ from collections.abc import Callable, Sequence
 from dataclasses import dataclass
 from typing import Any, NamedTuple, Protocol
 
-import jax.numpy as jnp
-import numpy as np
 from jaxtyping import Array
-
-from jaxca.planes import materialize
-from jaxca.runtime.kernels import Kernel
 
 GRID = 16  # Tiles start at multiples of this, so that all of them shrink on the frame's own grid.
 
@@ -64,26 +59,3 @@ class Runner(Protocol):
     """Where stages run: on whole frames in JAX, or on tiles from host memory."""
 
     def __call__(self, stage: Stage, values: Any, *frames: Any) -> Any: ...
-
-
-def run_whole(stage: Stage, values: Any, *frames: Array) -> Array:
-    """Run a stage as one tile. It is a pure function."""
-    return _run_whole(frames, values, stage=stage)
-
-
-@Kernel
-def _run_whole(frames: Sequence[Array], values: Any, *, stage: Stage) -> Array:
-    shape = frames[0].shape[1:]
-    sides = [GRID * math.ceil(side / GRID) for side in shape]
-    windows = [_window(frame, sides, reads) for frame, reads in zip(frames, stage.reads, strict=True)]
-    height, width = stage.result_shape(shape)
-    result = stage(materialize(windows), jnp.array([(0, 0), shape], jnp.float32), values)[:, :height, :width]
-    return result if stage.step or len(result) == 3 else jnp.stack([result[0], frames[0][1], result[1]])
-
-
-def _window(frame: Array, sides: Sequence[int], reads: Reads) -> Array:
-    """With replicated edges."""
-    ends = [side // reads.step + margin for side, margin in zip(sides, reads.margins, strict=True)]
-    frame = frame[:, : ends[0], : ends[1]]
-    widths = zip(reads.margins, np.subtract(ends, frame.shape[1:]).tolist(), strict=True)
-    return jnp.pad(frame, ((0, 0), *widths), "edge")

@@ -27,7 +27,7 @@ from jaxca.filters.preset import as_preset
 from jaxca.optics import defocus, warp
 from jaxca.optics.profile import check_profile, fitted
 from jaxca.runtime import frames
-from jaxca.runtime.stage import run_whole
+from jaxca.runtime.whole_frames import run_whole
 
 LENS = jaxca.Profile(
     lateral=[[0.008, 0, 0.002], [-0.006, 0, 0]], blur=[0.005, 0.01], glow=[0.2, 0.5], glow_width=0.02
