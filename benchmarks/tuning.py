@@ -1,116 +1,89 @@
-"""Race gradient tuning against SciPy's differential evolution on the hard filter.
+"""Race `jaxca.tune` against SciPy's differential evolution, on three lenses and three seeds.
 
-    python benchmarks/tuning.py [--pairs 64] [--generations 40]
+    python benchmarks/tuning.py [--pairs 32] [--seeds 3] [LENS ...]
 
-Both get the same crops, loss, start, coordinates and radii, and run on one thread. Times are CPU seconds
-and include compilation. Lower losses are better.
+Both fit the same crops with the same loss, at the radii of the `tuned` preset. Evolution has SciPy's default
+strategy and population, and runs until its members agree to 0.01 dB. Gains are over that preset, on unseen
+scenes. Times are CPU seconds, and both methods compile during the first run only.
 """
 
 import argparse
 import time
-from typing import NamedTuple
 
+import jax
 import numpy as np
 from measuring import hardware
 from scipy.optimize import differential_evolution
 
 import jaxca
-from jaxca.batch.tuning_pairs import generated_pairs
-from jaxca.fitting.constraints import Coordinates
-from jaxca.fitting.crops import cut_crops
+from jaxca.fitting.crops import Crops, cut_crops
 from jaxca.fitting.losses import fringe_loss
-from jaxca.fitting.objective import Score, hard_score
-from jaxca.fitting.pairs import CLEAN_SHARE
-from jaxca.fitting.tuning import Options, fit
+from jaxca.fitting.objective import hard_score
+from jaxca.fitting.pairs import CLEAN_SHARE, SCENE_SIDE, simulate_pair
 
-RADII = (7, 4)
-# Ranges of the coordinates. They hold every shipped preset; gradient descent needs none.
-BOUNDS = {
-    "tau": (-5, 0),
-    "alpha": (-6, 1),
-    "beta": (-3, 1.5),
-    "gamma_1": (-3, 1),
-    "gamma_2": (-5, 3),
-    "rho": (-3, 3),
+LENSES = {
+    "lateral": jaxca.Lens(lateral=(2.0, -1.5), noise=0.003),
+    "axial": jaxca.Lens(defocus=(1.5, 0.0, 2.5), noise=0.003),
+    "glowing": jaxca.Lens(
+        defocus=(1.0, 0.0, 1.0), headroom=4.0, glow=(0.1, 0.0, 0.2), glow_radius=3.0, noise=0.003
+    ),
 }
+TUNED = jaxca.Preset.load("tuned")
+# Of tau, the alphas, the betas, gamma_1, gamma_2 over gamma_1, rho_0 and rho_2. They hold every preset.
+BOUNDS = [(0, 0.5), (0, 2), (0, 2), (0, 3), (0, 3), (0.02, 2), (0.01, 1), (-3, 3), (-3, 3)]
 
 
-class Visit(NamedTuple):
-    seconds: float
-    params: jaxca.Params
-
-
-def by_gradient(pairs: tuple[list, list]) -> list[Visit]:
-    visits, start = [], time.process_time()
-    fit(
-        *pairs,
-        Options(jaxca.Preset(radii=RADII), frozenset(["radii"]), presets=()),
-        lambda result: visits.append(Visit(time.process_time() - start, result.history[-1].params)),
-    )
-    return visits
-
-
-def by_evolution(score: Score, generations: int) -> list[Visit]:
-    """The best member after each generation, with SciPy's default strategy and population."""
-    coordinates = Coordinates(jaxca.Params())
-    initial = coordinates.initial()
-    visits, start = [], time.process_time()
-
-    def params_at(point: np.ndarray) -> jaxca.Params:
-        return coordinates.params(dict(zip(initial, np.float32(point), strict=True)))
-
-    def note(intermediate_result: object) -> None:
-        visits.append(Visit(time.process_time() - start, params_at(intermediate_result.x)))
-
-    result = differential_evolution(
-        lambda point: score(params_at(point), RADII).mean(),
-        [BOUNDS.get(name) or BOUNDS[name.partition("_")[0]] for name in initial],
-        x0=list(initial.values()),
-        maxiter=generations,
-        tol=0,
-        atol=0.01,  # Stop once the population's losses agree to 0.01 dB.
-        polish=False,
-        rng=0,
-        callback=note,
-    )
-    print(f"Evolution: {result.nit} generations, {result.nfev} evaluations. {result.message}")
-    return visits
-
-
-def report(title: str, score: Score, gradient: list[Visit], evolution: list[Visit]) -> None:
-    losses = [
-        np.array([score(visit.params, RADII).mean() for visit in visits]) for visits in (gradient, evolution)
+def pairs_of(lens: jaxca.Lens, seed: int, count: int) -> tuple[list[np.ndarray], list[np.ndarray]]:
+    pairs = [
+        simulate_pair(scene, lens, key) for key, scene in enumerate(jaxca.scenes(seed, count, SCENE_SIDE))
     ]
-    goal, total = losses[1][-1], evolution[-1].seconds
-    print(f"\n{title}: start {losses[0][0]:.3f} dB")
-    print(f"  evolution ends at {goal:.3f} dB after {total:.0f} s")
-    print(f"  gradient's best is {losses[0].min():.3f} dB, and it ends after {gradient[-1].seconds:.0f} s")
-    for slack in (0, 0.01, 0.05):
-        firsts = [
-            next((visit.seconds for visit, loss in zip(*run, strict=True) if loss <= goal + slack), None)
-            for run in zip((gradient, evolution), losses, strict=True)
-        ]
-        ours = (
-            "never"
-            if firsts[0] is None
-            else f"{firsts[0]:.0f} s ({firsts[0] / total:.2f} of evolution's run)"
-        )
-        print(f"  within {slack:.2f} dB of evolution's end: gradient {ours}, evolution {firsts[1]:.0f} s")
+    return [np.rint(255 * seen).astype(np.uint8) for seen, _ in pairs], [truth for _, truth in pairs]
+
+
+def crops_of(pairs: tuple[list[np.ndarray], list[np.ndarray]]) -> Crops:
+    """All that `tune` cuts with its default seed, the held-out ones too."""
+    both = cut_crops(*pairs, max(TUNED.radii) + 1, CLEAN_SHARE, np.random.default_rng(0))
+    return jax.tree.map(lambda *parts: np.concatenate(parts), *both)
+
+
+def by_evolution(crops: Crops, seed: int) -> jaxca.Params:
+    def params_at(point: np.ndarray) -> jaxca.Params:
+        *first, gamma_1, ratio, rho_0, rho_2 = point
+        return jaxca.Params(*first, gamma_1, ratio * gamma_1, rho_0, 1 - rho_0 - rho_2, rho_2)
+
+    score = hard_score(fringe_loss, crops)
+    result = differential_evolution(
+        lambda point: score(params_at(point), TUNED.radii).mean(),
+        BOUNDS,
+        tol=0,
+        atol=0.01,
+        polish=False,
+        rng=seed,
+    )
+    return params_at(result.x)
 
 
 def main() -> None:
     parser = argparse.ArgumentParser(description=__doc__, formatter_class=argparse.RawTextHelpFormatter)
-    parser.add_argument("--pairs", type=int, default=64)
-    parser.add_argument("--generations", type=int, default=40)
+    parser.add_argument("lenses", nargs="*", default=list(LENSES))
+    parser.add_argument("--pairs", type=int, default=32)
+    parser.add_argument("--seeds", type=int, default=3)
     options = parser.parse_args()
     print(hardware())
-    pairs = generated_pairs(options.pairs, seed=1)
-    # The same call that `tune` makes with its default seed, and so the same crops.
-    training, held_out = cut_crops(*pairs, max(RADII) + 1, CLEAN_SHARE, np.random.default_rng(0))
-    training_score = hard_score(fringe_loss, training)
-    gradient, evolution = by_gradient(pairs), by_evolution(training_score, options.generations)
-    report(f"{len(training.truth)} training crops", training_score, gradient, evolution)
-    report(f"{len(held_out.truth)} held-out crops", hard_score(fringe_loss, held_out), gradient, evolution)
+    for name in options.lenses:
+        unseen = hard_score(fringe_loss, crops_of(pairs_of(LENSES[name], 1000, 128)))
+        for seed in range(options.seeds):
+            pairs, times = pairs_of(LENSES[name], seed, options.pairs), [time.process_time()]
+            tuned = jaxca.tune(*pairs, params=TUNED, freeze=["radii"]).params
+            times.append(time.process_time())
+            evolved = by_evolution(crops_of(pairs), seed)
+            ours, theirs = np.diff([*times, time.process_time()])
+            start, *ends = (unseen(params, TUNED.radii).mean() for params in (TUNED.params, tuned, evolved))
+            print(
+                f"{name:8} seed {seed}: tune gains {start - ends[0]:.2f} dB in {ours:.0f} s, "
+                f"evolution {start - ends[1]:.2f} dB in {theirs:.0f} s; {ours / theirs:.2f} of its time",
+                flush=True,
+            )
 
 
 if __name__ == "__main__":

@@ -1,10 +1,8 @@
 """Remove chromatic aberration (color fringes) from photographs.
 
-    import dataclasses, jaxca
+    import jaxca
 
-    photo = jaxca.read("photo.jpg")
-    pixels = jaxca.correct(photo.pixels, encoding=photo.encoding)
-    jaxca.write("corrected.jpg", dataclasses.replace(photo, pixels=pixels))
+    jaxca.write("corrected.jpg", jaxca.correct(jaxca.read("photo.jpg")))
 
 `correct` measures the lens in each picture and removes what it finds; `sensitivity="high"` removes more.
 `measure` returns the lens as a `Profile`, and `jaxca.plot.compare` draws before and after.

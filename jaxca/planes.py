@@ -42,7 +42,7 @@ def trim(plane: Array, rows: int, cols: int) -> Array:
 
 
 def larger(a: ArrayLike, b: ArrayLike) -> Array:
-    """One instruction on a CPU, where jnp.maximum needs several to propagate NaN."""
+    """The maximum, in one instruction on a CPU. `jnp.maximum` needs several, to propagate NaN."""
     return jnp.where(jnp.greater(a, b), a, b)
 
 
@@ -67,11 +67,15 @@ def cropped(planes: Array, shape: Sequence[int]) -> Array:
 
 
 def inset(planes: Array, margin: int) -> Array:
+    """Drop a margin from both ends of the last two axes."""
     return planes[..., margin : planes.shape[-2] - margin, margin : planes.shape[-1] - margin]
 
 
 def with_compact_gradient(fast: Callable[..., Any], compact: Callable[..., Any]) -> Callable[..., Any]:
-    """One function in two forms. Sums of slices run fastest, but their gradient takes long to compile."""
+    """Evaluate `fast`, but differentiate `compact`, which must compute the same.
+
+    Sums of slices run fastest, but their gradient takes far longer to compile than a convolution's.
+    """
     function = jax.custom_jvp(fast)
 
     @partial(function.defjvp, symbolic_zeros=True)
@@ -178,7 +182,7 @@ def _part(planes: Array, start: int, length: int, axis: int) -> Array:
 
 
 def as_light(encoded: Any) -> Any:
-    """The square is close enough to linear light for a correction, and far cheaper than sRGB's curve."""
+    """Square a display-encoded value. That is close enough to linear light, and far cheaper than sRGB."""
     return encoded * abs(encoded)
 
 

@@ -2,10 +2,15 @@ import os
 import shutil
 import tempfile
 
+import jax
 import numpy as np
 import pytest
+from jaxtyping import install_import_hook
 
-from jaxca.runtime.cache import enable_disk_cache
+jax.config.update("jax_numpy_rank_promotion", "raise")
+# These packages compute on arrays. The hook checks every annotated argument and result, shapes included.
+CHECKED = ("auto", "color", "filters", "fitting", "optics", "planes", "restore", "runtime")
+install_import_hook([f"jaxca.{name}" for name in CHECKED], "helpers.shapes.checked")
 
 
 def pytest_configure(config):
@@ -13,6 +18,8 @@ def pytest_configure(config):
     if not hasattr(config, "workerinput"):
         os.environ["JAXCA_CACHE"] = folder = tempfile.mkdtemp(prefix="jaxca-tests-")
         config.add_cleanup(lambda: shutil.rmtree(folder, ignore_errors=True))
+    from jaxca.runtime.cache import enable_disk_cache  # Only now, so that the hook sees it.
+
     enable_disk_cache()
 
 

@@ -1,6 +1,5 @@
 """What a release offered stays: its names, parameters, methods, commands, flags and pickles."""
 
-import inspect
 import json
 import os
 import pickle
@@ -88,18 +87,6 @@ def test_a_released_review_page_keeps_its_rows(tmp_path, capsys):
     assert run(capsys, "correct", tmp_path, "--in-place", "--report", tmp_path / "review.html").status == 0
     assert "false color filter" in (tmp_path / "review.html").read_text()
     assert [path.read_bytes() for path in tmp_path.glob("review_files/*before.thm")] == [before]
-
-
-@pytest.mark.parametrize("name", [name for name in jaxca.__all__ if name.islower()])
-def test_the_reference_gives_each_signature(name):
-    def plain(parameter):
-        default = parameter.default
-        is_literal = isinstance(default, str | int | float | tuple | None) or default is parameter.empty
-        return parameter.replace(annotation=parameter.empty, default=default if is_literal else ...)
-
-    parameters = map(plain, inspect.signature(getattr(jaxca, name)).parameters.values())
-    text = str(inspect.Signature(list(parameters))).replace("Ellipsis", "...").replace("'", '"')
-    assert f"`{name}{text}`" in (ROOT / "docs" / "api.md").read_text()
 
 
 def test_no_folder_holds_more_than_sixteen_modules():

@@ -14,16 +14,18 @@ from jaxca.planes import Stack, enlarged, inset, larger, smaller
 from jaxca.runtime.kernels import array_module
 from jaxca.runtime.stage import GRID, Reads, Runner, Stage
 
-_NOISE = 3 / 255
-_STRENGTHS, _GAINS = (1.5, 6.5), (0.6, 1.4)  # For weak and for plain evidence.
+_NOISE = 3 / 255  # A change of this size is halved, since the smallest ones are the network's own noise.
+# Between weak and plain evidence, the factor on the network's change rises from the first gain to the second.
+_STRENGTHS, _GAINS = (1.5, 6.5), (0.6, 1.4)
+_TYPICAL_PIXELS, _TYPICAL_GLOW = 2.0, 0.06  # A shift or blur, and a glow, whose hint is one half.
 
 
 def defringed(
-    run: Runner, image: Any, hints: Any, least_weight: Any, sensitivity: Sensitivity
+    run: Runner, image: Any, hints: Any, min_weight: Any, sensitivity: Sensitivity
 ) -> tuple[Any, Any]:
     """The corrected image, and the weight of that correction. At a weight of 0 it is `image` itself."""
     evidence = gather_evidence(run, image, hints)
-    weight = 1 - (1 - least_weight) * (1 - weight_for(sensitivity.eagerness * evidence.strength))
+    weight = 1 - (1 - min_weight) * (1 - weight_for(sensitivity.evidence_scale * evidence.strength))
     if not may_act(weight):
         return image, weight
     values = network.shipped(), evidence.context, sensitivity.gain * weight * _gain(evidence.strength)
@@ -34,7 +36,9 @@ def hints(profile: Profile, shape: Shape, level: int) -> Any:
     """What the network is told, each from 0 to 1: the sizes of the shift, both blurs and the glow."""
     xp, scale = array_module(profile), 2**level
     shift, blur = profile.largest_shifts(shape).max() / scale, profile.blur * half_diagonal(shape) / scale
-    sizes = abs(xp.stack([shift / 2, *blur / 2, profile.glow.max() / 0.06])).astype(xp.float32)
+    sizes = abs(
+        xp.stack([shift / _TYPICAL_PIXELS, *blur / _TYPICAL_PIXELS, profile.glow.max() / _TYPICAL_GLOW])
+    ).astype(xp.float32)
     return sizes / (sizes + 1)
 
 
@@ -53,7 +57,6 @@ def _defringe(image: Stack, presence: Stack, values: tuple[network.Weights, Arra
     # A gain above 1 stops at gray. Beyond it, a purple rim would turn green.
     color, step = (planes[::2] - planes[1:2] for planes in (image, change))
     to_gray = -(color[:1] * step[:1] + color[1:] * step[1:]) / (step[:1] ** 2 + step[1:] ** 2 + 1e-6)
-    # The smallest changes are the network's own noise.
     size = change[:1] ** 2 + change[1:2] ** 2 + change[2:] ** 2
     certainty = size / (size + _NOISE**2)
     return image + smaller(gain, larger(to_gray, 1.0)) * certainty * enlarged(presence, GRID) * change

@@ -12,12 +12,12 @@ from jaxca.runtime.frames import squares_of
 from jaxca.runtime.kernels import Kernel, array_module
 from jaxca.runtime.stage import GRID, Reads, Runner, Stage
 
-_MOST_ZONES = 4  # On a side of the frame. Each gives one patch, so a caption or a mat cannot take them all.
+_MAX_ZONES = 4  # On a side of the frame. Each gives one patch, so a caption or a mat cannot take them all.
 # Deviations of all channels, and of color alone. Below the first of a pair there is nothing to correct.
 _FAINT_EDGE, _FAINT_COLOR = (0.015, 0.03), (0.002, 0.006)
 _FLOOR = 0.028  # The change per unit of edge that the network proposes for clean photographs, at most.
-_LEAST_VARIANCE = 1e-4  # So that a frame without edges has no evidence.
-_MOST_VIVID = 0.55  # Beside a more vivid color, the network cannot tell a fringe from a thin painted line.
+_MIN_VARIANCE = 1e-4  # So that a frame without edges has no evidence.
+_MAX_CHROMA = 0.55  # Beside a more vivid color, the network cannot tell a fringe from a thin painted line.
 _BORDER = 8  # Nearer to a patch's border, the network sees too little.
 
 
@@ -52,9 +52,9 @@ def _look(weights: network.Weights, patches: Float[Array, "n 3 h w"], hints: Arr
     def in_cells(planes: Array) -> Array:
         return planes.reshape(len(seen), -1, _BORDER, seen.shape[2] // _BORDER, _BORDER)
 
-    edges = in_cells(seen[..., 1]).var(axis=(2, 4)).mean() + _LEAST_VARIANCE
+    edges = in_cells(seen[..., 1]).var(axis=(2, 4)).mean() + _MIN_VARIANCE
     changes = in_cells(((change[..., ::2] - change[..., 1:2]) ** 2).mean(axis=-1)).mean(axis=(2, 4))
-    is_pale = in_cells(jnp.ptp(seen, axis=-1)).max(axis=(2, 4)) < _MOST_VIVID
+    is_pale = in_cells(jnp.ptp(seen, axis=-1)).max(axis=(2, 4)) < _MAX_CHROMA
     return context, jnp.sqrt((changes * is_pale).mean() / edges + 1e-12)
 
 
@@ -82,7 +82,7 @@ def _near(variance: Any, low: float, high: float) -> Any:
 def _best_cells(scores: Any) -> tuple[Any, Any]:
     """The row and the column of the highest score in each zone."""
     # Small frames need fewer patches, and each count of them is compiled anew.
-    zones = next((n for n in (1, 2) if n * network.PATCH >= max(scores.shape) * GRID), _MOST_ZONES)
+    zones = next((n for n in (1, 2) if n * network.PATCH >= max(scores.shape) * GRID), _MAX_ZONES)
     height, width = (-(-side // zones) for side in scores.shape)
     rows, cols = (
         np.linspace(0, side - length, zones).astype(int)[:, None] + np.arange(length)

@@ -22,11 +22,12 @@ from jaxca.planes import (
 )
 
 MARGIN, WIDE_MARGIN = 4, 12
-_NOISE = (1 / 255) ** 2
-_MOTTLE = 0.001  # Of vivid color, by which it strays from any line.
+_NOISE = (1 / 255) ** 2  # A misfit that rounding alone explains.
+_MOTTLE = 0.001  # The fraction of a vivid color's energy by which it strays from any line.
 # Inside a wide band of color both versions are flat, and then the grayer one is the likelier.
 _COLOR_COST = 0.01
-_WORSE = (0.63, 0.82)  # The share of both misfits that is the changed one.
+# Each pair is a ramp. Below the first value a change is kept, and above the second it is taken back.
+_WORSE = (0.63, 0.82)  # The misfit after the change, over the sum of the misfits before and after.
 _LESS_MIXED = (0.53, 0.68)  # The same for the misfit of all channels together, which chance moves less.
 _OFF_THE_LINE = (4.0, 12.0)  # A squared distance from the line, over the misfit before the change.
 _UNEXPECTED = (0.7, 1.4)  # A change's distance from the expected one, over that one's size.
@@ -35,7 +36,7 @@ _UNEXPECTED = (0.7, 1.4)  # A change's distance from the expected one, over that
 def checked(
     image: Stack, changed: Stack, expected: Stack | float = 0.0, margin: int = MARGIN
 ) -> tuple[Stack, Stack]:
-    """Red and blue, changed where that does no harm; and both as the line in green that fitted before.
+    """Red and blue, changed where that does no harm, and the same as predicted from green alone.
 
     `changed` has one of the two margins, which the results lack. The wide one is for wide fringes, inside
     which a small window sees nothing amiss. A wrong pixel changes by at most `expected`.
@@ -46,6 +47,7 @@ def checked(
     chroma = materialize(jnp.concatenate([before, after]))
     sums = shrunk([green, green**2, chroma, chroma * green, chroma**2, chroma[::2] * chroma[1::2]], 2)
     means = smoothed(sums) if margin == MARGIN else smoothed(smoothed(sums), BINOMIAL, 2)
+    # The local means of green g, of chroma k before and after, and of their products.
     g, gg, k, kg, kk, across = jnp.split(means, (1, 2, 6, 10, 14))
     covariance = kg - k * g
     slope = covariance / (jnp.abs(gg - g**2) + 1e-4)

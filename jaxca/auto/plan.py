@@ -12,7 +12,7 @@ from jaxca.runtime.kernels import is_traced
 _DEEPEST = 2
 # Fringes span more pixels in a larger frame. Above these counts of pixels, the network runs at half and at
 # quarter size. It does so sooner if the file has no finer color than that.
-_MOST_PIXELS, _MOST_SUBSAMPLED_PIXELS = (6e6, 64e6), (2.5e6, 20e6)
+_MAX_PIXELS, _MAX_SUBSAMPLED_PIXELS = (6e6, 64e6), (2.5e6, 20e6)
 _WIDEST_GLOW = 8.0  # That the network removes whole, as a standard deviation in its own pixels.
 _WIDEST_TRACED_FAULT = 0.04  # In half diagonals: of a blur, a glow or the camera's color smoothing.
 _VISIBLE_GLOW = 0.06
@@ -32,12 +32,12 @@ def plan(
     *,
     subsampled: bool = False,
     filtered: bool = False,
-    least_weight: float = 0.0,
+    min_weight: float = 0.0,
 ) -> list[Step]:
     """The steps for a frame of `shape`. Each runs as small as its fault's width allows, which is quicker.
 
     `subsampled` tells that the file stored color at less than full size, and `filtered` that the user set
-    the false color filter. The network acts with at least `least_weight`. A traced profile gets its steps
+    the false color filter. The network acts with at least `min_weight`. A traced profile gets its steps
     at every level, with a weight of zero at all but one.
     """
     unit = half_diagonal(shape)
@@ -51,9 +51,9 @@ def plan(
     blur_level = _level(radius / defocus.MAX_RADIUS).clip(max=deepest)
     smoothing = profile.color_smoothing * unit
     color_level = _level((smoothing / _HIDING_SMOOTHING).clip(min=2.0 * subsampled))
-    network_level = _level_for(shape, _MOST_PIXELS)
+    network_level = _level_for(shape, _MAX_PIXELS)
     if subsampled:
-        network_level = max(network_level, min(int(color_level), _level_for(shape, _MOST_SUBSAMPLED_PIXELS)))
+        network_level = max(network_level, min(int(color_level), _level_for(shape, _MAX_SUBSAMPLED_PIXELS)))
     lateral_level = color_level.clip(max=_level(smoothing / realign.WIDEST_SMOOTHING).clip(min=network_level))
     lateral_level = lateral_level.clip(max=blur_level + deepest * (blur == 0))  # Realigning comes first.
     lateral_level = lateral_level.clip(max=deepest)
@@ -68,7 +68,7 @@ def plan(
     if widest > (reach := _WIDEST_GLOW * 2**network_level):
         steps.append(Step("glow", network_level + 1, glow * (profile.glow_width * unit > reach)))
     shift_left = (shift / 2**network_level).clip(0, 1)
-    idle = (1 - shift_left**2) * (1 - blur**2) * (1 - glow) * (1 - least_weight)
+    idle = (1 - shift_left**2) * (1 - blur**2) * (1 - glow) * (1 - min_weight)
     steps = [*(step for step in steps if may_act(step.weight)), Step("fringe", network_level, 1 - idle)]
     return [*steps, Step("filter", network_level)] if filtered else steps
 

@@ -5,6 +5,9 @@ import jax.numpy as jnp
 from jaxca.planes import Stack, clamp, enlarged, inset, materialize, shrunk, smoothed
 from jaxca.runtime.stage import Reads, Stage
 
+_FLAT = 1e-5  # Below this energy of green's detail, a slope would follow noise.
+_MAX_SLOPE = 1.5  # Of a change against green's detail. A steeper one would ring.
+
 
 def _halve(image: Stack, _: None) -> Stack:
     return shrunk(image, 2)
@@ -15,7 +18,7 @@ def _carry_up(image: Stack, before: Stack, after: Stack, _: None) -> Stack:
     small = materialize(jnp.concatenate([after - before, before[1:2]]))
     detail = inset(small, 1) - smoothed(small)
     products = smoothed(materialize(detail * detail[3:]))
-    slope = clamp(products[:3] / (products[3:] + 1e-5), -1.5, 1.5)
+    slope = clamp(products[:3] / (products[3:] + _FLAT), -_MAX_SLOPE, _MAX_SLOPE)
     large = enlarged(materialize(jnp.concatenate([inset(small, 2), slope])), 2, cubic=True)
     return image + large[:3] + large[4:] * (image[1:2] - large[3:4])
 

@@ -4,7 +4,7 @@ from typing import NamedTuple
 
 
 class Sensitivity(NamedTuple):
-    eagerness: float  # A factor on the strength of all evidence.
+    evidence_scale: float  # A factor on the strength of all evidence.
     gain: float  # A factor on what it removes.
     # How far the network runs after demosaicking has undone a lens, whatever fringes it finds itself.
     after_demosaicking: float = 0.0

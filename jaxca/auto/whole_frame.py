@@ -14,7 +14,7 @@ from jaxca.checks import check_encoding, check_image, with_extremes_kept, workab
 from jaxca.color import displayed, undisplayed
 from jaxca.filters.params import Params, Radii
 from jaxca.filters.preset import Preset
-from jaxca.optics.profile import Profile, fitted, numbers_of
+from jaxca.optics.profile import Profile, numbers_of, oriented_to_frame
 from jaxca.planes import clamp
 from jaxca.runtime.kernels import is_traced
 from jaxca.runtime.whole_frames import run_whole
@@ -28,15 +28,27 @@ def apply(
     radii: Radii | None = None,
     encoding: str = "srgb",
 ) -> Float[Array, "h w 3"]:
-    """Correct one float image whose lens is known: realign, match the blur, then remove the other fringes.
+    """Run the default method on one image whose lens is known, as a pure function.
 
-    The last step is weighted by this image's evidence for a fringe. Given `params` or `radii`, the false
-    color filter follows it; the one left open is the "tuned" preset's. `encoding` is "srgb" or "linear".
+    Args:
+        image: Floats of shape (height, width, 3), with white at 1.
+        profile: The lens. It may be traced, and has a gradient.
+        params: As in `correct`. These or `radii` add the false color filter as a last step.
+        radii: The filter's two radii, which are static. Whichever of the two arguments is left out comes
+            from the "tuned" preset.
+        encoding: "srgb" for display-encoded values, or "linear".
+
+    Returns:
+        The corrected image, of the same shape and dtype, and not clipped.
+
+    Example:
+        >>> image = jaxca.read("photo.jpg").pixels / np.float32(255)
+        >>> corrected = jaxca.apply(image, jaxca.Profile.from_scales(red=1.004, blue=0.996))
     """
     check_image(image, encoding=encoding)
     check_encoding(encoding)
     shape = image.shape[:2]
-    profile, settings = numbers_of(fitted(profile, shape)), filter_settings(params, radii)
+    profile, settings = numbers_of(oriented_to_frame(profile, shape)), filter_settings(params, radii)
     profile = jax.tree.map(jnp.asarray, profile) if is_traced(profile) else profile
     steps = plan(profile, shape, filtered=settings is not None)
     wide = jnp.asarray(image, jnp.promote_types(jnp.result_type(image), jnp.float32))

@@ -18,9 +18,9 @@ _CLEAR_BLUR_ERROR = 0.05  # With a smaller standard error, a photograph would sh
 class Witness:
     """One photograph's own measurement, against which another profile can be tried."""
 
-    def __init__(self, sample: Sample, shape: tuple[int, int], eagerness: float) -> None:
+    def __init__(self, sample: Sample, shape: tuple[int, int], evidence_scale: float) -> None:
         self.sample, self.shape = sample, shape
-        self.profile, self._beliefs = measure_lens(sample, shape, eagerness)
+        self.profile, self._beliefs = measure_lens(sample, shape, evidence_scale)
         self._edges = sample.edges[:3]
         count = sum(len(patches.pixels) for patches in self._edges)
         self._least_gain = _LEAST_GAIN * gain(self._edges, self.profile) - _CHANCE_GAIN * count
@@ -35,13 +35,13 @@ class Witness:
         return gain(self._edges, profile) >= self._least_gain
 
 
-def consensus(witnesses: Sequence[Witness], eagerness: float) -> tuple[Profile, int]:
+def consensus(witnesses: Sequence[Witness], evidence_scale: float) -> tuple[Profile, int]:
     """The profile of the largest party that agrees, and its size."""
 
     def measured(party: Sequence[Witness]) -> Profile:
         if len(party) == 1:
             return party[0].profile
-        return measure_lens(pooled([one.sample for one in party]), party[0].shape, eagerness).profile
+        return measure_lens(pooled([one.sample for one in party]), party[0].shape, evidence_scale).profile
 
     profile = measured(witnesses)
     if all(one.accepts(profile) for one in witnesses):

@@ -55,7 +55,9 @@ class CorrectTask(Task):
                 )
             task = replace(task, mask_white=(most, mean))
         return (
-            replace(task, series=tuple(measure_series(jobs, rules, self._eagerness))) if self.pool else task
+            replace(task, series=tuple(measure_series(jobs, rules, self._evidence_scale)))
+            if self.pool
+            else task
         )
 
     def for_job(self, job: Job) -> Task:
@@ -83,8 +85,8 @@ class CorrectTask(Task):
         return Outcome(photo, True, summary, figures, pooling + notices, warnings + self._warnings(photo))
 
     @property
-    def _eagerness(self) -> float:
-        return SENSITIVITIES[self.settings.sensitivity].eagerness
+    def _evidence_scale(self) -> float:
+        return SENSITIVITIES[self.settings.sensitivity].evidence_scale
 
     def _pooled(self, read: Callable[[], tuple[np.ndarray, str]]) -> tuple[Settings, tuple[str, ...]]:
         """The settings with the series' profile, if the photograph agrees with it; and a notice."""
@@ -94,7 +96,7 @@ class CorrectTask(Task):
             return self.settings, ("no other file to pool it with",)
         if series.measured > 1:
             pixels, encoding = read()
-            own = Witness(sample_image(pixels, encoding), pixels.shape[:2], self._eagerness)
+            own = Witness(sample_image(pixels, encoding), pixels.shape[:2], self._evidence_scale)
             profile = series.profile
             if own.accepts(profile):
                 if not profile.glow.any():  # Few frames of a series may have the highlights that show a glow.

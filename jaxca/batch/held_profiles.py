@@ -24,7 +24,7 @@ _FORMAT, _PREFIX = "jaxca-pool/1", ".jaxca-pool-"
 class Held(NamedTuple):
     profile: Profile
     measured: int  # On how many files.
-    eagerness: float
+    evidence_scale: float
     originals: frozenset[str]  # The real paths of the files that are still as they were.
 
 
@@ -70,7 +70,7 @@ def _read(file: Path) -> Held | None:
             }
             originals = frozenset(path for path, stamp in stamps.items() if _stamp(path) == stamp)
             profile = check_profile(Profile(**document["profile"]))
-            return Held(profile, int(document["measured"]), float(document["eagerness"]), originals)
+            return Held(profile, int(document["measured"]), float(document["evidence_scale"]), originals)
     return None
 
 

@@ -60,7 +60,7 @@ def measure_files(
     return Measurement(replace(profile, camera=gear.camera, lens=gear.lens), beliefs)
 
 
-def measure_series(jobs: Sequence[Job], rules: Rules, eagerness: float) -> list[Series]:
+def measure_series(jobs: Sequence[Job], rules: Rules, evidence_scale: float) -> list[Series]:
     """The groups that have work left. Finished files still count, so that resuming changes no profile."""
     headers = headers_of([job.source for job in jobs], rules.max_megapixels)
 
@@ -72,7 +72,7 @@ def measure_series(jobs: Sequence[Job], rules: Rules, eagerness: float) -> list[
     series = [
         Series(held.profile, held.originals, held.measured)
         for held in held_profiles.recall([job.source for job in jobs if is_in_place(job)])
-        if held.eagerness == eagerness
+        if held.evidence_scale == evidence_scale
     ]
     resumed = frozenset().union(*(one.sources for one in series))
     groups: dict[tuple[object, ...], list[Job]] = {}
@@ -83,11 +83,13 @@ def measure_series(jobs: Sequence[Job], rules: Rules, eagerness: float) -> list[
     for members in groups.values():
         paths = [job.source for job in members]
         chosen = [job for job in members if rules.chosen is None or job.source in rules.chosen]
-        if not all(map(is_done, chosen)) and (found := _measured(paths, headers[paths[0]], rules, eagerness)):
+        if not all(map(is_done, chosen)) and (
+            found := _measured(paths, headers[paths[0]], rules, evidence_scale)
+        ):
             series.append(found)
             if is_in_place(members[0]) and found.measured > 1:
                 held_profiles.hold(
-                    held_profiles.Held(found.profile, found.measured, eagerness, found.sources)
+                    held_profiles.Held(found.profile, found.measured, evidence_scale, found.sources)
                 )
     return series
 
@@ -99,7 +101,7 @@ def _group_of(path: Path, header: Header) -> tuple[object, ...]:
     return (*header.gear, header.lens_code, header.size, kind, folder)
 
 
-def _measured(paths: Sequence[Path], header: Header, rules: Rules, eagerness: float) -> Series | None:
+def _measured(paths: Sequence[Path], header: Header, rules: Rules, evidence_scale: float) -> Series | None:
     """None if each file had better be measured alone."""
     sources, witnesses = frozenset(map(os.path.realpath, paths)), []
     if len(paths) == 1:
@@ -107,10 +109,10 @@ def _measured(paths: Sequence[Path], header: Header, rules: Rules, eagerness: fl
     for index in np.unique(np.linspace(0, len(paths) - 1, _SAMPLE).round().astype(int)):
         with contextlib.suppress(Exception):  # It fails later, with its own message.
             pixels, encoding = read_for_measuring(paths[index], rules.max_megapixels, rules.encoding)
-            witnesses.append(Witness(sample_image(pixels, encoding), pixels.shape[:2], eagerness))
+            witnesses.append(Witness(sample_image(pixels, encoding), pixels.shape[:2], evidence_scale))
     if not witnesses:
         return None
-    profile, count = consensus(witnesses, eagerness)
+    profile, count = consensus(witnesses, evidence_scale)
     if header.color_shift and not profile.lateral.any():
         return None  # Alone, each file falls back on the shift that it states.
     return Series(replace(profile, camera=header.gear.camera, lens=header.gear.lens), sources, count)
@@ -124,6 +126,6 @@ def describe_groups(headers: Iterable[tuple[Path, Header]]) -> list[str]:
             code = f" (lens {header.lens_code} in the maker note)" if header.lens_code else ""
             groups.setdefault(f"{header.gear._replace(aperture='')}{code}", []).append(path)
     return [
-        f"{gear}: {paths[0]}" + f" and {len(paths) - 1} more" * (len(paths) > 1)
+        f"{gear}: {paths[0]}" + (f" and {len(paths) - 1} more" if len(paths) > 1 else "")
         for gear, paths in groups.items()
     ]

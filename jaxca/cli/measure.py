@@ -90,7 +90,8 @@ def command(
         print(json.dumps({"frame": shape} | lens_figures(result, shape) | labels | {"doubts": notes} | own))
     else:
         source = ", ".join(filter(None, labels.values()))
-        print(f"In a {shape[1]} x {shape[0]} frame{f' from {one_line(source)}' * bool(source)}:")
+        origin = f" from {one_line(source)}" if source else ""
+        print(f"In a {shape[1]} x {shape[0]} frame{origin}:")
         phrases = describe_parts(result, shape)
         for part in PARTS:
             print(f"  {part + ':':9}{phrases.get(part, 'none, or too faint to measure reliably')}")

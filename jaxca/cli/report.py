@@ -23,10 +23,10 @@ _INDENT = 10  # The width of a line's status.
 _live: list["Report"] = []  # The report whose bar is on the screen.
 
 
-def show_progress(share: float) -> None:
-    """Move the bar by a share of one file, for tasks that take long. A worker has no bar to move."""
+def show_progress(fraction: float) -> None:
+    """Move the bar by a fraction of one file, for tasks that take long. A worker has no bar to move."""
     for report in _live[:]:
-        report.move_bar(share)
+        report.move_bar(fraction)
 
 
 class Report:
@@ -38,7 +38,7 @@ class Report:
         self._total, self._quiet, self._json = total, quiet, json
         self._start = time.perf_counter()
         self.progress = Progress(total, hidden=quiet)
-        self._under_way = 0.0  # The shares shown of files that are not finished.
+        self._under_way = 0.0  # The fractions shown of files that are not finished.
         self._lock = threading.Lock()
 
     def __enter__(self) -> None:
@@ -70,11 +70,11 @@ class Report:
         else:
             self.move_bar(-1, finished=1)
 
-    def move_bar(self, share: float, finished: int = 0) -> None:
+    def move_bar(self, fraction: float, finished: int = 0) -> None:
         with self._lock:
-            share = max(share, -self._under_way)
-            self._under_way += share
-            self.progress.advance(share + finished)
+            fraction = max(fraction, -self._under_way)
+            self._under_way += fraction
+            self.progress.advance(fraction + finished)
 
     def summarize(self, *, interrupted: bool, is_listing: bool) -> None:
         if self._quiet and not interrupted:

@@ -27,7 +27,7 @@ class Stages(NamedTuple):
 
     ti: Float[Array, "h w 3"]  # After transient improvement.
     fc: Float[Array, "h w 3"]  # After false color filtering.
-    weight: Float[Array, "h w 2"]  # The share of `fc` in the output, for red and for blue.
+    weight: Float[Array, "h w 2"]  # The weight of `fc` in the output, for red and for blue.
     output: Float[Array, "h w 3"]
 
 

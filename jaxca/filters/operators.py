@@ -71,16 +71,16 @@ def operators_for(softness: Any) -> Operators:
 
 
 @jax.custom_jvp
-def _blend(share: Array, a: ArrayLike, b: ArrayLike) -> Array:
-    return share * a + (1 - share) * b  # In this form a share of 0 or 1 gives exactly b or a.
+def _blend(weight: Array, a: ArrayLike, b: ArrayLike) -> Array:
+    return weight * a + (1 - weight) * b  # In this form a weight of 0 or 1 gives exactly b or a.
 
 
 @_blend.defjvp
 def _blend_jvp(primals: tuple[Array, ...], tangents: tuple[Array, ...]) -> tuple[Array, Array]:
     # Subtracting first gives exactly 0 at a tie. Autodiff subtracts two products, and a narrow band's
     # steep slope would multiply their rounding error.
-    (share, a, b), (d_share, d_a, d_b) = primals, tangents
-    return _blend(share, a, b), (a - b) * d_share + share * d_a + (1 - share) * d_b
+    (weight, a, b), (d_weight, d_a, d_b) = primals, tangents
+    return _blend(weight, a, b), (a - b) * d_weight + weight * d_a + (1 - weight) * d_b
 
 
 @jax.custom_jvp

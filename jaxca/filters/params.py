@@ -24,20 +24,36 @@ _OR_PROJECT = "In Python, Params.projected() gives the nearest valid parameters.
 @strongly_typed_pytree
 @dataclass(frozen=True)
 class Params:
-    """Parameters of the false color filter, for display-encoded values with white at 1.
+    """The ten parameters of the false color filter, for display-encoded values with white at 1.
 
     The defaults are the paper's (Eboli 2023, Section 3). Every field is a pytree leaf. For
     `false_color_filter` and `false_color_stages`, any field may be a map of the image's height and width.
+
+    Attributes:
+        tau: Chroma below this counts as gray, whatever its sign (Eq. 10).
+        alpha_r: How much a neighbor's red chroma lowers its weight (Eq. 11).
+        alpha_b: The same for blue.
+        beta_r: How much an edge's red chroma lowers its contrast (Eq. 17).
+        beta_b: The same for blue.
+        gamma_1: The upper limit of the range that divides that contrast (Eq. 16).
+        gamma_2: Its lower limit.
+        rho_0: The first of the sharpening prefilter's three weights, which sum to 1 (Eq. 1).
+        rho_1: The second, which is the pixel's own.
+        rho_2: The third.
+
+    Example:
+        >>> float(jaxca.Params(tau=-0.1).projected().tau)
+        0.0
     """
 
-    tau: Scalar = 0.059  # Chroma below this counts as gray, whatever its sign (Eq. 10).
-    alpha_r: Scalar = 0.5  # How much a neighbor's chroma lowers its weight (Eq. 11).
+    tau: Scalar = 0.059
+    alpha_r: Scalar = 0.5
     alpha_b: Scalar = 1.0
-    beta_r: Scalar = 1.0  # How much an edge's chroma lowers its contrast (Eq. 17).
+    beta_r: Scalar = 1.0
     beta_b: Scalar = 0.25
-    gamma_1: Scalar = 0.5  # Upper and lower limit of the range that divides that contrast (Eq. 16).
+    gamma_1: Scalar = 0.5
     gamma_2: Scalar = 0.25
-    rho_0: Scalar = -0.25  # Weights of the sharpening prefilter, which sum to 1 (Eq. 1).
+    rho_0: Scalar = -0.25
     rho_1: Scalar = 1.375
     rho_2: Scalar = -0.125
 

@@ -9,7 +9,18 @@ from jaxca.filters.params import PAPER_RADII, Params, Radii, check_params, check
 
 @dataclass(frozen=True)
 class Preset:
-    """The ten parameters and the two radii that belong with them. The default is the paper's."""
+    """The ten parameters and the two radii that belong with them. The default is the paper's.
+
+    Attributes:
+        params: The parameters, as plain numbers.
+        radii: The horizontal and the vertical radius.
+        description: Any text, which is saved with them.
+
+    Example:
+        >>> jaxca.Preset(jaxca.Preset.load("tuned").params, radii=(9, 9)).save("wider.json")
+        >>> jaxca.Preset.load("wider.json").radii
+        (9, 9)
+    """
 
     params: Params = field(default_factory=Params)
     radii: Radii = PAPER_RADII

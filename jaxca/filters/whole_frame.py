@@ -32,13 +32,20 @@ def false_color_filter(
     radii: Radii = _UNSET_RADII,
     softness: ArrayLike = 0.0,
 ) -> Float[Array, "h w 3"]:
-    """Remove color fringes from one display-encoded float image, white at 1.
+    """Remove color fringes with the false color filter of Chang et al., as a pure function.
 
-    `params` may be a preset or its name. Each field of `Params` is a number or a (height, width) map.
-    `radii` are the horizontal and the vertical window radius, from 1 to 64, and override a preset's. They
-    are static.
-    A positive `softness` spreads every comparison over that range of values, which gives each parameter a
-    gradient; 0.02 to 0.004 suits tuning. It may be traced, so annealing it does not recompile.
+    Args:
+        image: Display-encoded floats of shape (height, width, 3), with white at 1.
+        params: `Params`, whose fields may be (height, width) maps; or a preset, its name or its file.
+        radii: The horizontal and the vertical radius, from 1 to 64. They are static, and override a preset's.
+        softness: The range of values over which each comparison is spread, which gives every parameter a
+            gradient. 0 is exact, and 0.02 to 0.004 suits tuning. It may be traced.
+
+    Returns:
+        The filtered image, of the same shape and dtype. Green is unchanged.
+
+    Example:
+        >>> filtered = jaxca.false_color_filter(jaxca.scenes(0, 1, 48)[0], "paper")
     """
     params, softness, radii = _checked(image, params, radii, softness)
     if softness is None and not any(map(jnp.ndim, jax.tree.leaves(params))):
@@ -53,7 +60,23 @@ def false_color_stages(
     radii: Radii = _UNSET_RADII,
     softness: ArrayLike = 0.0,
 ) -> Stages:
-    """Run `false_color_filter`, and return `ti`, `fc`, the arbitration `weight` and the `output`."""
+    """Run the false color filter, and keep its intermediate results.
+
+    Args:
+        image: Display-encoded floats of shape (height, width, 3), with white at 1.
+        params: `Params`, whose fields may be (height, width) maps; or a preset, its name or its file.
+        radii: The horizontal and the vertical radius, from 1 to 64. They are static, and override a preset's.
+        softness: The range of values over which each comparison is spread, which gives every parameter a
+            gradient. 0 is exact, and 0.02 to 0.004 suits tuning. It may be traced.
+
+    Returns:
+        A named tuple. `ti`, `fc` and `output` are images: after transient improvement, after false color
+            filtering, and after arbitration. `weight` is that of `fc` in the output, for red and for blue.
+
+    Example:
+        >>> jaxca.false_color_stages(jaxca.scenes(0, 1, 48)[0]).weight.shape
+        (48, 48, 2)
+    """
     return _stages(image, *_checked(image, params, radii, softness))
 
 

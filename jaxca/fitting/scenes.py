@@ -18,11 +18,19 @@ _DETAILS = ((subjects.fence, 0.9), (subjects.twigs, 1.2), (subjects.sign, 0.5), 
 
 
 def scenes(key: Any, count: int, size: int | tuple[int, int]) -> Float[np.ndarray, "count h w 3"]:
-    """Generate `count` scenes as float32 sRGB in [0, 1].
+    """Generate clean scenes: textures, skies, twigs, text, thin colored lines and blown highlights.
 
-    They hold textured dead leaves, skies, twigs, text, thin colored lines and blown highlights, and run
-    from nearly gray to very saturated. `key` is a JAX key or an integer seed, and `size` is a side or
-    (height, width). A larger `count` extends the same sequence.
+    Args:
+        key: A JAX key, or an integer seed.
+        count: How many scenes to make. A larger count extends the same sequence.
+        size: A side in pixels, or (height, width).
+
+    Returns:
+        Display-encoded float32 from 0 to 1, of shape (count, height, width, 3).
+
+    Example:
+        >>> jaxca.scenes(0, 2, (48, 64)).shape
+        (2, 48, 64, 3)
     """
     shape = _check_size(size)
     if not isinstance(count, int | np.integer) or count < 1:

@@ -108,6 +108,16 @@ def tune(
         batch_size: Crops per step.
         seed: Decides the held-out pairs and the batches.
         progress: Called with the result so far, each time that a candidate has been scored.
+
+    Returns:
+        A result with `params`, `radii` and `preset`, a `history` of records, and the chosen one, `best`. A
+            record holds `step`, `params`, `radii`, `held_out_loss`, `training_loss` and `softness`.
+
+    Example:
+        >>> truth = jaxca.scenes(0, 4, 96)
+        >>> observed = [jaxca.simulate(scene, jaxca.Lens(lateral=(2.0, -1.5)), 0) for scene in truth]
+        >>> result = jaxca.tune(observed, truth, freeze=["radii"], steps=5)
+        >>> jaxca.plot.history(result).savefig("run.png")
     """
     options = Options(
         as_preset(params, radii), check_freeze(freeze), clean_share, loss, optimizer, steps, batch_size, seed

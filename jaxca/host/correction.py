@@ -124,20 +124,30 @@ def correct(
     mask: Any = None,
     protect: Sequence[str] | str | None = None,
 ) -> Any:
-    """Remove color fringes from one image or a batch, and return a new array of the same shape and dtype.
+    """Remove color fringes from an image, a batch of images, or a photograph.
 
     Args:
-        images: (..., height, width, 3 or 4); uint8, uint16, or float with white at 1. Floats are not clipped.
-        method: "auto" measures the lens and corrects what it finds; "filter" is the false color filter;
-            "chung" is the edge color range method.
-        profile: a `Profile` or its path, for "auto". Without one, each image is measured alone.
-        params: the filter's `Params`, a `Preset`, a preset's name or a parameter file. For "auto", these or
+        images: An array of shape (..., height, width, 3 or 4), of uint8, uint16, or floats with white at 1.
+            Or a photograph from `read`, whose file then tells its color space and subsampling.
+        method: "auto" measures the lens and corrects what it finds. "filter" is the false color filter,
+            and "chung" the edge color range method.
+        profile: For "auto", a `Profile` or its path. Without one, each image is measured alone.
+        params: The filter's `Params`, a `Preset`, a preset's name or a parameter file. For "auto", these or
             `radii` add the filter as a last step.
-        radii: the filter's horizontal and vertical radius, from 1 to 64. They override a preset's.
-        strength: from 0 (the input, bit for bit) to 1.
-        encoding: "srgb" for any display curve, or "linear".
-        sensitivity: for "auto". "high" acts on weak evidence and removes more; "low" only on strong.
-        mask: (height, width), from 0 (the input's pixels) to 1 (the corrected ones).
+        radii: The filter's horizontal and vertical radius, from 1 to 64. They override a preset's.
+        strength: How much of the correction to apply, from 0 (the input, bit for bit) to 1.
+        encoding: "srgb" for display-encoded values, or "linear". A photograph knows its own.
+        sensitivity: For "auto". "high" acts on weak evidence and removes more, and "low" only on strong.
+        mask: An array of shape (height, width), from 0 (the input's pixels) to 1 (the corrected ones).
+        protect: Colors, each as "#rrggbb" or a hue's name. Areas near those hues keep their color.
+
+    Returns:
+        A new NumPy array of the same shape and dtype, with alpha unchanged and floats not clipped. For a
+            photograph, a photograph with the pixels that the command would write.
+
+    Example:
+        >>> corrected = jaxca.correct(jaxca.read("photo.jpg"), protect=["violet"])
+        >>> jaxca.write("corrected.jpg", corrected)
     """
     refuse_tracers(images, profile, params, strength, mask)
     enable_disk_cache()

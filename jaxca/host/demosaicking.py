@@ -9,7 +9,7 @@ import numpy as np
 from jax import lax
 from jaxtyping import Array, Float
 
-from jaxca.optics.profile import Profile, fitted
+from jaxca.optics.profile import Profile, oriented_to_frame
 from jaxca.restore.mosaic.lens_operator import Sensor
 from jaxca.restore.mosaic.patterns import Pattern
 from jaxca.restore.mosaic.solver import Solver, check_arguments, demosaic_frame, in_float32, plan
@@ -42,10 +42,17 @@ def demosaic(
             an array of (rows, columns, 3) responses.
         profile: The lens. Without one, this is a plain demosaicker.
         prior: "adaptive" follows edges; "bandlimited" is the paper's limits on luminance and chrominance.
+
+    Returns:
+        The image, of shape (height, width, 3).
+
+    Example:
+        >>> jaxca.demosaic(np.full((48, 64), 0.5, np.float32), "RGGB").shape
+        (48, 64, 3)
     """
     pattern = Pattern.of(pattern)
     check_arguments(mosaic, pattern, prior)
-    profile = fitted(Profile() if profile is None else profile, mosaic.shape)
+    profile = oriented_to_frame(Profile() if profile is None else profile, mosaic.shape)
     # Inside someone else's jit even a fresh constant is traced.
     if is_traced((mosaic, profile, jax.device_put(0))):
         return _whole_frame(mosaic, profile, pattern=pattern, prior=prior)

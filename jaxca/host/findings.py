@@ -18,6 +18,7 @@ from jaxca.optics.profile import (
 )
 
 _WORTH_MENTIONING = 0.8  # A strength. Anything weaker is seen in most clean photographs.
+_NEARLY_ALL = 0.9  # A weight from which a part counts as corrected in full.
 _NOUNS = {"lateral": "a shift", "blur": "a blur", "glow": "a violet glow"}
 
 
@@ -59,12 +60,12 @@ def doubts(beliefs: dict[str, Belief], profile: Profile | None = None) -> dict[s
     notes = {}
     applied = PARTS if profile is None or not beliefs else describe_parts(profile, tuple(profile.frame))
     for part, belief in beliefs.items():
-        share, (chance, floor) = float(np.max(belief.share)), belief.doubts
-        if np.max(belief.strength) < _WORTH_MENTIONING or share > 0.9:
+        weight, (chance, floor) = float(np.max(belief.weight)), belief.noise_and_bias_ratios
+        if np.max(belief.strength) < _WORTH_MENTIONING or weight > _NEARLY_ALL:
             continue
-        outcome = f"was corrected by {share:.0%} only" if share >= 0.005 and part in applied else "was left"
-        at_high = belief._replace(eagerness=SENSITIVITIES["high"].eagerness)
-        bolder = "--sensitivity high" if np.max(at_high.share) > share else "--method filter"
+        outcome = f"was corrected by {weight:.0%} only" if weight >= 0.005 and part in applied else "was left"
+        at_high = belief._replace(evidence_scale=SENSITIVITIES["high"].evidence_scale)
+        bolder = "--sensitivity high" if np.max(at_high.weight) > weight else "--method filter"
         notes[part] = f"{_NOUNS[part]} {outcome}, as " + (
             "too few edges agree on it (try --pool with more photographs from this lens)"
             if np.min(chance) > floor

@@ -20,7 +20,7 @@ def check_mask(mask: Any, shape: tuple[int, ...]) -> np.ndarray:
             'such as jaxca.read("mask.png").pixels / 255 for a gray file.'
         )
     if array.shape != shape:
-        turned = ", as stored: pixels are not turned upright" * (array.shape == shape[::-1])
+        turned = ", as stored: pixels are not turned upright" if array.shape == shape[::-1] else ""
         raise ValueError(
             f"mask has shape {array.shape}; give it the image's height and width, {shape}{turned}."
         )
@@ -30,13 +30,13 @@ def check_mask(mask: Any, shape: tuple[int, ...]) -> np.ndarray:
 
 
 def blend(output: np.ndarray, source: np.ndarray, strength: float, mask: np.ndarray | None) -> None:
-    """Move `output` back toward `source`. A share of 0 or 1 gives one of them exactly."""
+    """Move `output` back toward `source`. A weight of 0 or 1 gives one of them exactly."""
     for top in range(0, len(source), _STRIP):
         area = np.s_[top : top + _STRIP, :, :3]
-        share = np.float32(strength) * (
+        weight = np.float32(strength) * (
             np.float32(1) if mask is None else mask[area[0], :, None].astype(np.float32)
         )
-        blended = (1 - share) * source[area] + share * output[area]
+        blended = (1 - weight) * source[area] + weight * output[area]
         # Rounding must not touch a channel that the correction left alone.
         blended = np.where(output[area] == source[area], source[area], blended)
         output[area] = np.rint(blended) if source.dtype.kind == "u" else blended

@@ -16,15 +16,25 @@ from jaxca.runtime.cache import enable_disk_cache
 from jaxca.runtime.frames import Pixels
 from jaxca.runtime.kernels import on_the_host
 
-_MOST_SAMPLES = 6  # More than so many frames' worth of patches would add time and memory, but no accuracy.
+_MAX_SAMPLES = 6  # More than so many frames' worth of patches would add time and memory, but no accuracy.
 
 
 @on_the_host()
 def measure(images: Any, *, encoding: str = "srgb") -> Profile:
-    """Measure a lens blind, from one photograph or from several taken at the same settings.
+    """Measure a lens's color faults from photographs taken with it.
 
-    `images` is an array as `correct` takes it, or a sequence of them. They may differ in resolution and
-    orientation, but not in proportions. Each part is scaled by its evidence, down to zero.
+    Args:
+        images: An array or a photograph, as `correct` takes them, or a sequence of those from one lens and
+            setting. They may differ in resolution and orientation, but not in proportions.
+        encoding: "srgb" for display-encoded values, or "linear". A photograph knows its own.
+
+    Returns:
+        The profile, for `correct` or `apply`. Each part is scaled by its evidence, down to zero.
+
+    Example:
+        >>> profile = jaxca.measure(jaxca.read("photo.jpg"))
+        >>> profile.lateral.shape
+        (2, 3)
     """
     enable_disk_cache()
     is_array = hasattr(images, "shape") or isinstance(images, str) or not isinstance(images, Iterable)
@@ -39,15 +49,15 @@ def measure(images: Any, *, encoding: str = "srgb") -> Profile:
     return pool.measure().profile
 
 
-def sample_image(image: np.ndarray, encoding: str, share: float = 1.0) -> Sample:
-    return sample_of(Pyramid(Pixels(extended(tamed(image, encoding))[0], encoding)), share)
+def sample_image(image: np.ndarray, encoding: str, fraction: float = 1.0) -> Sample:
+    return sample_of(Pyramid(Pixels(extended(tamed(image, encoding))[0], encoding)), fraction)
 
 
 class Pool:
     """Keeps only the samples of several frames, so that files can be read one at a time."""
 
     def __init__(self, expected: int) -> None:
-        self._share = min(1, _MOST_SAMPLES / max(expected, 1))
+        self._fraction = min(1, _MAX_SAMPLES / max(expected, 1))
         self._samples: list[Sample] = []
         self._shape: tuple[int, int] | None = None
 
@@ -61,7 +71,7 @@ class Pool:
             )
         if (image.shape[1] - image.shape[0]) * (shape[1] - shape[0]) < 0:
             image = np.rot90(image, -1)
-        self._samples.append(sample_image(image, encoding, self._share))
+        self._samples.append(sample_image(image, encoding, self._fraction))
 
     def measure(self) -> Measurement:
         if self._shape is None:

@@ -23,7 +23,7 @@ def read(
     demosaic: str = "joint",
     profile: "Profile | PathLike | None" = None,
 ) -> Photo:
-    """Read a JPEG, PNG, TIFF, WebP, AVIF, HEIC, BMP or camera raw file, whatever its name says.
+    """Read a photograph or a camera raw file. Its content decides the format, whatever its name says.
 
     Args:
         path: The file.
@@ -33,10 +33,15 @@ def read(
 
     Returns:
         The pixels, at their stored depth and not rotated, with the metadata. A raw file is developed to
-        16-bit sRGB and turned upright.
+            16-bit sRGB and turned upright.
 
     Raises:
         ValueError: The file is missing, damaged, too large, or neither RGB nor gray.
+
+    Example:
+        >>> photo = jaxca.read("photo.jpg")
+        >>> photo.format, photo.pixels.dtype.name, photo.encoding
+        ('jpeg', 'uint8', 'srgb')
     """
     check_demosaicker(demosaic)
     if images.identify(path) != formats.RAW:

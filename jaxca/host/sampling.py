@@ -25,11 +25,11 @@ from jaxca.runtime.tiles import run_in_tiles
 _EDGE_COUNTS = (432, 256, 160, 96, 64)  # At full size, at half, and so on.
 _HIGHLIGHT_COUNT = 48
 _HIGHLIGHT_LEVELS = (1, 2, 3)
-_SMALLEST_SIDE = 36
+_SMALLEST_SIDE = 36  # In pixels. A smaller version of the frame has no room for patches.
 
 
 class Pyramid:
-    """An image at full size, at half, and so on. Measuring and correcting share it."""
+    """An image at full size, at half, and so on. Measuring and correcting fraction it."""
 
     def __init__(self, pixels: Pixels) -> None:
         self.pixels, self._levels = pixels, [as_frame(pixels)]
@@ -43,15 +43,15 @@ class Pyramid:
         del self._levels[1:]
 
 
-def sample_of(pyramid: Pyramid, share: float = 1.0) -> Sample:
-    """With `share` of the usual number of patches."""
+def sample_of(pyramid: Pyramid, fraction: float = 1.0) -> Sample:
+    """With `fraction` of the usual number of patches."""
     shape = pyramid.pixels.shape[1:]
     # The coarsest level must bring the largest shift within reach, and that grows more slowly than the frame.
     coarsest = min(math.floor(math.log2(max(min(shape) / _SMALLEST_SIDE, 1))), len(_EDGE_COUNTS) - 1)
 
     def cut(level: int, scores: np.ndarray, count: int) -> Patches:
         corners = best_cores(
-            scores * _opaque_cores(pyramid.pixels.array, level, scores.shape), math.ceil(count * share)
+            scores * _opaque_cores(pyramid.pixels.array, level, scores.shape), math.ceil(count * fraction)
         )
         pixels = np.empty((len(corners), 3, SIDE, SIDE), np.float32)
         for patch, (top, left) in zip(pixels, (corners - MARGIN).tolist(), strict=True):

@@ -12,7 +12,7 @@ from jaxca.runtime.kernels import Kernel
 from jaxca.runtime.threads import in_parallel, thread_count
 
 MOST_THREADS = 8  # Each holds the iterates of one tile.
-# A blind PSF is never exact, and its errors act like noise of about this share of white.
+# A blind PSF is never exact, and its errors act like noise of about this fraction of white.
 BLIND_NOISE = 0.01
 
 _solve_tile, _check_tile = Kernel(solve_tile), Kernel(check_tile)
@@ -20,7 +20,7 @@ pose_problem = Kernel(pose)
 
 
 def solve(problem: Problem, prior: str, progress: Callable[[float], None]) -> np.ndarray:
-    """What `jaxca.deconvolve` computes, with tiles spread over threads. `progress` gets their shares."""
+    """What `jaxca.deconvolve` computes, with tiles spread over threads. `progress` gets their fractions."""
     return _assemble(problem, lambda tile: _solve_tile(problem, tile, prior=prior), progress)
 
 

@@ -41,16 +41,14 @@ def run_auto(
     filled, clear = extended(image)
     shape, pyramid = image.shape[:2], Pyramid(Pixels(filled, encoding))
     if profile is None:
-        profile, beliefs = measure_lens(sample_of(pyramid), shape, sensitivity.eagerness)
+        profile, beliefs = measure_lens(sample_of(pyramid), shape, sensitivity.evidence_scale)
     else:
         profile, beliefs = _facing(check_profile(profile, shape), pyramid), {}
     # A gray picture never had color to shift, whatever a batch's profile says. One row of color ends this.
     if all((row[:, 0:3:2] == row[:, 1:2]).all() for row in filled):
         return Outcome(image, profile, beliefs, [])
-    settings, least_weight = filter_settings(params, radii), lens_undone * sensitivity.after_demosaicking
-    steps = plan(
-        profile, shape, subsampled=subsampled, filtered=settings is not None, least_weight=least_weight
-    )
+    settings, min_weight = filter_settings(params, radii), lens_undone * sensitivity.after_demosaicking
+    steps = plan(profile, shape, subsampled=subsampled, filtered=settings is not None, min_weight=min_weight)
     if steps[0].level == 0:  # The halves would be out of date, and they are large.
         pyramid.forget_halves()
     job = Job(run_in_tiles, profile, shape, settings, sensitivity, protected_hues)

@@ -23,7 +23,7 @@ from jaxca.runtime.kernels import ONE_THREAD, Kernel
 from jaxca.runtime.threads import in_parallel, thread_count
 
 _RUN = 1 << 15  # Pixels that are converted in one call.
-_MOST_SINGLE_PIXELS = 32_000_000  # A larger copy takes half floats, which round the change by 0.1 level.
+_MAX_FLOAT32_PIXELS = 32_000_000  # A larger copy takes half floats, which round the change by 0.1 level.
 _BLOWN_QUANTILE = 0.999  # An HDR picture's white is put here, where the sensor will have clipped.
 
 Run = Float[Array, "3 n"]
@@ -47,7 +47,7 @@ def working_pixels(photo: Photo) -> tuple[np.ndarray, str]:
     if (space := space_of(photo)) is None:
         return pixels, photo.encoding
     conversion, source = _conversion(space, pixels), pixels.reshape(-1, pixels.shape[-1])
-    is_halved = len(source) > _MOST_SINGLE_PIXELS and pixels.dtype.kind == "u"
+    is_halved = len(source) > _MAX_FLOAT32_PIXELS and pixels.dtype.kind == "u"
     working = np.empty(source.shape, np.float16 if is_halved else np.float32)
 
     def convert(start: int) -> None:

@@ -61,7 +61,7 @@ def _beyond(pixels: np.ndarray, dtype: np.dtype) -> list[str]:
     is_float = pixels.dtype.kind == "f"
     if is_float and np.isnan(pixels.min()):
         raise FileError("the pixels hold NaN. Replace it with numpy.nan_to_num, or write a TIFF.")
-    too_bright = ["the values above white"] * bool(is_float and pixels.max() > 1.001)
+    too_bright = ["the values above white"] if is_float and pixels.max() > 1.001 else []
     return [*too_bright, f"the precision beyond {8 * dtype.itemsize} bits"]
 
 

@@ -70,6 +70,9 @@ def write(
         photo: What `read` returned, perhaps with other pixels; or bare pixels.
         format: By default, the one that the suffix of `path` names, or else the photograph's own.
         quality: 1 to 100, for JPEG, WebP, AVIF and HEIC. By default, as good as the source.
+
+    Example:
+        >>> jaxca.write("copy.png", jaxca.read("photo.jpg"))
     """
     photo = photo if isinstance(photo, Photo) else Photo(photo)
     suffix = Path(path).suffix.lower()

@@ -26,10 +26,21 @@ class StoredPsf(NamedTuple):
 
 
 def load_psf(path: PathLike) -> np.ndarray:
-    """Read the grid that `jaxca calibrate` wrote, or a kernel in a `.npy` or TIFF file, for `deconvolve`.
+    """Read a point spread function for `deconvolve`.
+
+    Args:
+        path: The `.npz` file that `jaxca calibrate` wrote, or a kernel in a `.npy` or TIFF file.
+
+    Returns:
+        Floats of shape (h, w), (h, w, channels) or (rows, cols, h, w, channels).
 
     Raises:
         ValueError: The file is missing or damaged, or its PSF is empty or not finite.
+
+    Example:
+        >>> np.save("box.npy", np.ones((5, 5, 3)))
+        >>> jaxca.load_psf("box.npy").shape
+        (5, 5, 3)
     """
     return read_psf(path).kernels
 

@@ -1,4 +1,4 @@
-"""The net under the writer: its bytes, read back, must match the source but for pixels and mark."""
+"""Read an output back, and compare everything but its pixels and its mark with the source."""
 
 from typing import Any
 
@@ -19,7 +19,7 @@ def differences(
     except FileError:
         return ["the structure of the file"]
     changed = [name for name in before | after if (before.get(name) or None) != (after.get(name) or None)]
-    return changed + ["the mark"] * (set(new_commands) != {*commands, command})
+    return changed + (["the mark"] if set(new_commands) != {*commands, command} else [])
 
 
 def _inventory(

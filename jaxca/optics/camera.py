@@ -31,10 +31,19 @@ def simulate(
     *,
     depth: Float[Array | np.ndarray, "h w"] | None = None,
 ) -> Float[Array, "h w 3"]:
-    """Photograph a scene through `lens`. Both are sRGB, and the result is clipped to [0, 1].
+    """Photograph a scene through a lens. The optics act in linear light.
 
-    The optics act in linear light. `depth` runs from -1 to 1, with 0 in focus. `key` seeds the noise,
-    and a smooth depth map if none is given. `simulate(image, lens.achromatic(), key)` is the truth.
+    Args:
+        image: The scene, as display-encoded floats of shape (height, width, 3).
+        lens: The lens and its camera. With `lens.achromatic()` and the same key, the result is the truth.
+        key: A JAX key or an integer seed, for the noise and the default depth.
+        depth: A (height, width) map from -1 to 1, with 0 in focus. By default it is smooth and random.
+
+    Returns:
+        The photograph, display-encoded, of the same shape, and clipped to [0, 1].
+
+    Example:
+        >>> fringed = jaxca.simulate(jaxca.scenes(0, 1, 96)[0], jaxca.Lens(lateral=(2.0, -1.5)), 0)
     """
     check_image(image)
     arrays = as_arrays(lens)
@@ -120,8 +129,8 @@ def _defocus(light: Planes, lens: Lens, depth: Array) -> Planes:
     def add_layer(total: Planes, layer: Array) -> tuple[Planes, None]:
         radii = jnp.minimum(jnp.abs(lens.defocus + lens.depth_blur * layer), MARGIN)
         discs = jnp.clip(radii[:, None, None] + 0.5 - distance[None], 0, 1)
-        share = jnp.maximum(1 - jnp.abs(jnp.clip(depth, -1, 1) - layer) / (_DEPTHS[1] - _DEPTHS[0]), 0)
-        return total + share[None].astype(total.dtype) * _convolve(spectrum, discs, light.shape), None
+        fraction = jnp.maximum(1 - jnp.abs(jnp.clip(depth, -1, 1) - layer) / (_DEPTHS[1] - _DEPTHS[0]), 0)
+        return total + fraction[None].astype(total.dtype) * _convolve(spectrum, discs, light.shape), None
 
     return loops.scan(add_layer, jnp.zeros_like(light), jnp.asarray(_DEPTHS))[0]
 

@@ -22,24 +22,43 @@ Triple = Float[Any, "3"]
 @strongly_typed_pytree
 @dataclass(frozen=True, eq=False)
 class Lens:
-    """What `simulate` takes. Lengths are in pixels, and the default is a perfect camera.
+    """A simulated lens and camera, for `simulate`. The default is a perfect one.
 
-    Pairs are (red, blue) and triples (red, green, blue). Every field is a pytree leaf or a tuple of them.
+    Lengths are in pixels, pairs are (red, blue) and triples (red, green, blue). It is a pytree.
+
+    Attributes:
+        lateral: The outward shift from green, one half diagonal from the axis.
+        cubic: The fraction of that shift that grows with the cube of the distance.
+        center: The axis, in half diagonals down and right of the frame's center.
+        defocus: The signed radius of each channel's blur disc at depth 0.
+        depth_blur: What depth 1 adds to each signed radius. A disc's radius is at most 32.
+        blur: The standard deviation of a further Gaussian blur, at every depth.
+        headroom: How many times white the scene's blown highlights really were.
+        glow: The light in the halo of a highlight, as a fraction of the highlight's.
+        glow_radius: The distance over which the halo falls by a factor e. It ends at 64.
+        noise: The standard deviation at white, in linear light, such as 0.005.
+        bayer: 1 records through a Bayer mosaic.
+        sharpening: The amount of an unsharp mask.
+        subsampling: 1 halves the resolution of chroma.
+
+    Example:
+        >>> jaxca.Lens(lateral=(2.0, -1.5)).achromatic() == jaxca.Lens()
+        True
     """
 
-    lateral: Pair = (0.0, 0.0)  # Outward shift from green, one half diagonal from the axis.
-    cubic: Pair = (0.0, 0.0)  # The share of that shift that grows with the cube of the distance.
-    center: Pair = (0.0, 0.0)  # The axis, in half diagonals down and right of the frame's center.
-    defocus: Triple = (0.0, 0.0, 0.0)  # Signed radius of the blur disc at depth 0.
-    depth_blur: Scalar = 0.0  # What depth 1 adds to each signed radius.
-    blur: Triple = (0.0, 0.0, 0.0)  # Standard deviation of a Gaussian blur at every depth.
-    headroom: Scalar = 1.0  # How many times white the scene's blown highlights really were.
-    glow: Triple = (0.0, 0.0, 0.0)  # Light in the halo of a highlight, as a share of the highlight's.
-    glow_radius: Scalar = 6.0  # The distance over which the halo falls by a factor e.
-    noise: Scalar = 0.0  # Standard deviation at white, in linear light.
-    bayer: Scalar = 0.0  # 1 records through a Bayer mosaic.
-    sharpening: Scalar = 0.0  # Amount of the unsharp mask.
-    subsampling: Scalar = 0.0  # 1 halves the resolution of chroma.
+    lateral: Pair = (0.0, 0.0)
+    cubic: Pair = (0.0, 0.0)
+    center: Pair = (0.0, 0.0)
+    defocus: Triple = (0.0, 0.0, 0.0)
+    depth_blur: Scalar = 0.0
+    blur: Triple = (0.0, 0.0, 0.0)
+    headroom: Scalar = 1.0
+    glow: Triple = (0.0, 0.0, 0.0)
+    glow_radius: Scalar = 6.0
+    noise: Scalar = 0.0
+    bayer: Scalar = 0.0
+    sharpening: Scalar = 0.0
+    subsampling: Scalar = 0.0
 
     __eq__ = have_equal_fields
     __hash__ = hash_of_fields

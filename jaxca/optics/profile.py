@@ -50,34 +50,42 @@ class Profile:
     """How a lens records red and blue, relative to green. The default is a perfect lens.
 
     Lengths are in half diagonals of the frame, and pairs are (red, blue). A channel records at radius
-    r (1 + k0 + k1 r + k2 r²) what green records at radius r, plus its `offset` and `field`.
-    Every number is in a pytree leaf, and a field may be given as an array or as lists.
+    r (1 + k0 + k1 r + k2 r²) what green records at radius r, plus its `offset` and `field`. It is a pytree,
+    and a field may be given as an array or as lists.
+
+    Attributes:
+        lateral: k0, k1 and k2 for each channel.
+        center: The axis, down and right of the frame's center.
+        color_smoothing: The standard deviation with which the camera smoothed color. Finer detail is
+            green's in every channel, and stays in place.
+        blur: The radius of the disc that blurs each channel beyond green.
+        glow: The light in the halo of a blown area, with white at 1.
+        glow_width: The halo's standard deviation.
+        significance: Each estimate over its standard error, for the shift, the blur and the glow.
+        frame: The measured height and width, in pixels. Zeros fit any frame.
+        offset: Each channel's uniform shift, down and right, in the pixels of `frame` if that is given.
+        field: The shift that remains, as (channel, down or right, 32, 32), at the centers of equal cells.
+        camera: The camera that it was measured on. A JAX transformation drops this and `lens`.
+        lens: The lens, with its focal length.
+
+    Example:
+        >>> jaxca.Profile.from_scales(red=1.0006, blue=0.9996).save("lens.json")
+        >>> print(str(jaxca.Profile.load("lens.json")).splitlines()[1].strip())
+        lateral: shift red +2.2, blue -1.4 px
     """
 
-    # k0, k1 and k2 for each channel.
     lateral: Float[Any, "2 3"] = dataclasses.field(default_factory=_zeros(2, 3))
-    # The axis, down and right of the frame's center.
     center: Float[Any, "2"] = dataclasses.field(default_factory=_zeros(2))
-    # Demosaicking and JPEG give all channels green's finest detail, which must then stay where it is.
-    # This is the standard deviation of the Gaussian that parts that detail from the color.
     color_smoothing: Float[Any, ""] = dataclasses.field(default_factory=_zeros())
-    # Radius of the disc that blurs a channel beyond green.
     blur: Float[Any, "2"] = dataclasses.field(default_factory=_zeros(2))
-    # Light in the halo of a blown area, with white at 1.
     glow: Float[Any, "2"] = dataclasses.field(default_factory=_zeros(2))
-    # The halo's standard deviation.
     glow_width: Float[Any, ""] = dataclasses.field(default_factory=_zeros())
-    # Estimate over standard error, for each of `PARTS` and channel. A doubtful part is scaled down above.
     significance: Float[Any, "3 2"] = dataclasses.field(default_factory=_zeros(3, 2))
-    # Height and width when measured; zeros fit any frame.
     frame: Float[Any, "2"] = dataclasses.field(default_factory=_zeros(2))
-    # Each channel's uniform shift, down and right. It is in pixels: those of `frame`, if that is given.
     offset: Float[Any, "2 2"] = dataclasses.field(default_factory=_zeros(2, 2))
-    # The shift that remains, as (channel, down or right, row, column), at the centers of equal cells.
     field: Float[Any, "2 2 cells cells"] = dataclasses.field(
         default_factory=_zeros(2, 2, FIELD_CELLS, FIELD_CELLS)
     )
-    # What it was measured on, if the files said so.
     camera: str = ""
     lens: str = ""
 
@@ -136,7 +144,10 @@ class Profile:
         focal: float | None = None,
         crop_factor: float | None = None,
     ) -> None:
-        """Write a profile file. A .xml name gets lensfun's `tca`, labeled with `lens` and `focal`."""
+        """Write a profile file, or lensfun's XML if the name ends in .xml.
+
+        The keywords label a lensfun entry. By default, `lens` and `focal` are those that were measured.
+        """
         save_profile(path, vars(check_profile(self)), lens, focal, crop_factor)
 
     def without(self, *parts: str) -> "Profile":
@@ -188,7 +199,7 @@ def shifts_at(profile: Profile, rows: Any, cols: Any, shape: Shape, channel: Any
 
 
 def field_cell(points: Any, side: Any) -> tuple[Any, Any]:
-    """Along one axis, the field's cell before each point, and the share of the next."""
+    """Along one axis, the field's cell before each point, and the weight of the next."""
     place = ((points + 0.5) * (FIELD_CELLS / side) - 0.5).clip(0, FIELD_CELLS - 1)
     cell = place.astype(np.int32).clip(0, FIELD_CELLS - 2)
     return cell, place - cell
@@ -302,7 +313,7 @@ def turned(profile: Profile, shape: Shape, *, clockwise: bool = False) -> Profil
     )
 
 
-def fitted(profile: Profile, shape: Shape) -> Profile:
+def oriented_to_frame(profile: Profile, shape: Shape) -> Profile:
     """The profile, checked and turned for a frame of `shape`."""
     return turned(check_profile(profile, shape), shape)
 

@@ -17,7 +17,7 @@ from jaxca.runtime.kernels import is_traced
 from jaxca.runtime.stage import GRID
 
 REACH = 3  # Taps on each side of a sample. With two, a half-pixel shift visibly softens an edge.
-_VALLEY = 0.2  # How far a valley may dip below its samples, as a share of its depth.
+_VALLEY = 0.2  # How far a valley may dip below its samples, as a fraction of its depth.
 _UNDERSHOOT = 0.4  # In linear light, ringing beside a highlight would turn its dark neighbor black.
 
 

@@ -19,10 +19,21 @@ _GAP, _TITLE = 8, 26
 def compare(
     before: Any, after: Any, *, crops: int = 3, size: int = 96, titles: tuple[str, str] = ("before", "after")
 ) -> Figure:
-    """Show the frame, and `crops` crops of `size` pixels from both images where color changed most.
+    """Show the frame, and crops from both images where color changed most. They are never resampled.
 
-    The crops are never resampled: each pixel becomes a whole number of the figure's pixels.
-    The images are `Photo`s or display-encoded arrays.
+    Args:
+        before: A photograph from `jaxca.read`, or a display-encoded array of shape (height, width, 3).
+        after: The same, corrected.
+        crops: How many crops to show.
+        size: A crop's side, in pixels.
+        titles: The labels of the two images.
+
+    Returns:
+        A Matplotlib figure.
+
+    Example:
+        >>> photo = jaxca.read("photo.jpg")
+        >>> jaxca.plot.compare(photo, jaxca.correct(photo), size=48).savefig("comparison.png")
     """
     before, after = same_size(before, after)
     for name, value, least, most in (("crops", crops, 1, 12), ("size", size, 8, 1024)):

@@ -62,7 +62,7 @@ class Explorer(widgets.VBox):
         self._status, self._code = widgets.HTML(), widgets.HTML()
         self._sliders = {name: self._slider(name) for row in _ROWS for name in row}
         large = ("photograph", "input", "output")
-        small = ("TI: sharpened", "FC: false color filtered", "share of FC in red", "share of FC in blue")
+        small = ("TI: sharpened", "FC: false color filtered", "weight of FC in red", "weight of FC in blue")
         self._panels = {title: widgets.Image(format="png") for title in (*large, *small)}
 
         self._on_change(self._crops, self._choose_crop)

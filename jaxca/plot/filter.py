@@ -20,9 +20,19 @@ _stages_unchecked = jax.jit(false_color_stages, static_argnames="radii")
 
 
 def stages(image: Any, params: Any = None, *, radii: Radii | None = None, size: int = 96) -> Figure:
-    """Show each stage of the filter on the `size` pixels where it changes most.
+    """Show each stage of the false color filter, where it changes most.
 
-    `params` and `radii` are those of `jaxca.correct`.
+    Args:
+        image: A photograph, or a display-encoded array.
+        params: As in `jaxca.correct`.
+        radii: As in `jaxca.correct`.
+        size: The crop's side, in pixels.
+
+    Returns:
+        A Matplotlib figure.
+
+    Example:
+        >>> jaxca.plot.stages(jaxca.read("photo.jpg")).savefig("stages.png")
     """
     pixels, preset = upright(image, "image"), as_preset(params, radii)
     _check_length("size", size)
@@ -37,7 +47,7 @@ def stages(image: Any, params: Any = None, *, radii: Radii | None = None, size: 
     show(top[1], ti, "transient improvement (TI)")
     show(top[2], fc, "false color filter (FC)")
     for index, name in enumerate(("red", "blue")):
-        show(bottom[index], weight[..., [index] * 3], f"share of FC in {name} (white: all)")
+        show(bottom[index], weight[..., [index] * 3], f"weight of FC in {name} (white: all)")
     show(bottom[2], output, "output")
     return figure
 
@@ -62,10 +72,21 @@ def edge(
     size: int = 32,
     titles: tuple[str, str] = ("before", "after"),
 ) -> Figure:
-    """Plot red, green and blue along `size` pixels across an edge, in both images.
+    """Plot red, green and blue across an edge, along the row or the column with more contrast.
 
-    The line passes through `at`, a (row, column) that is by default the worst fringe. It follows the row
-    or the column, whichever has more contrast.
+    Args:
+        before: A photograph from `jaxca.read`, or a display-encoded array of shape (height, width, 3).
+        after: The same, corrected.
+        at: The (row, column) that the line passes through. By default it is the worst fringe.
+        size: The line's length, in pixels.
+        titles: The labels of the two images.
+
+    Returns:
+        A Matplotlib figure.
+
+    Example:
+        >>> photo = jaxca.read("photo.jpg")
+        >>> jaxca.plot.edge(photo, jaxca.correct(photo)).savefig("edge.png")
     """
     before, after = same_size(before, after)
     _check_length("size", size)

@@ -7,9 +7,17 @@ from jaxca.plot.figures import upright
 
 
 def explore(image: Any) -> Any:
-    """Sliders for the filter's parameters and radii, on any crop of a `Photo` or a display-encoded array.
+    """Show sliders for the filter's parameters and radii, on any crop of an image.
 
-    Returns a widget for a notebook. Its `preset` is the current setting, for `jaxca.correct(params=...)`.
+    Args:
+        image: A photograph, or a display-encoded array.
+
+    Returns:
+        A widget for a notebook. Its `preset` is the current setting, for `jaxca.correct(params=...)`.
+
+    Example:
+        >>> jaxca.plot.explore(jaxca.read("photo.jpg")).preset.radii
+        (7, 4)
     """
     if find_spec("ipywidgets") is None:
         raise ImportError("jaxca.plot.explore needs ipywidgets; install jaxca's `notebooks` extra.")

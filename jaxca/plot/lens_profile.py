@@ -13,7 +13,15 @@ _CHANNELS = (("red", CHANNEL_COLORS[0]), ("blue", CHANNEL_COLORS[2]))
 def profile(profile: Profile, *, shape: tuple[int, int] | None = None) -> Figure:
     """Draw a lens's shifts over the frame and along the radius, and how it spreads an edge.
 
-    Pixels are those of a frame of `shape`: by default the measured one, or 4000 × 6000 if there is none.
+    Args:
+        profile: The lens.
+        shape: The frame's height and width. By default they are the measured ones, or else 4000 × 6000.
+
+    Returns:
+        A Matplotlib figure.
+
+    Example:
+        >>> jaxca.plot.profile(jaxca.Profile.from_scales(1.0006, 0.9996)).savefig("lens.png")
     """
     profile = check_profile(profile)
     shape = shape or ((int(profile.frame[0]), int(profile.frame[1])) if profile.frame.all() else (4000, 6000))

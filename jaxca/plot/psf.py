@@ -12,8 +12,16 @@ from jaxca.restore.psf.grids import check_psf, with_all_axes
 def psf_grid(psf: Any) -> Figure:
     """Draw a PSF, or a grid of them laid out as in the frame.
 
-    Each kernel is scaled to its own peak, and brightened so that its skirt shows. Three channels make one
-    picture in color; any other number get a panel each.
+    Each kernel is scaled to its own peak, and brightened so that its skirt shows.
+
+    Args:
+        psf: As `jaxca.deconvolve` takes it. Three channels make one picture in color.
+
+    Returns:
+        A Matplotlib figure.
+
+    Example:
+        >>> jaxca.plot.psf_grid(np.ones((5, 5, 3))).savefig("psf.png")
     """
     check_psf(psf)
     grid = np.maximum(with_all_axes(np.asarray(psf, np.float32)), 0)

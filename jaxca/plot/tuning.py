@@ -24,7 +24,20 @@ _MAX_EXAMPLES = 6
 
 
 def history(result: "Tuning", examples: Sequence[Any] = ()) -> Figure:
-    """Plot the losses and each parameter's path. Up to six `examples` add crops before and after."""
+    """Plot a tuning run's losses, and each parameter's path.
+
+    Args:
+        result: What `jaxca.tune` returned.
+        examples: Up to six images, which are shown before and after.
+
+    Returns:
+        A Matplotlib figure.
+
+    Example:
+        >>> scenes = jaxca.scenes(0, 4, 96)
+        >>> result = jaxca.tune(scenes, scenes, freeze=["radii"], steps=5)
+        >>> jaxca.plot.history(result, scenes[:1]).savefig("run.png")
+    """
     if not hasattr(result, "history"):
         raise TypeError(f"result is a {type(result).__name__}; pass what jaxca.tune returned.")
     images = [upright(image, "examples") for image in examples[:_MAX_EXAMPLES]]

@@ -10,6 +10,7 @@ _SLIGHT_LOSS, _PLAIN_LOSS = 0.12, 0.3  # Parts of the color.
 _MOST_PLACES = 3000  # Of the samples that lost most, so many are looked at more closely.
 _AGREEMENT = (0.25, 0.5)  # The size of the mean change around a cell, over the mean size of the changes.
 _PART_LEFT, _LIGHT = (0.15, 0.35), (110, 150)  # Of the color, and green's level, after the correction.
+_LEAST_RADIUS = 4.0  # In pixels, of the area that must have lost color. A fringe is narrower.
 _HALO = 0.05  # The weight of a loss that may be a halo's.
 _UNEVEN, _EVEN = 0.6, 0.8  # The least color around a place, over the most.
 
@@ -23,7 +24,7 @@ def color_lost(before: Picture, after: Picture, points: Points, step: int) -> np
     loss = _loss(color_of(old), color_of(old) - change) * ramp(agreement, *_AGREEMENT)
     likeliest = np.argsort(loss, axis=None)[-_MOST_PLACES:]
     chosen = np.unravel_index(likeliest, loss.shape)
-    ring = max(3.5, step // 3) * np.exp(2j * np.pi * np.arange(6) / 6)[:, None]
+    ring = max(_LEAST_RADIUS, step // 3) * np.exp(2j * np.pi * np.arange(6) / 6)[:, None]
     nearby = inside(
         before,
         points[0][chosen] + np.int32(ring.real.round()),
@@ -31,7 +32,8 @@ def color_lost(before: Picture, after: Picture, points: Points, step: int) -> np
     )
     new_ring = after[nearby]
     had, has = color_of(before[nearby]), color_of(new_ring)
-    hue = color_of(old)[:, *chosen] / (size_of(color_of(old)[:, *chosen]) + 1)
+    own = color_of(old).reshape(2, -1)[:, likeliest]
+    hue = own / (size_of(own) + 1)
     amounts = (had * hue[:, None]).mean(axis=0)
     is_even = ramp(amounts.min(axis=0) / (amounts.max(axis=0) + 1).clip(1), _UNEVEN, _EVEN)
     # A halo lies beside a highlight, fades with the distance from it, and leaves a dark gray when it goes.

@@ -46,7 +46,9 @@ class Picture:
         pixels = photo.pixels[..., 0] if photo.pixels.shape[2:] == (1,) else photo.pixels
         pixels, turn = np.ascontiguousarray(as_color(pixels)), photo.orientation
         pixels = pixels.swapaxes(0, 1) if turn > 4 else pixels
-        self.pixels = np.flip(pixels, (0,) * (turn in (3, 4, 7, 8)) + (1,) * (turn in (2, 3, 6, 7)))
+        self.pixels = np.flip(
+            pixels, ((0,) if turn in (3, 4, 7, 8) else ()) + ((1,) if turn in (2, 3, 6, 7) else ())
+        )
         self.height, self.width = self.pixels.shape[:2]
         self._is_linear = photo.encoding == "linear"
         self._space = space_of(photo)

@@ -13,7 +13,7 @@ from jaxca.dtypes import white_level
 from jaxca.runtime.devices import aligned_array
 from jaxca.runtime.threads import in_parallel
 
-_MOST_FLOAT_PIXELS = 8_000_000
+_MAX_FLOAT_PIXELS = 8_000_000
 
 
 @dataclass(frozen=True)
@@ -38,7 +38,7 @@ Frame = np.ndarray | Pixels
 def as_frame(pixels: Pixels) -> Frame:
     """Float planes, which spare the rounding between stages, unless they would take too much memory."""
     _, height, width = pixels.shape
-    return pixels if height * width > _MOST_FLOAT_PIXELS else read_window(pixels, 0, 0, height, width)
+    return pixels if height * width > _MAX_FLOAT_PIXELS else read_window(pixels, 0, 0, height, width)
 
 
 def as_array(frame: Frame, source: Pixels) -> np.ndarray:

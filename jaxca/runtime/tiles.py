@@ -24,7 +24,7 @@ from jaxca.runtime.threads import in_parallel
 
 _ACCELERATOR_TILE = (1024, 2048)
 # Only the half of a huge frame is larger. Half precision rounds its change by a tenth of an 8-bit level.
-_MOST_SINGLE_PIXELS = 16_000_000
+_MAX_FLOAT32_PIXELS = 16_000_000
 
 Corner = Sequence[int]
 Encodings = tuple[str | None, ...]  # For each frame. None stands for planes, and a name for `Pixels`.
@@ -77,7 +77,7 @@ def _target_for(stage: Stage, first: Frame, planes: int) -> Frame:
     if isinstance(first, Pixels) and not stage.step:
         return first if first.is_scratch and not any(stage.reads[0].margins) else first.blank()
     height, width = stage.result_shape(first.shape)
-    dtype = np.float16 if height * width > _MOST_SINGLE_PIXELS else np.float32
+    dtype = np.float16 if height * width > _MAX_FLOAT32_PIXELS else np.float32
     return np.empty((planes if stage.step else 3, height, width), dtype)
 
 

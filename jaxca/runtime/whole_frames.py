@@ -16,7 +16,7 @@ from jaxca.runtime import loops
 from jaxca.runtime.kernels import Kernel
 from jaxca.runtime.stage import GRID, Reads, Stage
 
-_MOST_UNTILED_PIXELS = 320 * 320  # A larger frame's planes outgrow a CPU's cache.
+_MAX_UNTILED_PIXELS = 320 * 320  # A larger frame's planes outgrow a CPU's cache.
 _LANES = 2
 
 
@@ -29,7 +29,7 @@ def in_tiles_on_a_cpu(
 ) -> Array:
     """One function in two forms. A gradient, an accelerator and a small frame take the second."""
     # With several devices a batch may be sharded, and one loop over all its tiles would undo that.
-    if math.prod(shape) <= _MOST_UNTILED_PIXELS or jax.device_count() > 1:
+    if math.prod(shape) <= _MAX_UNTILED_PIXELS or jax.device_count() > 1:
         return at_once(*arguments)
     leaves, tree = jax.tree.flatten(arguments)
 

@@ -25,7 +25,7 @@ from jaxca.auto.executor import Job, execute
 from jaxca.auto.plan import Step, plan
 from jaxca.filters.preset import as_preset
 from jaxca.optics import defocus, warp
-from jaxca.optics.profile import check_profile, fitted
+from jaxca.optics.profile import check_profile, oriented_to_frame
 from jaxca.runtime import frames
 from jaxca.runtime.whole_frames import run_whole
 
@@ -105,7 +105,7 @@ def test_any_tiling_and_thread_count_give_one_result_rt_6929(lens, fringed):
             result = frames.run_in_tiles(stage, values, *padded, threads=threads)
             return result[:, top // (stage.step or 1) :, left // (stage.step or 1) :]
 
-        job = Job(run, fitted(lens, image.shape[:2]), image.shape[:2])
+        job = Job(run, oriented_to_frame(lens, image.shape[:2]), image.shape[:2])
         return execute(plan(job.profile, job.shape), np.moveaxis(image, -1, 0), job)[0]
 
     image = fringed[:256, :383]
@@ -117,16 +117,16 @@ def test_any_tiling_and_thread_count_give_one_result_rt_6929(lens, fringed):
 def test_a_large_frame_keeps_its_dtype_between_stages(fringed, monkeypatch):
     image = np.uint16(fringed * 65535)
     expected = jaxca.correct(image, profile=LENS)
-    monkeypatch.setattr(frames, "_MOST_FLOAT_PIXELS", 0)
+    monkeypatch.setattr(frames, "_MAX_FLOAT_PIXELS", 0)
     # Integers clip between the stages, where floats do not.
     assert (abs(jaxca.correct(image, profile=LENS).astype(int) - expected) > 257).mean() < 0.01
 
 
 def test_a_huge_frame_loses_nothing_visible_to_half_precision(fringed, monkeypatch):
     image, lens = np.uint8(fringed * 255), replace(WIDE_LENS, color_smoothing=0.0)
-    monkeypatch.setattr(frames, "_MOST_FLOAT_PIXELS", 0)
+    monkeypatch.setattr(frames, "_MAX_FLOAT_PIXELS", 0)
     expected = jaxca.correct(image, profile=lens)
-    monkeypatch.setattr(frames, "_MOST_SINGLE_PIXELS", 20_000)
+    monkeypatch.setattr(frames, "_MAX_FLOAT32_PIXELS", 20_000)
     assert (abs(jaxca.correct(image, profile=lens).astype(int) - expected) > 1).mean() < 0.001
     assert_array_equal(image, np.uint8(fringed * 255))
 

@@ -4,7 +4,7 @@ import pytest
 
 import jaxca
 from jaxca.auto.plan import plan
-from jaxca.optics.profile import fitted, half_diagonal
+from jaxca.optics.profile import half_diagonal, oriented_to_frame
 
 MEGAPIXELS = {1: (800, 1200), 4: (1700, 2300), 12: (3000, 4000), 24: (4000, 6000), 100: (8700, 11600)}
 
@@ -19,7 +19,7 @@ def lens(shape, shift=0.0, smoothing=0.0, blur=0.0, glow=0.0):
         glow=[0, 0.5 * bool(glow)],
         glow_width=glow / unit,
     )
-    return fitted(profile, shape)
+    return oriented_to_frame(profile, shape)
 
 
 @pytest.mark.parametrize(

@@ -94,7 +94,7 @@ def test_the_line_says_what_a_mask_let_through(image, tmp_path, capsys, white, s
 def test_a_low_sensitivity_drops_a_doubtful_field_and_fits_no_other_lens():
     halves = [magnified(leaves(seed, (SHAPE[0], SHAPE[1] // 2)), 0.6, -0.6) for seed in (43, 44)]
     sample = sample_of(Pyramid(Pixels(recorded(magnified(np.hstack(halves), 2, -2), noise=0.003), "srgb")))
-    low, normal = (measure_lens(sample, SHAPE, eagerness).profile for eagerness in (0.6, 1.0))
+    low, normal = (measure_lens(sample, SHAPE, evidence_scale).profile for evidence_scale in (0.6, 1.0))
     assert (low.field.any(), normal.field.any(), low.lateral.any()) == (False, True, True)
     assert_array_equal(low.lateral, normal.lateral)
 
@@ -102,7 +102,7 @@ def test_a_low_sensitivity_drops_a_doubtful_field_and_fits_no_other_lens():
 def test_a_higher_sensitivity_is_advised_only_where_it_would_help():
     faint = Belief(0.12, 0.001, 0.1)
     assert "--sensitivity high" in doubts({"lateral": faint})["lateral"]
-    for belief in (faint._replace(most_eagerness=1.0), faint._replace(size=0.08, eagerness=1.6)):
+    for belief in (faint._replace(max_evidence_scale=1.0), faint._replace(size=0.08, evidence_scale=1.6)):
         assert "--method filter" in doubts({"lateral": belief})["lateral"]
 
 

@@ -8,6 +8,7 @@ import pytest
 from numpy.testing import assert_array_equal
 
 import jaxca
+from jaxca.planes import materialize
 from jaxca.runtime import cache, kernels
 from jaxca.runtime.cores import usable_cores
 from jaxca.runtime.kernels import KEEP_BARRIERS, ONE_THREAD, Kernel
@@ -115,3 +116,31 @@ def test_a_tile_s_loops_stay_on_one_thread():
 def test_this_xla_knows_every_option():
     assert all(kernels._is_known(*option) for option in ONE_THREAD.items())
     assert not kernels._is_known("xla_cpu_retired_long_ago", True)
+
+
+def test_wide_vectors_and_the_frugal_schedule_reach_the_compiled_code(tmp_path):
+    def chains(x):
+        doubled = jax.lax.optimization_barrier([x * n + 1 for n in range(2, 8)])
+        return sum(jax.lax.optimization_barrier([plane[::64] for plane in doubled]))
+
+    def compiled(without):
+        options = {name: value for name, value in ONE_THREAD.items() if name != without}
+        dump = {"xla_dump_to": str(tmp_path / without), "xla_dump_emitter_re": "llvm"}
+        code = Kernel(chains, options | dump).executable(np.zeros(1 << 16, "f4"))
+        return code.as_text(), "".join(path.read_text() for path in (tmp_path / without).glob("*.ll"))
+
+    (text, code), (other_order, _), (_, narrow) = map(
+        compiled, ("none", "xla_cpu_scheduler_type", "xla_cpu_prefer_vector_width")
+    )
+    order, other_order = (re.findall(r"%(\S+) = ", one.partition("ENTRY")[2]) for one in (text, other_order))
+    assert order != other_order
+    assert '"prefer-vector-width"="512"' in code
+    assert '"prefer-vector-width"="512"' not in narrow
+
+
+def test_a_materialized_plane_is_computed_once_under_a_plain_jit():
+    def doubled_sum(x):
+        shared = materialize(x * x + 1)
+        return shared[1:] + shared[:-1]
+
+    assert jax.jit(doubled_sum).lower(np.zeros(99, "f4")).compile().as_text().count(" fusion(") == 2

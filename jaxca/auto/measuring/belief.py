@@ -9,13 +9,13 @@ _CERTAIN = 1.6  # The strength from which an estimate is applied in full. At 1 i
 
 
 class Belief(NamedTuple):
-    """An estimate beside the two things that can fake it. It is one number, or red's and blue's."""
+    """An estimate, with the noise and the bias that could fake it. It is one number, or red's and blue's."""
 
     size: Any
     error: Any  # Its standard error, which more edges would lower.
     floor: float  # What sharp, clean photographs reach, however many edges they have.
-    eagerness: float = 1.0  # The user's wish to act on less evidence, or only on more.
-    most_eagerness: float = np.inf
+    evidence_scale: float = 1.0  # From the user's sensitivity. Above 1, less evidence suffices.
+    max_evidence_scale: float = np.inf
 
     @classmethod
     def none(cls) -> "Belief":
@@ -26,19 +26,21 @@ class Belief(NamedTuple):
         return self.size / (self.error + 1e-9)
 
     def at_most(self, significance: Any) -> "Belief":
+        """The same estimate, with its error raised so that it is no more significant than this."""
         return self._replace(error=np.maximum(self.error, self.size / (significance + 1e-9)))
 
     @property
-    def doubts(self) -> tuple[Any, Any]:
-        """Chance and the floor, as multiples of the estimate. Red and blue clear the floor together."""
+    def noise_and_bias_ratios(self) -> tuple[Any, Any]:
+        """Each as a multiple of the estimate. Red and blue are set against the floor together."""
         return _CHANCE / (self.significance + 1e-9), self.floor / (np.linalg.norm(self.size) + 1e-9)
 
     @property
     def strength(self) -> Any:
-        return min(self.eagerness, self.most_eagerness) / np.hypot(*self.doubts)
+        """How many times the estimate exceeds what noise and bias could explain."""
+        return min(self.evidence_scale, self.max_evidence_scale) / np.hypot(*self.noise_and_bias_ratios)
 
     @property
-    def share(self) -> Any:
+    def weight(self) -> Any:
         """From 0 to 1, how much of the estimate to apply."""
         return weight_for(np.asarray(self.strength))
 

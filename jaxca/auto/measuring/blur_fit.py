@@ -15,13 +15,16 @@ from jaxca.optics.profile import Profile
 
 RADII = np.array([0.0, 0.7, 0.85, 1.0, 1.25, 1.5, 1.8, 2.1, 2.5, 3.0, 3.5, 4.1, 4.8, 5.5])
 _BAND = (0.75, 2.3)  # The difference of these two Gaussians is what is compared.
-_MOST_SHIFT = 8
-_FLOOR = 0.09
-_BLACK = 0.06  # Display-encoded.
+_MAX_SHIFT = 8  # In pixels. A larger shift leads out of the patch.
+_FLOOR = 0.09  # The gain in the logarithm of the misfit that a disc reaches in sharp photographs.
+_BLACK = 0.06  # Below this display-encoded level, the camera may have clipped a channel.
+_NOISE_VARIANCE = 2e-5  # Of a pixel at white, in the band that is compared.
+# The fraction of the zones that a disc improves. It counts from the first, and in full from the second.
+_SOME_ZONES, _ALL_ZONES = 0.75, 0.95
 _PATCHES = (160, 48, 48)  # At full size, at half, and at a quarter.
 _WIDE, _NEARLY_WIDEST = 1.5, 0.8 * defocus.MAX_RADIUS  # Radii, in the patches' own pixels.
 _SMOOTHINGS = (0.0, 0.8, 1.3, 2.0, 3.0)  # In pixels.
-_LIKE_MISFITS = 0.2  # Two accounts whose logarithms of the misfit differ by less are both worth trying.
+_LIKE_MISFITS = 0.2  # Two accounts whose logarithms of the misfit differ by less are both importance trying.
 
 
 class BlurFit(NamedTuple):
@@ -31,13 +34,13 @@ class BlurFit(NamedTuple):
 
 
 def measure_blur(
-    edges: Sequence[Patches], geometry: Profile, eagerness: float
+    edges: Sequence[Patches], geometry: Profile, evidence_scale: float
 ) -> tuple[Profile, list[Belief]]:
     """`geometry` with its blur, and the belief in red's and in blue's."""
     edges = [patches.spread(count) for patches, count in zip(edges, _PATCHES, strict=False)]
     fits = [fit_blur(patches, geometry) for patches in edges]
     is_hidden = any(
-        fit.belief.share > fine.belief.share + 0.5 for fit, fine in zip(fits[-1], fits[0], strict=True)
+        fit.belief.weight > fine.belief.weight + 0.5 for fit, fine in zip(fits[-1], fits[0], strict=True)
     )
     if is_hidden and (better := _unhiding(edges, geometry, fits[-1])) is not geometry:
         geometry, fits = better, [fit_blur(patches, better) for patches in edges]
@@ -46,12 +49,12 @@ def measure_blur(
         level = 0
         for coarser, fit in enumerate(channel):
             # The finer fit is the more exact, unless it missed a wide disc or could not hold it.
-            is_missed = fit.belief.share > channel[level].belief.share and fit.radius > _WIDE
-            if is_missed or (fit.belief.share > 0 and channel[level].radius > _NEARLY_WIDEST):
+            is_missed = fit.belief.weight > channel[level].belief.weight and fit.radius > _WIDE
+            if is_missed or (fit.belief.weight > 0 and channel[level].radius > _NEARLY_WIDEST):
                 level = coarser
-        beliefs.append(channel[level].belief._replace(eagerness=eagerness))
+        beliefs.append(channel[level].belief._replace(evidence_scale=evidence_scale))
         # A disc's effect grows with its area.
-        radii.append(channel[level].radius * beliefs[-1].share ** 0.5 / edges[level].unit)
+        radii.append(channel[level].radius * beliefs[-1].weight ** 0.5 / edges[level].unit)
     return replace(geometry, blur=np.array(radii)), beliefs
 
 
@@ -81,7 +84,7 @@ def fit_blur(patches: Patches, geometry: Profile) -> list[BlurFit]:
     greens = _blurred_bands(light[:, 1])
     level = abs(light[:, 1, MARGIN:-MARGIN, MARGIN:-MARGIN].mean(axis=(1, 2)))[:, None]
     # Blurring green also smooths its noise, so a faint patch would always vote for some blur.
-    noise = CORE**2 * (level + 0.01) * 2e-5
+    noise = CORE**2 * (level + 0.01) * _NOISE_VARIANCE
     # On a vivid ground a camera clips green at black, which makes it look the sharpest channel.
     darkest = patches.pixels.min(axis=(2, 3))
     is_crushed = (darkest[:, 1:2] < _BLACK) & (darkest.max(axis=1, keepdims=True) > 2 * _BLACK)
@@ -89,7 +92,7 @@ def fit_blur(patches: Patches, geometry: Profile) -> list[BlurFit]:
     for plane, shifts in zip(light.swapaxes(0, 1)[::2], patches.shifts(geometry), strict=True):
         places = shifts.T[..., None] + np.arange(MARGIN, MARGIN + CORE)
         narrow, wide = ((m := gaussian_matrix(places, width))[:, 0] @ plane @ m[:, 1].mT for width in _BAND)
-        valid = patches.recorded(shifts.T, 4) & (abs(shifts).max(0) < _MOST_SHIFT)[:, None, None]
+        valid = patches.recorded(shifts.T, 4) & (abs(shifts).max(0) < _MAX_SHIFT)[:, None, None]
         valid = valid.reshape(-1, CORE**2, 1).astype(np.float32)
         other = valid * (narrow - wide).reshape(valid.shape)
         green, product, energy = (greens**2 @ valid)[..., 0], (greens @ other)[..., 0], (other**2).sum(1)
@@ -102,13 +105,14 @@ def fit_blur(patches: Patches, geometry: Profile) -> list[BlurFit]:
 
 
 def _best_disc(gains: np.ndarray, weights: np.ndarray) -> tuple[float, Belief]:
+    """The radius that gains most, from each zone's gain under each disc and that zone's weight."""
     total = weights.sum() + 1e-9
     curve = gains.sum(axis=0) / total
     best = int(curve.argmax())
     error = np.sqrt(((gains[:, best] - curve[best] * weights) ** 2).sum() + 0.01 * total) / total
     # Blur that varies with depth is not the whole frame's, and is left to the network.
     agreement = weights[gains[:, best] > 0].sum() / total
-    common = curve[best] * np.clip((agreement - 0.75) / 0.2, 0, 1)
+    common = curve[best] * np.clip((agreement - _SOME_ZONES) / (_ALL_ZONES - _SOME_ZONES), 0, 1)
     radius = RADII[best]
     if 1 < best < len(RADII) - 1:
         a, b, _ = np.polyfit(RADII[best - 1 : best + 2], curve[best - 1 : best + 2], 2)

@@ -11,38 +11,41 @@ from jaxca.auto.measuring.scales import (
     SAMPLES_PER_PATCH,
     Edges,
     Scale,
-    clearest_share,
     joined,
+    peak_visibility,
     read_scales,
 )
 from jaxca.optics.profile import FIELD_CELLS, Profile, field_cell, half_diagonal
 
-_FLOOR = 0.17
-_SPREAD, _BENDING = 10.0, 0.5  # In pixels: of a cell's shift, and of its second difference.
+_FLOOR = 0.17  # In pixels: the field that real color suggests in photographs without one.
+_SPREAD, _BENDING = 10.0, 0.5  # The prior's standard deviations, in pixels: of a shift, and of its curvature.
 
 
 def field_belief(scales: Sequence[Scale], profile: Profile) -> Belief:
-    """How much of the shift that `profile` leaves in each zone is foretold by the zones around it."""
+    """How much of the shift that `profile` leaves in each zone is predicted by the zones around it."""
     edges = joined(read_scales(scales, profile, rough=True))
-    curvature, pull = (
-        per_zone(edges.zones, part.swapaxes(0, 1)) for part in (edges.shift_curvature, edges.pull[..., :2])
+    hessian, negative_gradient = (
+        per_zone(edges.zones, part.swapaxes(0, 1))
+        for part in (edges.shift_hessian, edges.negative_gradient[..., :2])
     )
     places = np.indices((ZONES, ZONES)).reshape(2, -1)
     nearness = np.exp(-((places[:, :, None] - places[:, None]) ** 2).sum(0)) - np.eye(ZONES**2)
-    information = np.trace(curvature, axis1=-2, axis2=-1)
+    information = np.trace(hessian, axis1=-2, axis2=-1)
     ridge = (0.1 * information.mean(0) + 1e-9)[:, None, None] * np.eye(2)
     guess = np.linalg.solve(
-        np.tensordot(nearness, curvature, 1) + ridge, np.tensordot(nearness, pull, 1)[..., None]
+        np.tensordot(nearness, hessian, 1) + ridge, np.tensordot(nearness, negative_gradient, 1)[..., None]
     )
-    gains, energies = (guess[..., 0] * pull).sum(-1), (guess * (curvature @ guess)).sum((-2, -1))
+    gains, energies = (guess[..., 0] * negative_gradient).sum(-1), (guess * (hessian @ guess)).sum((-2, -1))
     norm = np.sqrt(energies.sum(0) * information.sum(0)) + 1e-12
     scatter = ((gains - energies * gains.sum(0) / (energies.sum(0) + 1e-12)) ** 2).sum(
         0
     ) + 0.03 * energies.sum(0)
-    clearest = clearest_share(edges, profile.color_smoothing * half_diagonal(profile.frame))
+    visibility = peak_visibility(edges, profile.color_smoothing * half_diagonal(profile.frame))
     # Each pair of neighbors is counted from both sides.
-    size, error = clearest * gains.sum(0).clip(0) / norm, clearest * np.sqrt(2 * scatter) / norm
-    return Belief(size, error, _FLOOR, most_eagerness=1.0)  # On less evidence, a field follows real color.
+    size, error = visibility * gains.sum(0).clip(0) / norm, visibility * np.sqrt(2 * scatter) / norm
+    return Belief(
+        size, error, _FLOOR, max_evidence_scale=1.0
+    )  # On less evidence, a field follows real color.
 
 
 def fit_field(scales: Sequence[Scale], profile: Profile) -> Profile:
@@ -53,7 +56,7 @@ def fit_field(scales: Sequence[Scale], profile: Profile) -> Profile:
     for step, count in enumerate(counts):
         edges = joined(read_scales(scales[:count], profile, rough=step < len(counts) - 2))
         variance = (profile.color_smoothing * unit) ** 2
-        change = edges.pull[..., 2].sum() / (edges.curvature[..., 2, 2].sum() + 1e-9)
+        change = edges.negative_gradient[..., 2].sum() / (edges.hessian[..., 2, 2].sum() + 1e-9)
         variance = np.clip(variance + change, 0, 2 * variance + 1)
         field = _solve(edges, profile.field * unit, profile.frame) / unit
         profile = replace(profile, field=field, color_smoothing=variance**0.5 / unit)
@@ -61,15 +64,16 @@ def fit_field(scales: Sequence[Scale], profile: Profile) -> Profile:
 
 
 def _solve(edges: Edges, field: np.ndarray, frame: np.ndarray) -> np.ndarray:
+    """The field, in pixels, after one Gauss-Newton step under a smoothness prior."""
     from scipy import sparse  # Few photographs need a field, and the rest need not wait for SciPy.
     from scipy.sparse.linalg import spsolve
 
     places = edges.points * half_diagonal(tuple(frame)) + (frame - 1) / 2
     (top, down), (left, right) = (field_cell(places[:, axis], frame[axis]) for axis in (0, 1))
     cells = (top * FIELD_CELLS + left)[:, None] + (0, 1, FIELD_CELLS, FIELD_CELLS + 1)
-    shares = np.stack([(1 - down) * (1 - right), (1 - down) * right, down * (1 - right), down * right], 1)
+    weights = np.stack([(1 - down) * (1 - right), (1 - down) * right, down * (1 - right), down * right], 1)
     count, starts = len(places), np.arange(len(places) + 1)
-    at_patches = sparse.csr_array((shares.ravel(), cells.ravel(), 4 * starts), (count, FIELD_CELLS**2))
+    at_patches = sparse.csr_array((weights.ravel(), cells.ravel(), 4 * starts), (count, FIELD_CELLS**2))
     bend, same = np.diff(np.eye(FIELD_CELLS), 2, axis=0), sparse.eye_array(FIELD_CELLS)
     bends = sparse.vstack(
         [sparse.kron(sparse.csr_array(bend), same), sparse.kron(same, sparse.csr_array(bend))]
@@ -88,11 +92,12 @@ def _solve(edges: Edges, field: np.ndarray, frame: np.ndarray) -> np.ndarray:
     blocks = np.arange(2 * count + 1)
     hessian = (
         at_patches.T
-        @ sparse.bsr_array((edges.shift_curvature.reshape(-1, 2, 2), blocks[:-1], blocks))
+        @ sparse.bsr_array((edges.shift_hessian.reshape(-1, 2, 2), blocks[:-1], blocks))
         @ at_patches
     )
     known = field.transpose(0, 2, 3, 1)
     step = spsolve(
-        (hessian + prior).tocsc(), at_patches.T @ edges.pull[..., :2].ravel() - prior @ known.ravel()
+        (hessian + prior).tocsc(),
+        at_patches.T @ edges.negative_gradient[..., :2].ravel() - prior @ known.ravel(),
     )
     return (known + step.reshape(known.shape)).transpose(0, 3, 1, 2)

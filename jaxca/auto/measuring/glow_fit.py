@@ -13,7 +13,8 @@ WIDTHS = (1.0, 1.5, 2.2, 3.3, 5.0, 7.5)  # Standard deviations that are tried, i
 _FLOOR = 0.03  # Of blue above green, with white at 1.
 _PATCH_SCATTER = 0.012  # How much one highlight's surroundings differ by chance, at least.
 _REACH = 4.0  # Of the ground that a halo is compared with, in its widths.
-_DIM = 0.18**4  # The worth of a light so dim that the color beside it is as likely its neighbor's own.
+_BLOOM = 1.5  # Beside a highlight, a purple ground is up to this many times as vivid.
+_DIM = 0.18**4  # The importance of a light so dim that the color beside it may well be real.
 
 
 class GlowFit(NamedTuple):
@@ -37,18 +38,18 @@ def fit_glow(patches: Patches, geometry: Profile) -> GlowFit:
     dark = (relative[:, 1] < 0.5) / (relative[:, 1] + 0.1)
     amounts, correlations = _regress(light, halos, dark)
     # The brightest highlights tell most: dimmer ones may be too weak to show the lens's halo.
-    worth = (peaks - BRIGHT) ** 4
-    best = int((worth @ np.arctanh(0.98 * correlations)).argmax())
+    importance = (peaks - BRIGHT) ** 4
+    best = int((importance @ np.arctanh(0.98 * correlations)).argmax())
     excess = _violet_excess(encoded, highlights, halos[:, best], dark)
 
-    # Highlights within one halo's reach have the same surroundings, and so are one witness.
+    # Highlights within one halo's reach have the same surroundings, and so count as one observation.
     distances = ((patches.corners[:, None] - patches.corners) ** 2).sum(-1)
     alike = np.exp(-distances / (2 * (_REACH * WIDTHS[best]) ** 2))
-    total, count = worth.sum(), worth.sum() ** 2 / (worth @ alike @ worth)
-    typical = worth @ worth / total
-    mean = worth @ excess / total
+    total, count = importance.sum(), importance.sum() ** 2 / (importance @ alike @ importance)
+    typical = importance @ importance / total
+    mean = importance @ excess / total
     # Highlights also differ in how far they are blown, so only a part of their scatter is chance.
-    error = np.sqrt((0.3 * worth @ (excess - mean) ** 2 / total + _PATCH_SCATTER**2) / count)
+    error = np.sqrt((0.3 * importance @ (excess - mean) ** 2 / total + _PATCH_SCATTER**2) / count)
     amount = np.median(amounts[excess >= min(mean, excess.max()), :, best], axis=0).clip(0)
     return GlowFit(
         amount, WIDTHS[best], Belief(max(mean, np.float64(0)) * typical / (typical + _DIM), error, _FLOOR)
@@ -87,8 +88,7 @@ def _violet_excess(
         np.einsum("ncij,nij->cn", chroma, weights) / (weights.sum(axis=(1, 2)) + 1e-9)
         for weights in (highlights**2, dark * halo**2, dark / (halo + 0.005) ** 2)
     )
-    # Bloom brightens a purple ground, and so makes it more vivid too.
-    violet = near[1] - np.maximum(1.5 * far[1], own[1]).clip(0)
+    violet = near[1] - np.maximum(_BLOOM * far[1], own[1]).clip(0)
     # A halo may lack red, but does not take any away, as a blue lamp's glare or the sky would.
     violet += (near[0] - far[0].clip(max=0)).clip(max=0)
     # Yellow counts against it: chance would give as much of that.

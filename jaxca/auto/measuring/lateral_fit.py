@@ -10,21 +10,23 @@ from jaxca.auto.measuring.scales import (
     SAMPLES_PER_PATCH,
     Edges,
     Scale,
-    clearest_share,
     joined,
+    peak_visibility,
     read_scales,
 )
 from jaxca.optics.profile import Profile, half_diagonal
 
 _CENTER_SPREAD = 0.3  # Half diagonals. Wide, because a cropped frame has its axis anywhere.
 _OFFSET_SPREAD = 0.7  # Pixels.
-_LEAST_VARIANCE = 0.2  # A narrower Gaussian hardly reaches the next pixel.
-_LEAST_EXTENT = 0.17  # Half diagonals. Edges spread evenly over a frame have 0.58.
+_MIN_VARIANCE = 0.2  # A narrower Gaussian hardly reaches the next pixel.
+_MIN_EXTENT = 0.17  # Half diagonals. Edges spread evenly over a frame have 0.58.
 _FINAL_STEPS = 5
 # The unknowns: each channel's linear and cubic shift at radius 1 and its offset, in pixels; then the center,
 # and the variance of the color smoothing.
 _OFFSET, _CENTER, _VARIANCE = [2, 3, 6, 7], [8, 9], 10
-_SHIFT_FLOOR, _OFFSET_FLOOR = 0.12, 0.17
+_SHIFT_FLOOR, _OFFSET_FLOOR = 0.12, 0.17  # In pixels: what real color suggests in photographs without either.
+_ROUGH_STEP, _FINAL_STEP = 0.7, 0.05  # In pixels. After a shorter step, that fit has converged.
+_ROUGH_BEND, _BEND = 0.1, 0.7  # The prior's standard deviation of the cubic term, relative to the shift.
 
 
 class LateralFit:
@@ -40,21 +42,24 @@ class LateralFit:
             if count > 1 and scales[count - 1].gain(self.profile) < 0:
                 self._model[:], first = 0, count - 1
             for _ in range(3):
-                if self._advance(scales[max(count - 3, first) : count], np.full(2, 3.0), rough=True) < 0.7:
+                if (
+                    self._advance(scales[max(count - 3, first) : count], np.full(2, 3.0), rough=True)
+                    < _ROUGH_STEP
+                ):
                     break
 
     def refine(self) -> None:
         """Free the axis, and let it explain what it can of the offsets."""
         for _ in range(2):
             self._advance(self._scales, np.full(2, _OFFSET_SPREAD), rough=False)
-        spread = np.full(2, _OFFSET_SPREAD * self._offset_belief().share + 1e-3)
+        spread = np.full(2, _OFFSET_SPREAD * self._offset_belief().weight + 1e-3)
         for _ in range(_FINAL_STEPS):
-            if self._advance(self._scales, spread, rough=False) < 0.05:
+            if self._advance(self._scales, spread, rough=False) < _FINAL_STEP:
                 break
 
     @property
     def profile(self) -> Profile:
-        """In full, whatever the belief."""
+        """The fitted model at full strength, however weak its evidence is."""
         unit, channels = half_diagonal(self._shape), self._model[:8].reshape(2, 4)
         offset = channels[:, 2:] * (abs(channels[:, 2:]).max() > 0.01)
         return Profile(
@@ -70,19 +75,19 @@ class LateralFit:
         self._edges = edges = joined(read_scales(scales, self.profile, rough=rough))
         # The prior settles what the edges leave open: a central axis, and little cubic term at first.
         # Modern lenses have much of that, and a tight prior would leave each scene a different part of it.
-        bend = (0.1 if rough else 0.7) * (0.7 + abs(self._model[0:8:4] + self._model[1:8:4]))
+        bend = (_ROUGH_BEND if rough else _BEND) * (0.7 + abs(self._model[0:8:4] + self._model[1:8:4]))
         # The halo of a lone light looks like magnification about its middle. A lens shows across the frame.
         weights = edges.information.sum(0) + 1e-12
         extent = np.sqrt(np.trace(np.atleast_2d(np.cov(edges.points.T, aweights=weights, ddof=0))))
-        radial = np.clip((extent - _LEAST_EXTENT) / 0.06, 0.03, 1) ** 3
+        radial = np.clip((extent - _MIN_EXTENT) / 0.06, 0.03, 1) ** 3
         spreads = np.stack([np.full(2, 10 * radial), bend * radial, offset_spread, offset_spread], 1)
         finest = edges.sizes.min() ** 2 + self._model[_VARIANCE]
         spreads = np.append(spreads, [*[1e-3 if rough else _CENTER_SPREAD] * 2, 4 * finest])
         step, self._covariance = _step(edges, self._model, spreads)
-        if self._model[_VARIANCE] + step[_VARIANCE] < _LEAST_VARIANCE:
+        if self._model[_VARIANCE] + step[_VARIANCE] < _MIN_VARIANCE:
             spreads[_VARIANCE] = 1e-4
             step, self._covariance = _step(edges, self._model, spreads)
-        moves = abs(_slopes(self._model, edges.points) @ step).max(axis=(0, 1))
+        moves = abs(_jacobian(self._model, edges.points) @ step).max(axis=(0, 1))
         length = float(max(moves[:2].max() / finest**0.5, moves[2] / finest))
         self._model += step * min(1, 2 / max(length, 1e-9))
         self._model[_VARIANCE] = max(self._model[_VARIANCE], 0)
@@ -91,28 +96,28 @@ class LateralFit:
 
     @property
     def belief(self) -> Belief:
-        """Of the whole shift, which can be certain even where its parts stand in for each other."""
+        """The belief in the whole shift. It can be certain even where its terms stand in for each other."""
         edges = self._edges
-        slopes = _slopes(self._model, edges.points)[..., :2, :]
-        seen = (slopes.mT @ edges.shift_curvature @ slopes).sum(1) / (edges.information.sum(1) + 1e-12)[
+        jacobian = _jacobian(self._model, edges.points)[..., :2, :]
+        seen = (jacobian.mT @ edges.shift_hessian @ jacobian).sum(1) / (edges.information.sum(1) + 1e-12)[
             :, None, None
         ]
         terms = self._model * (np.arange(11) < 8)  # The shift is linear in these.
         size = np.sqrt((terms @ seen @ terms).clip(0))
         error = np.sqrt((seen * self._covariance).sum((1, 2)) / 2)
-        return Belief(self._clearest * size, self._clearest * error, _SHIFT_FLOOR)
+        return Belief(self._visibility * size, self._visibility * error, _SHIFT_FLOOR)
 
     def _offset_belief(self) -> Belief:
-        """Of the part of the offsets that moving the axis cannot explain."""
+        """The belief in the part of the offsets that moving the axis cannot explain."""
         moves = np.kron((self._model[0:8:4] + self._model[1:8:4] / 2)[:, None], np.eye(2))
         rest = np.eye(4) - moves @ np.linalg.solve(moves.T @ moves + 0.25 * np.eye(2), moves.T)
         size = np.linalg.norm(rest @ self._model[_OFFSET]) / 2**0.5
         error = np.sqrt(np.trace(rest @ self._covariance[np.ix_(_OFFSET, _OFFSET)] @ rest) / 8)
-        return Belief(self._clearest * size, self._clearest * error, _OFFSET_FLOOR)
+        return Belief(self._visibility * size, self._visibility * error, _OFFSET_FLOOR)
 
     @property
-    def _clearest(self) -> float:
-        return clearest_share(self._edges, self._model[_VARIANCE] ** 0.5)
+    def _visibility(self) -> float:
+        return peak_visibility(self._edges, self._model[_VARIANCE] ** 0.5)
 
 
 def gain(edges: Sequence[Patches], profile: Profile) -> float:
@@ -122,27 +127,32 @@ def gain(edges: Sequence[Patches], profile: Profile) -> float:
 
 def _step(edges: Edges, model: np.ndarray, spreads: np.ndarray) -> tuple[np.ndarray, np.ndarray]:
     """One Gauss-Newton step, and the model's covariance."""
-    slopes = _slopes(model, edges.points)
-    hessians = per_zone(edges.zones, (slopes.mT @ edges.curvature @ slopes).sum(0))
+    jacobian = _jacobian(model, edges.points)
+    hessians = per_zone(edges.zones, (jacobian.mT @ edges.hessian @ jacobian).sum(0))
     prior = 1 / spreads**2 / SAMPLES_PER_PATCH
     hessian = hessians.sum(0) + np.diag(prior)
-    votes = per_zone(edges.zones, np.einsum("cnik,cni->nk", slopes, edges.pull))
+    votes = per_zone(edges.zones, np.einsum("cnik,cni->nk", jacobian, edges.negative_gradient))
     step = np.linalg.solve(hessian, votes.sum(0) - prior * model)
     # A jackknife: the move when one zone is left out. Zones still share some quirks.
     moves = np.linalg.solve(hessian - hessians, (votes - hessians @ step)[..., None])[..., 0]
     return step, 1.5 * moves.T @ moves + 0.1 * np.linalg.inv(hessian)
 
 
-def _slopes(model: np.ndarray, points: np.ndarray) -> np.ndarray:
-    """Of the shift (a + b r²) p + o, p from the axis, and of the variance: (channel, patch, 3, unknown)."""
+def _jacobian(model: np.ndarray, points: np.ndarray) -> np.ndarray:
+    """The Jacobian, (channel, patch, 3, unknown), of the shift and of the smoothing's variance.
+
+    The shift at p, measured from the axis, is (a + b |p|²) p + offset.
+    """
     outward = points - model[_CENTER]
     squared = (outward**2).sum(-1, keepdims=True)
-    slopes = np.zeros((2, len(points), 3, 11))
-    slopes[..., 2, _VARIANCE] = 1
+    jacobian = np.zeros((2, len(points), 3, 11))
+    jacobian[..., 2, _VARIANCE] = 1
     for channel, (linear, cubic, *_) in enumerate(model[:8].reshape(2, 4)):
-        slopes[channel, :, :2, 4 * channel] = outward
-        slopes[channel, :, :2, 4 * channel + 1] = outward * squared
-        slopes[channel, :, :2, 4 * channel + 2 : 4 * channel + 4] = np.eye(2)
+        jacobian[channel, :, :2, 4 * channel] = outward
+        jacobian[channel, :, :2, 4 * channel + 1] = outward * squared
+        jacobian[channel, :, :2, 4 * channel + 2 : 4 * channel + 4] = np.eye(2)
         outer = outward[:, :, None] * outward[:, None]
-        slopes[channel, :, :2, 8:10] = -(linear + cubic * squared)[..., None] * np.eye(2) - 2 * cubic * outer
-    return slopes
+        jacobian[channel, :, :2, 8:10] = (
+            -(linear + cubic * squared)[..., None] * np.eye(2) - 2 * cubic * outer
+        )
+    return jacobian

@@ -17,7 +17,7 @@ from jaxca.auto.measuring.scales import Scale, significance_over_no_shift
 from jaxca.optics.profile import Profile, check_profile, half_diagonal
 from jaxca.runtime.threads import in_parallel
 
-_INVISIBLE_SHIFT = 0.04  # Pixels. Undoing less is not worth compressing a file again.
+_INVISIBLE_SHIFT = 0.04  # Pixels. Undoing less is not importance compressing a file again.
 
 
 class Sample(NamedTuple):
@@ -29,18 +29,19 @@ class Sample(NamedTuple):
 
 class Measurement(NamedTuple):
     profile: Profile
-    beliefs: dict[str, Belief]  # For each part, of whatever about it was clearest.
+    beliefs: dict[str, Belief]  # For each part, the belief in its clearest component.
 
 
-def measure_lens(sample: Sample, shape: tuple[int, int], eagerness: float = 1.0) -> Measurement:
+def measure_lens(sample: Sample, shape: tuple[int, int], evidence_scale: float = 1.0) -> Measurement:
+    """The shift comes first, because the blur and the glow are measured on aligned channels."""
     unit = half_diagonal(shape)
     edges = [patches for patches in sample.edges if len(patches.pixels)]
     if not edges:
         return Measurement(check_profile(Profile(frame=shape)), {})
-    geometry, shift = _shifts([Scale(patches, unit) for patches in reversed(edges)], shape, eagerness)
+    geometry, shift = _shifts([Scale(patches, unit) for patches in reversed(edges)], shape, evidence_scale)
     fits = partial(measure_blur, edges), partial(_glow, sample.highlights)
     (blurred, blur_beliefs), (glow, glow_width, glow_belief) = in_parallel(
-        lambda fit: fit(geometry, eagerness), fits
+        lambda fit: fit(geometry, evidence_scale), fits
     )
     significance = [
         shift.significance,
@@ -52,29 +53,33 @@ def measure_lens(sample: Sample, shape: tuple[int, int], eagerness: float = 1.0)
     return Measurement(check_profile(profile), beliefs)
 
 
-def _shifts(scales: Sequence[Scale], shape: tuple[int, int], eagerness: float) -> tuple[Profile, Belief]:
+def _shifts(scales: Sequence[Scale], shape: tuple[int, int], evidence_scale: float) -> tuple[Profile, Belief]:
     fit = LateralFit(scales, shape)
     field = field_belief(scales, fit.profile)
     # Refining trusts the patches that fit the radial model, and would hide those that call for a field.
-    if not field.share.any():
+    if not field.weight.any():
         fit.refine()
-    field = field._replace(eagerness=eagerness)  # It scales the estimate, and never chooses another.
+    field = field._replace(
+        evidence_scale=evidence_scale
+    )  # It scales the estimate, and never chooses another.
     whole = fit.profile
-    shift = fit.belief._replace(eagerness=eagerness).at_most(significance_over_no_shift(scales, whole))
-    profile = replace(
-        whole, lateral=whole.lateral * shift.share[:, None], offset=whole.offset * shift.share[:, None]
+    shift = fit.belief._replace(evidence_scale=evidence_scale).at_most(
+        significance_over_no_shift(scales, whole)
     )
-    if field.share.any():
+    profile = replace(
+        whole, lateral=whole.lateral * shift.weight[:, None], offset=whole.offset * shift.weight[:, None]
+    )
+    if field.weight.any():
         profile = fit_field(scales, profile)
         field = field.at_most(significance_over_no_shift(scales, profile))
-        profile = replace(profile, field=profile.field * field.share[:, None, None, None])
+        profile = replace(profile, field=profile.field * field.weight[:, None, None, None])
     clearest = max((shift, field), key=lambda belief: float(belief.strength.max()))
     is_visible = profile.largest_shifts(shape).max() > _INVISIBLE_SHIFT
     return profile if is_visible else Profile(frame=whole.frame), clearest
 
 
 def _glow(
-    highlights: Sequence[Patches], geometry: Profile, eagerness: float
+    highlights: Sequence[Patches], geometry: Profile, evidence_scale: float
 ) -> tuple[np.ndarray, float, Belief]:
     amount, width, belief = np.zeros(2), 0.0, Belief.none()
     fit = None
@@ -84,7 +89,7 @@ def _glow(
             amount, width, belief = (
                 fit.amount,
                 fit.width / patches.unit,
-                fit.belief._replace(eagerness=eagerness),
+                fit.belief._replace(evidence_scale=evidence_scale),
             )
         # Among the widest halos, the patch may hold no ground beyond the halo to compare with.
         if fit.width < WIDTHS[-2]:
@@ -92,4 +97,4 @@ def _glow(
     # A halo fades with distance. Violet that goes on at every size is the color of a thing.
     if fit and fit.width == WIDTHS[-1]:
         belief = Belief.none()
-    return amount * belief.share, width * bool(belief.share), belief
+    return amount * belief.weight, width * bool(belief.weight), belief

@@ -20,17 +20,17 @@ class Edges(NamedTuple):
     points: np.ndarray  # (n, 2): from the frame's center, in half diagonals.
     sizes: np.ndarray  # (n,): of each patch's pixels.
     zones: np.ndarray  # (n,)
-    curvature: np.ndarray  # (2, n, 3, 3), as in `Equations`.
-    pull: np.ndarray  # (2, n, 3)
+    hessian: np.ndarray  # (2, n, 3, 3), as in `Equations`.
+    negative_gradient: np.ndarray  # (2, n, 3)
 
     @property
-    def shift_curvature(self) -> np.ndarray:
-        return self.curvature[..., :2, :2]
+    def shift_hessian(self) -> np.ndarray:
+        return self.hessian[..., :2, :2]
 
     @property
     def information(self) -> np.ndarray:
         """How firmly each patch holds its shift."""
-        return self.curvature[..., 0, 0] + self.curvature[..., 1, 1]
+        return self.hessian[..., 0, 0] + self.hessian[..., 1, 1]
 
 
 class Scale:
@@ -43,7 +43,7 @@ class Scale:
         self._read: tuple[np.ndarray, Equations] | None = None
 
     def _equations(self, profile: Profile, *, rough: bool) -> tuple[Equations, np.ndarray]:
-        """And how far the profile has moved their three unknowns since they were read."""
+        """The equations, and how far the profile has moved their three unknowns since they were read."""
         patches, smoothing = self.patches, float(profile.color_smoothing) * self.patches.unit
         if self._bands is None or abs(self._bands.smoothing - smoothing) > (
             0.2 if rough else 0.08
@@ -68,12 +68,14 @@ class Scale:
     def edges(self, profile: Profile, *, rough: bool) -> Edges:
         patches, (equations, since) = self.patches, self._equations(profile, rough=rough)
         weights = equations.weights(rough=rough)[..., None]
-        curvature = weights[..., None] * equations.curvature
-        pull = weights * equations.pull - (curvature @ since[..., None])[..., 0]
+        hessian = weights[..., None] * equations.hessian
+        negative_gradient = weights * equations.negative_gradient - (hessian @ since[..., None])[..., 0]
         points = (patches.centers - np.subtract(patches.frame, 1) / 2) / patches.unit
         sizes = np.full(len(points), self.size)
         units = self.size ** np.array([1, 1, 2])
-        return Edges(points, sizes, patches.zones, curvature / np.outer(units, units), pull / units)
+        return Edges(
+            points, sizes, patches.zones, hessian / np.outer(units, units), negative_gradient / units
+        )
 
     def gain(self, profile: Profile) -> float:
         """How much better red and blue follow green with the profile's shifts than without any."""
@@ -82,7 +84,7 @@ class Scale:
         return float(np.log((equations.unmoved + floor) / (equations.misfit + floor)).sum())
 
     def support(self, profile: Profile) -> tuple[np.ndarray, float]:
-        """By the patches that fit well, for red and for blue; and by the votes of all."""
+        """The support of the patches that fit well, for red and for blue, and the sum of all votes."""
         equations, since = self._equations(profile, rough=True)
         step = since[..., :2]
         return equations.support(step), equations.votes(step, plain_misfits(self.patches, self._recorded))
@@ -99,7 +101,7 @@ def read_scales(scales: Sequence[Scale], profile: Profile, *, rough: bool) -> li
 
 
 def significance_over_no_shift(scales: Sequence[Scale], profile: Profile) -> np.ndarray:
-    """For red and blue, from the likelihood ratio.
+    """How much better than no shift the profile fits red and blue, from the likelihood ratio.
 
     A fit's own error only says how sharp its minimum is. With few edges to hold it, a fit can drift into a
     sharp minimum that explains less than no shift does. In a vivid scene, a wide smoothing can also suit a
@@ -114,7 +116,7 @@ def joined(parts: Sequence[Edges]) -> Edges:
     return Edges(*(np.concatenate(field, axis=int(index > 2)) for index, field in enumerate(fields)))
 
 
-def clearest_share(edges: Edges, smoothing: float) -> float:
+def peak_visibility(edges: Edges, smoothing: float) -> float:
     """What a shift of one pixel measures in the scale at which it shows most."""
     sizes = np.unique(edges.sizes)
     # Of a sharp edge, in the band that is compared. A fringe that was smoothed wide is still plain to see.

@@ -15,10 +15,11 @@ from jaxca.planes import as_light
 
 _BAND = (1.0, 2.4)  # The difference of these two Gaussians is what is compared.
 REACH, _STEPS = 8, 16  # Green can be moved by so many pixels, in so many steps each.
-_TOLERANCE, _ROUGH_TOLERANCE = 0.003, 0.01  # Misfits below this share of the energy count as equal.
+_TOLERANCE, _ROUGH_TOLERANCE = 0.003, 0.01  # Misfits below this fraction of the energy count as equal.
 _BORDER = 3  # Nearer to the edge of the frame, the band holds replicated pixels.
 _SPAN = 1.8  # Of a central difference: two pixels, but it reads a little low in this band.
-_NOISE = 1e-7
+_NOISE = 1e-7  # The energy of a flat core. It keeps ratios finite.
+_LAPLACIAN_GAIN = 0.55  # The multiple of green's Laplacian that one more unit of smoothing variance leaves.
 _ROUNDING = 1e-5  # The relative error of a core's sums of products, which are taken in single precision.
 
 
@@ -28,12 +29,12 @@ class Equations(NamedTuple):
     The unknowns are the shift down, the shift right, and the variance of the color smoothing.
     """
 
-    curvature: np.ndarray  # (2, n, 3, 3)
-    pull: np.ndarray  # (2, n, 3): toward the values that fit best.
+    hessian: np.ndarray  # (2, n, 3, 3)
+    negative_gradient: np.ndarray  # (2, n, 3): toward the values that fit best.
     energy: np.ndarray  # (2, n): of the channel's detail.
-    misfit: np.ndarray  # (2, n): what green leaves of that, at the shift that was tried;
-    unmoved: np.ndarray  # without any shift;
-    least: np.ndarray  # and at the shift that suits this patch alone.
+    misfit: np.ndarray  # (2, n): what green leaves of that energy at the shift that was tried.
+    unmoved: np.ndarray  # The misfit without any shift.
+    least: np.ndarray  # The misfit at the shift that suits this patch alone.
 
     def weights(self, *, rough: bool) -> np.ndarray:
         """How much each patch counts. Color edges and noise fit no shift well, and count little."""
@@ -60,7 +61,7 @@ class Equations(NamedTuple):
         return float(np.log(ratio).clip(-1, 1).sum())
 
     def _misfit_after(self, step: np.ndarray) -> np.ndarray:
-        slope = (self.curvature[..., :2, :2] @ step[..., None])[..., 0] - 2 * self.pull[..., :2]
+        slope = (self.hessian[..., :2, :2] @ step[..., None])[..., 0] - 2 * self.negative_gradient[..., :2]
         return np.maximum(self.misfit + (step * slope).sum(-1), self.least)
 
 
@@ -84,7 +85,7 @@ class Bands:
             self._unmoved_misfits = np.minimum(self._unmoved_misfits, (recorded**2).sum((-2, -1)).T)
 
     def equations(self, shifts: np.ndarray, stretches: np.ndarray) -> Equations:
-        """About `shifts` at the cores' centers, which grow by `stretches` a pixel. Both are (2, n, axis)."""
+        """Linearized about `shifts` at the cores' centers, which grow by `stretches` for each pixel."""
         parts = [self._channel(channel, shifts[channel], stretches[channel]) for channel in (0, 1)]
         return Equations(*map(np.stack, zip(*parts, strict=True)))
 
@@ -107,13 +108,15 @@ class Bands:
         # More smoothing would leave a little of green's Laplacian, unmoved, in the channel.
         gram = _gram([*green, self._unmoved[1], self._others[:, channel]], valid)
         # Projecting out green and its Laplacian forgives a local gain and a difference in blur.
-        left = _without_two(gram)
+        left = _schur_complement(gram)
         gain = gram[:, 0, -1] / (gram[:, 0, 0] + 1e-12)
-        slopes = -np.stack([gain / _SPAN, gain / _SPAN, np.full_like(gain, 0.55)], 1)
-        curvature = slopes[:, :, None] * slopes[:, None] * left[:, :3, :3]
-        pull = slopes * left[:, :3, 3] + np.einsum("nij,nj->ni", curvature[..., :2], steps / _STEPS - shifts)
-        misfits = left[:, -1, -1], self._unmoved_misfits[channel], _without_two(left)[:, -1, -1]
-        return Equations(curvature, pull, gram[:, -1, -1], *misfits)
+        slopes = -np.stack([gain / _SPAN, gain / _SPAN, np.full_like(gain, _LAPLACIAN_GAIN)], 1)
+        hessian = slopes[:, :, None] * slopes[:, None] * left[:, :3, :3]
+        negative_gradient = slopes * left[:, :3, 3] + np.einsum(
+            "nij,nj->ni", hessian[..., :2], steps / _STEPS - shifts
+        )
+        misfits = left[:, -1, -1], self._unmoved_misfits[channel], _schur_complement(left)[:, -1, -1]
+        return Equations(hessian, negative_gradient, gram[:, -1, -1], *misfits)
 
 
 def plain_misfits(patches: Patches, recorded: np.ndarray) -> np.ndarray:
@@ -130,7 +133,7 @@ def _unmoved_band(green: np.ndarray) -> list[np.ndarray]:
 def _misfits(green: list[np.ndarray], others: np.ndarray, valid: np.ndarray) -> np.ndarray:
     """What green's band and its Laplacian leave of red's and blue's."""
     return np.stack(
-        [_without_two(_gram([*green[:2], other], valid))[:, 0, 0] for other in others.swapaxes(0, 1)]
+        [_schur_complement(_gram([*green[:2], other], valid))[:, 0, 0] for other in others.swapaxes(0, 1)]
     )
 
 
@@ -155,8 +158,8 @@ def _gram(signals: list[np.ndarray], valid: np.ndarray) -> np.ndarray:
     return (flat @ flat.mT) * (1 + _ROUNDING * np.eye(len(signals)))
 
 
-def _without_two(gram: np.ndarray) -> np.ndarray:
-    """Project the first two signals out of the others."""
+def _schur_complement(gram: np.ndarray) -> np.ndarray:
+    """The Gram matrix of the other signals, once the first two are projected out of them."""
     for _ in range(2):
         gram = gram[:, 1:, 1:] - gram[:, 1:, :1] * gram[:, :1, 1:] / (gram[:, :1, :1] + 1e-10)
     return gram

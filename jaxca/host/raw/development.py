@@ -24,7 +24,7 @@ from jaxca.io.images import MAX_MEGAPIXELS, PathLike
 from jaxca.io.mark import marks
 from jaxca.io.photo import Development, Photo, with_development
 from jaxca.io.raw import Mosaic, Shot, dng, read_shot
-from jaxca.optics.profile import Profile, fitted
+from jaxca.optics.profile import Profile, oriented_to_frame
 from jaxca.planes import clamp, materialize
 from jaxca.restore.mosaic.patterns import Pattern
 from jaxca.runtime.frames import Pixels
@@ -33,8 +33,8 @@ from jaxca.runtime.threads import in_parallel, thread_count
 
 _RUN = 1 << 16  # Pixels that go through the color matrix in one call.
 _STRIP = 240  # Rows; a whole number of any filter array's cells.
-_SURE = 0.9  # The share of a measured shift from which it outranks the one that a DNG states.
-_REFUTING_LOSS = 0.04  # Of `gain` for each patch: red and blue each fit green 2% worse.
+_SURE = 0.9  # The fraction of a measured shift from which it outranks the one that a DNG states.
+_REFUTING_LOSS = 0.04  # The loss of `gain` for each patch if red and blue each fit green 2% worse.
 _TWICE = "had been through jaxca correct before, and is now corrected twice. Start from the camera's file."
 
 
@@ -129,7 +129,7 @@ def _corrected_after_libraw(image: np.ndarray, shot: Shot, settings: Settings) -
 
 
 def _with_notes(result: Correction, lens: _Lens) -> Correction:
-    stated = ["the shift is the DNG's own, as the edges tell no better"] * lens.is_stated
+    stated = ["the shift is the DNG's own, as the edges tell no better"] if lens.is_stated else []
     figures = result.figures | ({"doubts": lens.doubts} if lens.doubts else {})
     return result._replace(
         summary="; ".join([result.summary, *stated, *lens.doubts.values()]), figures=figures
@@ -172,16 +172,16 @@ def separate_planes(mosaic: Mosaic) -> Float[np.ndarray, "h w 3"]:
 
 def _lens(mosaic: Mosaic, shot: Shot, settings: Settings) -> _Lens:
     if settings.profile:
-        return _Lens(fitted(settings.profile, shot.shape), {})
+        return _Lens(oriented_to_frame(settings.profile, shot.shape), {})
     return _measured(Pixels(separate_planes(mosaic), "linear"), shot, settings.sensitivity)
 
 
 def _measured(pixels: Pixels, shot: Shot, sensitivity: str) -> _Lens:
     """Blind. Where that leaves the shift in doubt, the DNG's own is taken, unless the edges refute it."""
     sample = sample_of(Pyramid(pixels))
-    blind, beliefs = measure_lens(sample, shot.shape, SENSITIVITIES[sensitivity].eagerness)
+    blind, beliefs = measure_lens(sample, shot.shape, SENSITIVITIES[sensitivity].evidence_scale)
     notes = doubts(beliefs, blind)
-    if (shift := shot.color_shift) and not (beliefs and np.min(beliefs["lateral"].share) > _SURE):
+    if (shift := shot.color_shift) and not (beliefs and np.min(beliefs["lateral"].weight) > _SURE):
         stated = replace(blind, **shift._asdict(), offset=blind.offset * 0, field=blind.field * 0)
         edges = sample.edges[:2]
         if gain(edges, blind) - gain(edges, stated) <= _REFUTING_LOSS * sum(len(one.pixels) for one in edges):

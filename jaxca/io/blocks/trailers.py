@@ -68,7 +68,9 @@ def left_behind(trailer: Piece, start: int) -> tuple[str, ...]:
     def names_old_start(data: bytes) -> bool:
         return any(struct.pack(order + "I", trailer.start) in data[-_FOOTER_SIZE:] for order in "<>")
 
-    return (UNKNOWN_OFFSETS,) * (names_old_start(trailer.data) and names_old_start(moved(trailer, start)))
+    return (
+        (UNKNOWN_OFFSETS,) if names_old_start(trailer.data) and names_old_start(moved(trailer, start)) else ()
+    )
 
 
 def has_footer(data: bytes) -> bool:

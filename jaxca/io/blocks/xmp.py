@@ -208,7 +208,7 @@ def descriptions(packet: bytes) -> bytes:
     if not outline.is_whole or not outline.rdf:
         return b""
     inherited = {
-        prefix: f' xmlns{":" * bool(prefix)}{prefix}="{html.escape(namespace)}"'.encode()
+        prefix: f' xmlns{":" if prefix else ""}{prefix}="{html.escape(namespace)}"'.encode()
         for prefix, namespace in sorted(outline.rdf.prefixes.items())
     }
     budget.spend(budget.METADATA, len(outline.descriptions) * sum(map(len, inherited.values())))

@@ -68,9 +68,9 @@ def parse(data: bytes) -> Origin:
         "bmp",
         metadata,
         layout,
-        extras=("the linked profile",) * bool(layout.link)
-        + ("the data after the image",) * bool(layout.trailer),
-        notices=(f"{bits}-bit color became 24-bit",) * (bits < 24),
+        extras=(("the linked profile",) if layout.link else ())
+        + (("the data after the image",) if layout.trailer else ()),
+        notices=((f"{bits}-bit color became 24-bit",) if bits < 24 else ()),
         color=_color(layout.color_space),
         trailer_start=end,
     )
@@ -108,7 +108,7 @@ def encode(photo: Photo, quality: None) -> Encoded:
         header += struct.pack("<4I", layout.intent, _V5_HEADER + len(rows) if icc else 0, len(icc), 0)
     start = _FILE_HEADER + len(header)
     opening = struct.pack("<2sI4xI", b"BM", start + len(rows) + len(icc), start)
-    packet = _XMP_LABEL + xmp.as_utf8(photo.xmp) + _XMP_END * bool(layout.trailer) if photo.xmp else b""
+    packet = _XMP_LABEL + xmp.as_utf8(photo.xmp) + (_XMP_END if layout.trailer else b"") if photo.xmp else b""
     trailer = Piece(origin_of(photo).trailer_start, layout.trailer)
     end = start + len(rows) + len(icc) + len(packet)
     pieces: list[bytes | bytearray] = [opening, header, rows, icc, packet, trailers.moved(trailer, end)]

@@ -69,9 +69,13 @@ def parse(data: bytes, format: str) -> Origin:
     color = color_tags.of_codes(primaries, transfer)
     if (primaries, transfer) == _UNSPECIFIED and not metadata["icc"]:
         color = color_tags.of_exif(metadata["exif"])
-    extras = ("the crop",) * (format == "avif" and bool(heif_graft.find_property(table, b"clap")))
-    extras += ("the HDR light levels",) * any(
-        one.name in (b"clli", b"mdcv") for one in heif_graft.descriptions(table)
+    extras: tuple[str, ...] = (
+        ("the crop",) if format == "avif" and bool(heif_graft.find_property(table, b"clap")) else ()
+    )
+    extras += (
+        ("the HDR light levels",)
+        if any(one.name in (b"clli", b"mdcv") for one in heif_graft.descriptions(table))
+        else ()
     )
     is_derived = table.items[table.primary].kind not in (b"av01", b"hvc1", b"grid")
     return Origin(
@@ -79,8 +83,8 @@ def parse(data: bytes, format: str) -> Origin:
         metadata,
         Layout(table),
         extras=carried + extras,
-        omitted=("the further animation frames",) * table.has_tracks
-        + ("the images that it is derived from",) * is_derived,
+        omitted=(("the further animation frames",) if table.has_tracks else ())
+        + (("the images that it is derived from",) if is_derived else ()),
         notices=tuple(f"kept {name} unchanged" for name in carried),
         animated=table.has_tracks,
         # No tag says so. But nobody stores plain RGB, or spends this many bits, except to lose nothing.
@@ -215,7 +219,7 @@ def _name_other_items(table: Table) -> list[str]:
     )
     known |= {target for one in table.references if one.kind == b"dimg" for target in one.targets}
     known |= {one.source for one in table.references if one.kind == b"cdsc"}
-    names = ["the embedded video or vendor data"] * bool(table.outer_boxes.strip(b"\0") or table.unclaimed)
+    names = ["the embedded video or vendor data"] if table.outer_boxes.strip(b"\0") or table.unclaimed else []
     for number, item in table.items.items():
         if number in known or item.kind in (b"Exif", b"mime", b"uri "):
             continue

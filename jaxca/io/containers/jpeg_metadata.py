@@ -115,8 +115,8 @@ def read(parts: list[Part]) -> tuple[dict[str, Any], tuple[str, ...]]:
         "resolution": _density(b"".join(_payloads(parts, "resolution"))) or resolution_of(exif),
     }
     extras = [name for kind, name in _EXTRAS.items() if any(part.kind == kind for part in parts)]
-    extras += ["the extended XMP"] * bool(not whole and _payloads(parts, "extended xmp"))
-    extras += ["the Photoshop resources"] * bool(photoshop.without(resources, ["iptc"]))
+    extras += ["the extended XMP"] if not whole and _payloads(parts, "extended xmp") else []
+    extras += ["the Photoshop resources"] if photoshop.without(resources, ["iptc"]) else []
     return metadata, tuple(extras)
 
 

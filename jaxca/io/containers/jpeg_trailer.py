@@ -102,7 +102,7 @@ def repoint_exif(exif: bytes, old_start: int, new_start: int, move: Move) -> tup
             struct.pack_into(order + "I", patched, position, offset % 2**32)
         else:
             is_doubtful |= offset != struct.unpack_from(order + "I", exif, position)[0]
-    return bytes(patched), (trailers.UNKNOWN_OFFSETS,) * is_doubtful
+    return bytes(patched), ((trailers.UNKNOWN_OFFSETS,) if is_doubtful else ())
 
 
 def _frames(segment: bytes) -> Iterator[tuple[Dialect, int, int, int]]:

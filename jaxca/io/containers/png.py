@@ -83,17 +83,19 @@ def parse(data: bytes) -> Origin:
         elif name == b"PLTE":
             palette = data[start + 8 : stop - 4]
     extras = [_EXTRAS.get(part.kind, f"the {part.kind} chunk") for part in parts]
-    extras += ["the Photoshop resources"] * any(
-        one[8:].startswith(_HEX_KEYWORD + b"8bim") for _, one in parts
+    extras += (
+        ["the Photoshop resources"]
+        if any(one[8:].startswith(_HEX_KEYWORD + b"8bim") for _, one in parts)
+        else []
     )
-    extras += ["the data after the image"] * bool(data[end:].strip(b"\0\r\n"))
+    extras += ["the data after the image"] if data[end:].strip(b"\0\r\n") else []
     return Origin(
         "png",
         metadata,
         Layout(parts, data[16:29], palette, data[end:]),
         extras=tuple(dict.fromkeys(filter(None, extras))),
-        omitted=("the further animation frames",) * (b"fdAT" in names),
-        notices=("the palette became full color",) * (data[25] == _PALETTE),
+        omitted=(("the further animation frames",) if b"fdAT" in names else ()),
+        notices=(("the palette became full color",) if data[25] == _PALETTE else ()),
         animated=b"fdAT" in names,
         color=_color({kind: one[8:-4] for kind, one in reversed(parts)}, metadata),
         trailer_start=end,
@@ -250,6 +252,6 @@ def _adapt(part: Part, layout: Layout, header: bytes) -> Part:
         return Part(part.kind, _chunk(b"bKGD", b"".join(level.to_bytes(2) for level in levels)))
     if part.kind == "sBIT":
         bits = (payload * 3)[:3] if color_type & 2 else payload[:1]
-        bits = bytes(min(count, depth) for count in bits) + bytes([depth] * (color_type >= 4))
+        bits = bytes(min(count, depth) for count in bits) + bytes([depth] if color_type >= 4 else [])
         return Part(part.kind, _chunk(b"sBIT", bits))
     return part

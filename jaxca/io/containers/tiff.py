@@ -118,14 +118,16 @@ def parse(data: bytes) -> Origin:
     }
     exif = exif_of_tiff(data, page)
     metadata |= {"exif": exif, "resolution": resolution_of(exif)}
-    carried = tiff_pages.name_others(directories, main) + ["the Photoshop layers"] * (_LAYERS in page)
+    carried = tiff_pages.name_others(directories, main) + (
+        ["the Photoshop layers"] if _LAYERS in page else []
+    )
     others = page.keys() - _KNOWN_TAGS
-    tags = [f"the TIFF tags {' '.join(map(str, sorted(others)))}"] * bool(others)
+    tags = [f"the TIFF tags {' '.join(map(str, sorted(others)))}"] if others else []
     return Origin(
         "tiff",
         metadata,
         _Structure(directories, main),
-        extras=(*carried, *tags, *["the data after the image"] * trailers.has_footer(data)),
+        extras=(*carried, *tags, *(["the data after the image"] if trailers.has_footer(data) else [])),
         notices=tuple(f"kept {name} unchanged" for name in carried),
         premultiplied=dialect.number(data, page.get(_EXTRA_SAMPLES)) == EXTRASAMPLE.ASSOCALPHA,
         color=None if metadata.get("icc") else color_tags.of_exif(exif),
@@ -155,12 +157,12 @@ def decode(data: bytes, origin: Origin) -> tuple[np.ndarray, Origin]:
     }
     host = tiff_graft.hollow(data, directories, main)
     layout = Layout(host, options, channels.copy() if channels.size else None, kinds[alpha:])
-    notices = ("compressed without loss now",) * (not lossless)
-    notices += ("the palette became full color",) * (page.photometric == PHOTOMETRIC.PALETTE)
+    notices: tuple[str, ...] = ("compressed without loss now",) if not lossless else ()
+    notices += ("the palette became full color",) if page.photometric == PHOTOMETRIC.PALETTE else ()
     return pixels[..., 0] if pixels.shape[2] == 1 else pixels, replace(
         origin,
         layout=layout,
-        extras=origin.extras + ("the extra channels",) * bool(channels.size),
+        extras=origin.extras + (("the extra channels",) if channels.size else ()),
         notices=origin.notices + notices,
     )
 
@@ -275,8 +277,8 @@ def _samples(page: tifffile.TiffPage, data: bytes) -> np.ndarray:
 def _samples_to_write(photo: Photo, layout: Layout | None) -> tuple[np.ndarray, dict[str, Any]]:
     samples = np.atleast_3d(photo.pixels)
     premultiplied = layout and origin_of(photo).premultiplied
-    kinds: list[int] = [EXTRASAMPLE.ASSOCALPHA if premultiplied else EXTRASAMPLE.UNASSALPHA] * has_alpha(
-        samples
+    kinds: list[int] = (
+        [EXTRASAMPLE.ASSOCALPHA if premultiplied else EXTRASAMPLE.UNASSALPHA] if has_alpha(samples) else []
     )
     options: dict[str, Any] = {"compression": COMPRESSION.ADOBE_DEFLATE, "predictor": True}
     if layout:

@@ -84,7 +84,7 @@ def host_of_exif(exif: bytes | None, *, big: bool) -> tuple[Host, tuple[str, ...
         if (tag in DESCRIPTIVE_TAGS or tag > 32767) and entry.start + entry.size <= len(exif)
     }
     pieces = [(0, dialect.header() + exif[2 * dialect.width :])]
-    return Host(dialect, pieces, tags, 0), ("the EXIF thumbnail",) * bool(thumbnail)
+    return Host(dialect, pieces, tags, 0), (("the EXIF thumbnail",) if thumbnail else ())
 
 
 def graft(

@@ -45,8 +45,10 @@ def describing_tags(directories: list[Directory], main: Directory) -> dict[int, 
 def name_others(directories: list[Directory], main: Directory) -> list[str]:
     others = [one for one in directories[1:] if is_image(one) and one is not main]
     pages = sum(not one.via for one in others)
-    names = ["the thumbnail"] * (main is not directories[0]) + ["the sub-images"] * (pages < len(others))
-    return names + [f"the further pages ({pages})"] * bool(pages)
+    names = (["the thumbnail"] if main is not directories[0] else []) + (
+        ["the sub-images"] if pages < len(others) else []
+    )
+    return names + ([f"the further pages ({pages})"] if pages else [])
 
 
 def inventory(data: bytes, directories: list[Directory], main: Directory, ignoring: int) -> dict[str, Any]:

@@ -49,7 +49,7 @@ class Camera:
     balance: np.ndarray  # Each channel's gain, and so the value at which it saturates. The least is 1.
     to_srgb: np.ndarray
     from_xyz: np.ndarray  # To the sensor's values, in daylight.
-    brightest: float  # The highest value that it recorded, as a share of the stated white.
+    brightest: float  # The highest value that it recorded, as a fraction of the stated white.
     float_gain: float = 0.0  # For a DNG of floats, the baseline exposure's factor, which the image has had.
 
 

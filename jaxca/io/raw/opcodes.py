@@ -74,11 +74,11 @@ def color_shift(opcodes: Iterable[Opcode], shape: tuple[int, ...]) -> ColorShift
     return ColorShift(lateral.astype(np.float32), ((center - 0.5) * size / unit).astype(np.float32))
 
 
-def without_color_shift(opcode: Opcode, share: float) -> Opcode:
-    """Move red's and blue's warp that share of the way to green's, which is the distortion."""
-    if not share or (terms := _terms(opcode)) is None:
+def without_color_shift(opcode: Opcode, fraction: float) -> Opcode:
+    """Move red's and blue's warp that fraction of the way to green's, which is the distortion."""
+    if not fraction or (terms := _terms(opcode)) is None:
         return opcode
-    moved = (terms[1] + (1 - share) * (terms - terms[1])).astype(">f8").tobytes()
+    moved = (terms[1] + (1 - fraction) * (terms - terms[1])).astype(">f8").tobytes()
     return opcode._replace(data=opcode.data[:4] + moved + opcode.data[4 + len(moved) :])
 
 

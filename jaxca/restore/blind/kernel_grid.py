@@ -15,7 +15,7 @@ SMALLEST_CELL, KERNELS_PER_CELL = 160, 3  # Pixels, and widths. Smaller tiles wo
 MOST_CELLS = 7  # Along an axis.
 WIDEST_RADIUS = 63
 EXTRAPOLATION = 0.15  # Half diagonals beyond the outermost cell with detail. Further out, the blur is held.
-LOST_LIGHT = 0.01  # The share that cropping a kernel may cut off.
+LOST_LIGHT = 0.01  # The fraction that cropping a kernel may cut off.
 SAME_CONTRAST = 0.1  # Kernels whose transfer functions are all this close to their mean are not worth tiles.
 
 

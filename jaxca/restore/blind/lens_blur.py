@@ -26,7 +26,7 @@ class Blur(NamedTuple):
     size: Float[Array, "places c"]  # The radius of a disc whose rays stray as far, by their mean square.
     balance: Float[Array, "places c"]  # An angle: 0 is defocus alone, and π/2 Zernike's spherical aberration.
     stretch: Float[Array, "places c 2"]  # ½ log(length / width), as a vector at twice its direction.
-    core: Float[Array, "places c"]  # Its share of the light.
+    core: Float[Array, "places c"]  # Its fraction of the light.
     core_width: Float[Array, "places c"]  # A Gaussian's standard deviation.
     shift: Float[Array, "places c 2"]  # Down and across from green.
     color_smoothing: Float[Array, "places 1"]  # The camera's: a Gaussian's standard deviation.

@@ -15,7 +15,7 @@ from jaxca.restore.blind.ratio_fit import FREQUENCIES, edge_slopes, line_slopes,
 # With more edges too crisp for the fit, it is of a background that is out of focus: of all, and of those
 # around any one place, which a small subject fills.
 MOST_CRISP, MOST_CRISP_NEARBY = 0.08, 0.35
-FAINTEST_CORE = 0.1  # Below this share, a core only rounds off the blur's profile.
+FAINTEST_CORE = 0.1  # Below this fraction, a core only rounds off the blur's profile.
 NEARBY = 0.1  # Half diagonals.
 # Channels count as different if their blurs are further apart than this ratio, and their contrasts than this.
 CHROMATIC, CHROMATIC_CONTRAST = 1.3, 0.17
@@ -37,17 +37,17 @@ def judge(
     field: Field, edges: Edges, spectra: Spectra, noise: Array, optics: Optics
 ) -> tuple[Figures, Array]:
     """The figures, and whether the lens is to blame. Slight softness in all channels may be the subject's."""
-    shares = spectra.weight / jnp.sum(spectra.weight)
+    fractions = spectra.weight / jnp.sum(spectra.weight)
 
     def mean(values: Float[Array, "cells c"]) -> Float[Array, " c"]:
-        return jnp.sum(shares[:, None] * values, 0)
+        return jnp.sum(fractions[:, None] * values, 0)
 
     blur = field.at(spectra.place)
     passed = contrast(blur, optics, *(np.outer(wave(DIRECTIONS), FREQUENCIES) for wave in (np.sin, np.cos)))
     radius, length, width = (mean(_disc_radius(over(passed, 2))) for over in (jnp.mean, jnp.min, jnp.max))
     longest = jnp.max(length)
     # Beside a strong core, a slight difference in contrast is a large one in radius.
-    gap = jnp.sum(shares * jnp.max(jnp.ptp(passed[..., FREQUENCIES < 0.2], 1), (1, 2)))
+    gap = jnp.sum(fractions * jnp.max(jnp.ptp(passed[..., FREQUENCIES < 0.2], 1), (1, 2)))
     chromatic = (longest > CHROMATIC * jnp.min(length)) & (gap > CHROMATIC_CONTRAST)
     elongated = longest > ELONGATED * jnp.max(width)
 
@@ -57,13 +57,13 @@ def judge(
     size = jnp.where(chromatic, local.size, jnp.maximum(local.size, mean(blur.size)[None]))
     local = local._replace(size=size, core=local.core * chromatic)
     crisp = edges.quality * _is_too_crisp(edges, local, noise, optics, chromatic | elongated)
-    share = jnp.sum(crisp) / jnp.sum(edges.quality)
+    fraction = jnp.sum(crisp) / jnp.sum(edges.quality)
     has_core = ~elongated & (jnp.mean(mean(blur.core)) > FAINTEST_CORE)
     has_crisp_spot = _densest_share(crisp, edges) > MOST_CRISP_NEARBY
-    has_subject = (share > MOST_CRISP) | (~chromatic & (has_core | has_crisp_spot))
+    has_subject = (fraction > MOST_CRISP) | (~chromatic & (has_core | has_crisp_spot))
 
     defocus, spherical = wavefront(mean(blur.size), mean(blur.balance), optics.aperture)
-    figures = Figures(defocus, spherical, radius, jnp.sum(edges.quality > 0), share)
+    figures = Figures(defocus, spherical, radius, jnp.sum(edges.quality > 0), fraction)
     return figures, ~has_subject & (longest > jnp.where(chromatic, 2, 3))
 
 

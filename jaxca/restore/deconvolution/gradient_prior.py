@@ -64,12 +64,14 @@ def restore_tile(observation: Observation, weights: Weights) -> Float[Array, "c 
         other_ranks = jnp.arange(min(count - 1, MOST_GUIDES))
         other_ranks += other_ranks >= rank
         channel, others = order[rank], order[other_ranks]
-        shares = authority[others] * ((sweep > 0) | (other_ranks < rank))  # Only restored channels guide.
-        shares /= jnp.maximum(jnp.sum(shares), 1)
+        guidance = authority[others] * ((sweep > 0) | (other_ranks < rank))  # Only restored channels guide.
+        guidance /= jnp.maximum(jnp.sum(guidance), 1)
         # What a channel borrows from sharper ones, it needs less from its own prior.
-        factor = jnp.asarray(RESIDUAL_SCHEDULE)[sweep] * (1 - jnp.sum(shares) / 2)
+        factor = jnp.asarray(RESIDUAL_SCHEDULE)[sweep] * (1 - jnp.sum(guidance) / 2)
         eased = weights._replace(slope=weights.slope * factor, curvature=weights.curvature * factor)
-        plane = restore_channel(observation.channel(channel), planes[channel], planes[others], shares, eased)
+        plane = restore_channel(
+            observation.channel(channel), planes[channel], planes[others], guidance, eased
+        )
         return planes.at[channel].set(plane), None
 
     return loops.scan(jax.checkpoint(take_turn), start, jnp.arange(len(RESIDUAL_SCHEDULE) * count))[0]
@@ -79,18 +81,18 @@ def restore_channel(
     observation: Observation,
     start: Plane,
     others: Planes,
-    shares: Float[Array, " others"],
+    guidance: Float[Array, " others"],
     weights: Weights,
     iterations: int = ITERATIONS,
 ) -> Plane:
     """Solve Eq. 10 with the dark term of Eq. 16, by Algorithm 1."""
     shape = start.shape
     blur = transfer(observation.kernel, shape)
-    terms = prior_terms(start, others, shares, weights)
+    terms = prior_terms(start, others, guidance, weights)
     stencils = [term.stencil for term in terms]
-    slope_step = STEP_PER_WEIGHT * weights.slope + 0.1 * weights.dark * jnp.sum(shares) + 1e-7
+    slope_step = STEP_PER_WEIGHT * weights.slope + 0.1 * weights.dark * jnp.sum(guidance) + 1e-7
     curvature_step = STEP_PER_WEIGHT * weights.curvature + 1e-7
-    hue_steps = STEP_PER_WEIGHT * weights.hue * 2 * PEDESTAL * shares
+    hue_steps = STEP_PER_WEIGHT * weights.hue * 2 * PEDESTAL * guidance
     steps = [slope_step] * 2 + [curvature_step] * 3 + list(jnp.repeat(hue_steps, 2))
 
     data_metric = DATA_STEP * power(blur)

@@ -59,15 +59,17 @@ class Term(NamedTuple):
         )
 
 
-def prior_terms(own: Plane, others: Planes, shares: Float[Array, " others"], weights: Weights) -> list[Term]:
+def prior_terms(
+    own: Plane, others: Planes, guidance: Float[Array, " others"], weights: Weights
+) -> list[Term]:
     """Five derivatives, then two cross-channel terms per other channel. They act on x + PEDESTAL."""
     terms = [
         Term(stencil, weights.slope, *dark)
-        for stencil, dark in zip(DERIVATIVES, _dark_terms(own, others, shares, weights.dark), strict=False)
+        for stencil, dark in zip(DERIVATIVES, _dark_terms(own, others, guidance, weights.dark), strict=False)
     ]
     terms += [Term(stencil, weights.curvature) for stencil in DERIVATIVES[2:]]
-    for other, share in zip(others, shares, strict=True):
-        terms += _hue_terms(other, weights.hue * share)
+    for other, trust in zip(others, guidance, strict=True):
+        terms += _hue_terms(other, weights.hue * trust)
     return terms
 
 
@@ -106,14 +108,14 @@ def _hue_terms(other: Plane, beta: Array) -> list[Term]:
     return terms
 
 
-def _dark_terms(own: Plane, others: Planes, shares: Array, weight: Array) -> list[tuple[Array, Array]]:
+def _dark_terms(own: Plane, others: Planes, guidance: Array, weight: Array) -> list[tuple[Array, Array]]:
     """Stiffness and target of the first derivatives. Eq. 16's sum over channels is that plus a constant.
 
     The mask printed under Eq. 16 selects bright pixels. This one follows the prose, and selects those that
     are dark in all channels: a saturated color is dark in some, and must keep its own gradients.
     """
-    total = jnp.sum(shares)
-    portions = (shares / jnp.maximum(total, 1e-6))[:, None, None]
+    total = jnp.sum(guidance)
+    portions = (guidance / jnp.maximum(total, 1e-6))[:, None, None]
     mask = smoothed(jnp.sum(portions * (jnp.maximum(others, own[None]) <= DARK_LEVEL), 0), DARK_MASK_SIGMA)
     stiffness = materialize(weight * total * _ahead(_wrapped(mask), (0, 0)) ** 2)
     return [

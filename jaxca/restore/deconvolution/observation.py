@@ -43,5 +43,5 @@ class Observation(NamedTuple):
 
 
 def sharpness(kernels: Float[Array, "*c kh kw"]) -> Float[Array, "*c"]:
-    """The share of white noise's power that a kernel passes: one over its area, for a disc."""
+    """The fraction of white noise's power that a kernel passes: one over its area, for a disc."""
     return jnp.sum(kernels**2, (-2, -1))

@@ -94,8 +94,8 @@ class Tiling(NamedTuple):
         row, col = jnp.divmod(tile, len(self.across.starts))
         pixels = image[_mirrored(self.down, row)[:, None], _mirrored(self.across, col)[None, :]]
         blurred = jnp.moveaxis(pixels, -1, 0).astype(jnp.float32)
-        shares = _outer(self.down.cells, row, self.across.cells, col)
-        kernel = jnp.einsum("rs,rshwc->chw", shares, grid, precision="highest")
+        weights = _outer(self.down.cells, row, self.across.cells, col)
+        kernel = jnp.einsum("rs,rshwc->chw", weights, grid, precision="highest")
         finite = jnp.isfinite(blurred)
         seen = _outer(self.down.seen, row, self.across.seen, col)[None] & finite
         return Observation(
@@ -103,7 +103,7 @@ class Tiling(NamedTuple):
         )
 
     def feather(self, restored: Float[Array, "c h w"], tile: Array) -> Float[Array, "h w c"]:
-        """A tile's share of the canvas."""
+        """A tile's part of the canvas."""
         row, col = jnp.divmod(tile, len(self.across.starts))
         return jnp.moveaxis(restored, 0, -1) * _outer(self.down.blend, row, self.across.blend, col)[..., None]
 

@@ -53,6 +53,9 @@ def deconvolve(
 
     Returns:
         The restored image, unclipped, with the shape and dtype of `image`.
+
+    Example:
+        >>> sharp = jaxca.deconvolve(jaxca.scenes(0, 1, 48)[0] ** 2.2, np.ones((3, 3)))
     """
     _check_image(image)
     check_psf(psf, np.shape(image)[-1])

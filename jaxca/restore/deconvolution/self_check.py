@@ -12,14 +12,14 @@ from jaxca.restore.fourier import filtered, smoothed, transfer
 # Gaussians' widths, in pixels. A wrong PSF shows at a few edges, and is as wrong for some way around them.
 FINE, COARSE, NEAR, AROUND = 0.8, 3.0, 4.0, 20.0
 NOISE_PASSED = 0.6  # By FINE: 0.35 of white noise, with a margin for the brighter parts of a photograph.
-HALF_DOUBT = 0.15  # The unexplained share of the detail's amplitude. A true PSF leaves under half of this.
+HALF_DOUBT = 0.15  # The unexplained fraction of the detail's amplitude. A true PSF leaves under half of this.
 MOST_BACKING_OFF = 0.45  # Even a rough PSF does more good than harm at about half strength.
 DARKEST = (0.3, 0.95)  # Times the darkest recording nearby: without doubt, and in full doubt.
 DEEPENING = 1.5  # How far a recorded valley or ridge may grow beyond its surroundings, times its depth.
 
 
 def check_tile(problem: Problem, restored: Float[Array, "h w c"], tile: Array) -> Float[Array, "th tw c"]:
-    """One tile's share of the checked result."""
+    """One tile's part of the checked result."""
     white, noise, _, clip = problem.levels
     seen, result = (
         problem.tiling.observe(image, problem.grid, clip, tile) for image in (problem.image, restored)
@@ -48,8 +48,8 @@ def _doubt(recorded: Planes, unexplained: Planes, noise: Array) -> Float[Array, 
     detail = jnp.maximum(smoothed(detail, NEAR), 0) + len(recorded) * noise**2
     unexplained = jnp.sum(unexplained, 0, keepdims=True)
     around = jnp.maximum(smoothed(unexplained, AROUND), 0) / jnp.maximum(smoothed(detail, AROUND), noise**2)
-    share = unexplained / detail + around
-    return share / (share + HALF_DOUBT**2)
+    fraction = unexplained / detail + around
+    return fraction / (fraction + HALF_DOUBT**2)
 
 
 def _without_rings(restored: Planes, recorded: Planes, doubt: Array, radius: int) -> Planes:

@@ -10,9 +10,9 @@ class Gain(NamedTuple):
 
     slope: Any  # The weight of slopes beside curvatures.
     gray: Any  # Draws the guess from the ratio of the two levels toward 1.
-    floor: Any  # The guess counts as much as this share of the squared level,
-    green: Any  # plus this share of green's variance,
-    own: Any  # plus this share of the channel's.
+    floor: Any  # The guess counts as much as this fraction of the squared level,
+    green: Any  # plus this fraction of green's variance,
+    own: Any  # plus this fraction of the channel's.
 
 
 class Round(NamedTuple):
@@ -20,11 +20,11 @@ class Round(NamedTuple):
 
     gain: Gain
     luma_weight: Any  # For curvature along the axes, along the diagonals, and of a checkerboard.
-    luma_shared: Any  # The share of both axes' variance, which limits how directional the model gets.
-    luma_floor: Any  # The share of the squared level.
+    luma_shared: Any  # The fraction of both axes' variance, which limits how directional the model gets.
+    luma_floor: Any  # The fraction of the squared level.
     chroma_weight: Any  # For steps and for curvature.
-    chroma_green: Any  # The share of green's own differences in the variance.
-    chroma_own: Any  # The share of the channel's.
+    chroma_green: Any  # The fraction of green's own differences in the variance.
+    chroma_own: Any  # The fraction of the channel's.
     chroma_floor: Any
 
 

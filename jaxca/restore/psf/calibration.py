@@ -17,7 +17,7 @@ from jaxca.runtime.kernels import Kernel
 
 WINDOW = 1.6  # Of a patch's side: the patch with nearly all of its white frame.
 REACH = 0.28  # Of a patch's side: the widest blur that stays within the window.
-WORST_MISFIT = 0.3  # The share of a patch's detail that its kernel may leave unexplained.
+WORST_MISFIT = 0.3  # The fraction of a patch's detail that its kernel may leave unexplained.
 
 Image = Float[np.ndarray, "h w c"]
 _estimate = Kernel(estimate_kernel)
@@ -26,7 +26,7 @@ _estimate = Kernel(estimate_kernel)
 class Calibration(NamedTuple):
     grid: Float[np.ndarray, "rows cols k k c"]
     patches: int  # How many gave a PSF.
-    coverage: float  # The share of the frame that they span.
+    coverage: float  # The fraction of the frame that they span.
 
 
 def calibrate(wide: Image, stopped: Image, names: tuple[str, str] = ("wide", "stopped")) -> Calibration:

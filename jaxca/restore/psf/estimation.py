@@ -24,7 +24,7 @@ def estimate_kernel(
 ) -> tuple[Float[Array, "k k"], Float[Array, ""]]:
     """Solve Eq. 18 for two views framed in white, which makes their convolution periodic.
 
-    Returns the kernel, and the share of the blurred patch's fine detail that it leaves unexplained.
+    Returns the kernel, and the fraction of the blurred patch's fine detail that it leaves unexplained.
     """
     blurred = blurred * jnp.sum(sharp) / jnp.sum(blurred)  # s matches the exposures.
     kernel = _solve(sharp, blurred, noise, radius, iterations)

@@ -142,7 +142,7 @@ def test_transparent_pixels_are_no_evidence():
 
 
 def test_belief_grows_smoothly_from_none_to_all():
-    shares = np.array([Belief(size, 0.01, 0.1).share for size in np.linspace(0, 0.3, 61)])
+    shares = np.array([Belief(size, 0.01, 0.1).weight for size in np.linspace(0, 0.3, 61)])
     assert (shares[0], shares[-1]) == (0, 1)
     assert 0 <= np.diff(shares).min() < np.diff(shares).max() < 0.15
 
