@@ -1,6 +1,6 @@
 """Race `jaxca.tune` against SciPy's differential evolution, on three lenses and three seeds.
 
-    python benchmarks/tuning.py [--pairs 32] [--seeds 3] [LENS ...]
+    python benchmarks/tuning.py [--pairs 20] [--seeds 3] [LENS ...]
 
 Both fit the same crops with the same loss, at the radii of the `tuned` preset. Evolution has SciPy's default
 strategy and population, and runs until its members agree to 0.01 dB. Gains are over that preset, on unseen
@@ -10,7 +10,6 @@ scenes. Times are CPU seconds, and both methods compile during the first run onl
 import argparse
 import time
 
-import jax
 import numpy as np
 from measuring import hardware
 from scipy.optimize import differential_evolution
@@ -41,9 +40,8 @@ def pairs_of(lens: jaxca.Lens, seed: int, count: int) -> tuple[list[np.ndarray],
 
 
 def crops_of(pairs: tuple[list[np.ndarray], list[np.ndarray]]) -> Crops:
-    """All that `tune` cuts with its default seed, the held-out ones too."""
-    both = cut_crops(*pairs, max(TUNED.radii) + 1, CLEAN_SHARE, np.random.default_rng(0))
-    return jax.tree.map(lambda *parts: np.concatenate(parts), *both)
+    """Those that `tune` trains on, with its default seed."""
+    return cut_crops(*pairs, max(TUNED.radii) + 1, CLEAN_SHARE, np.random.default_rng(0))[0]
 
 
 def by_evolution(crops: Crops, seed: int) -> jaxca.Params:
@@ -66,7 +64,7 @@ def by_evolution(crops: Crops, seed: int) -> jaxca.Params:
 def main() -> None:
     parser = argparse.ArgumentParser(description=__doc__, formatter_class=argparse.RawTextHelpFormatter)
     parser.add_argument("lenses", nargs="*", default=list(LENSES))
-    parser.add_argument("--pairs", type=int, default=32)
+    parser.add_argument("--pairs", type=int, default=20)
     parser.add_argument("--seeds", type=int, default=3)
     options = parser.parse_args()
     print(hardware())

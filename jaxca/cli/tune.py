@@ -159,11 +159,13 @@ class _Run:
 def _verdict(result: "Tuning") -> str:
     from jaxca.documents.preset_files import preset_names
     from jaxca.filters.preset import Preset
+    from jaxca.fitting.tuning import change_by_input
 
     start, best = result.history[0], result.best
     if best is start:
         return "Nothing convincingly beat the starting point."
-    losses = f"The held-out loss went from {start.held_out_loss:.2f} to {best.held_out_loss:.2f} dB."
+    losses = f"The held-out loss went from {start.held_out_loss:.2f} to {best.held_out_loss:.2f} dB"
+    losses += f": {change_by_input(result)}."
     for name in preset_names():
         if (preset := Preset.load(name)).params == best.params and preset.radii == best.radii:
             return f"{losses} That is the preset {name}, which no fitted setting convincingly beat."

@@ -6,20 +6,25 @@ from dataclasses import asdict, dataclass, replace
 from typing import Any
 
 import jax
-import jax.numpy as jnp
 import numpy as np
 
 from jaxca.filters.params import Params
+from jaxca.runtime.kernels import array_module
 
-_POSITIVE = ("tau", "alpha_r", "alpha_b", "beta_r", "beta_b", "gamma_1")
+_POSITIVE = ("tau", "alpha_r", "alpha_b", "beta_r", "beta_b")
 _RHOS = ("rho_0", "rho_2", "rho_1")  # The last one that is not frozen makes up the sum.
-_SMALLEST_START = 0.01  # A logarithm cannot start from 0, and would hardly move from near it.
-_LIMIT = 12.0  # Keeps the exponentials positive and finite in float32, whatever the optimizer does.
+_SMALLEST_START = 0.01  # At 0, a square has no gradient.
+_LEAST_GAMMA = 1e-4  # The filter divides by it.
+_LIMIT = 100.0  # Keeps the rhos' sum exact enough in float32, whatever the optimizer does.
 
 
 @dataclass(frozen=True)
 class Coordinates:
-    """Maps a dict of free numbers to valid `Params`. Frozen parameters keep their value in `start`."""
+    """Maps a dict of free numbers to valid `Params`. Frozen parameters keep their value in `start`.
+
+    A parameter that cannot be negative is the square of half its coordinate. Near 1 that moves as a
+    logarithm would, but it can also reach 0 and leave it again.
+    """
 
     start: Params
     frozen: Collection[str] = ()
@@ -27,23 +32,24 @@ class Coordinates:
     def initial(self) -> dict[str, Any]:
         """The coordinates of `start`."""
         start = {name: float(value) for name, value in asdict(self.start).items()}
-        free = {name: math.log(max(start[name], _SMALLEST_START)) for name in _POSITIVE}
-        log_excess = math.log(max(start["gamma_1"] / start["gamma_2"] - 1, _SMALLEST_START))
-        free["gamma_2"] = -log_excess
-        if "gamma_2" in self.frozen:
-            free["gamma_1"] = log_excess
+        free = {name: _root(start[name]) for name in _POSITIVE}
+        free["gamma_1"] = _root(start["gamma_1"] - start["gamma_2"])
+        free["gamma_2"] = _root(start["gamma_2"] - _LEAST_GAMMA)
         free |= {name: start[name] for name in self._moving_rhos()[:-1]}
         return {name: np.float32(value) for name, value in free.items() if name not in self.frozen}
 
     def params(self, free: dict[str, Any]) -> Params:
-        """The parameters at these coordinates."""
-        free = {name: jnp.clip(value, -_LIMIT, _LIMIT) for name, value in free.items()}
+        """The parameters at these coordinates, in NumPy unless they are traced."""
+        xp = array_module(free)
+        free = {name: xp.clip(value, -_LIMIT, _LIMIT) for name, value in free.items()}
         values: dict[str, Any] = asdict(self.start)
-        values |= {name: jnp.exp(free[name]) for name in _POSITIVE if name in free}
+        values |= {name: free[name] ** 2 / 4 for name in _POSITIVE if name in free}
         if "gamma_2" in free:
-            values["gamma_2"] = values["gamma_1"] * jax.nn.sigmoid(free["gamma_2"])
-        elif "gamma_1" in free:
-            values["gamma_1"] = values["gamma_2"] * (1 + jnp.exp(free["gamma_1"]))
+            values["gamma_2"] = _LEAST_GAMMA + free["gamma_2"] ** 2 / 4
+        if "gamma_1" in free:
+            values["gamma_1"] = values["gamma_2"] + free["gamma_1"] ** 2 / 4
+        else:
+            values["gamma_2"] = xp.minimum(values["gamma_2"], np.float32(values["gamma_1"]))
         values |= {name: free[name] for name in _RHOS if name in free}
         for last in self._moving_rhos()[-1:]:
             values[last] = 1 - sum(values[name] for name in _RHOS if name != last)
@@ -57,3 +63,7 @@ class Coordinates:
 
     def _moving_rhos(self) -> list[str]:
         return [name for name in _RHOS if name not in self.frozen]
+
+
+def _root(value: float) -> float:
+    return 2 * math.sqrt(max(value, _SMALLEST_START))

@@ -22,6 +22,11 @@ class Crops(NamedTuple):
     truth: Float[np.ndarray, "*count side side 3"]
     source: Int[np.ndarray, "*count"]  # Which photograph it comes from.
 
+    def are_clean(self) -> np.ndarray:
+        """For each crop of a stack, whether its input is the truth."""
+        context = (self.observed.shape[1] - self.truth.shape[1]) // 2
+        return (self.observed[:, context:-context, context:-context] == self.truth).all(axis=(1, 2, 3))
+
 
 class _Site(NamedTuple):
     pair: int

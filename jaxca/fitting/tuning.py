@@ -22,13 +22,14 @@ from jaxca.fitting.descent import default_optimizer, descend
 from jaxca.fitting.losses import fringe_loss
 from jaxca.fitting.objective import Loss, SoftLoss, hard_score
 from jaxca.fitting.pairs import CLEAN_SHARE
+from jaxca.fitting.polishing import polished
 from jaxca.fitting.selection import is_convincing, rivals, search_radii
 from jaxca.runtime.threads import in_parallel
 
 FREEZABLE = (*(field.name for field in fields(Params)), "radii")
 
 _SOFTNESS = (0.02, 0.004)  # At the first and the last step: five 8-bit levels, and one.
-_RATE = 0.1
+_RATE = 0.15
 
 
 class Record(NamedTuple):
@@ -47,7 +48,9 @@ class Tuning:
     """The outcome of `tune`. `history[0]` is the starting point."""
 
     history: tuple[Record, ...]
-    _chosen: int | None = None  # The first release's pickles lack it.
+    # Older pickles lack these.
+    _chosen: int | None = None
+    _losses_by_input: tuple[tuple[float, float], ...] = ()  # Each record's, on fringed and on clean crops.
 
     @property
     def best(self) -> Record:
@@ -70,7 +73,16 @@ class Tuning:
 
     def __repr__(self) -> str:
         losses = f"{self.history[0].held_out_loss:.4g} -> {self.best.held_out_loss:.4g}"
-        return f"Tuning(held-out loss {losses}, radii={self.radii}, params={self.params})"
+        apart = f" ({change})" if (change := change_by_input(self)) else ""
+        return f"Tuning(held-out loss {losses}{apart}, radii={self.radii}, params={self.params})"
+
+
+def change_by_input(result: Tuning) -> str:
+    """How the held-out loss changed on fringed and on clean crops. A gain on one can cost the other."""
+    if not (losses := result._losses_by_input):
+        return ""
+    changes = zip(("fringed", "clean"), np.subtract(losses[result._chosen or 0], losses[0]), strict=True)
+    return ", ".join(f"{change:+.3g} on {kind} input" for kind, change in changes if np.isfinite(change))
 
 
 def tune(
@@ -103,7 +115,8 @@ def tune(
         clean_share: The share of crops in which the truth is also the input. These teach the filter to
             leave real color alone, so more makes it gentler.
         loss: `loss(corrected, truth)` of two float crops, as one differentiable number.
-        optimizer: Acts on unconstrained coordinates, mostly logarithms. By default, Adam.
+        optimizer: Acts on unconstrained coordinates, mostly square roots. By default it is Adam, and a
+            short search on the exact filter follows.
         steps: Gradient steps.
         batch_size: Crops per step.
         seed: Decides the held-out pairs and the batches.
@@ -190,6 +203,12 @@ def fit(
             found = coordinates.plain_params(point.values)
             yield Record(point.step, found, radii, np.nan, point.loss, point.softness)
 
+        def exact_loss(free: dict[str, Any]) -> float:
+            return contest.training_loss(coordinates.params(free), radii)
+
+        if options.optimizer is None and (best := polished(exact_loss, point.values, 3 * options.steps // 4)):
+            yield Record(options.steps, coordinates.plain_params(best), radii, np.nan, exact_loss(best))
+
     candidates = descend_at(origin.radii)
     if "radii" not in frozen:
         with ThreadPoolExecutor(1) as pool:  # The radii seldom move, so their gradient compiles meanwhile.
@@ -213,17 +232,19 @@ class _Contest:
         self._training, self._held_out = hard_score(loss, training), hard_score(loss, held_out)
         self._sources, self._progress = held_out.source, progress
         self._to_beat = np.empty(0)  # The best unfitted candidate's loss on each held-out crop.
+        self._lowest = np.inf  # The chosen candidate's loss on all crops.
+        self._is_clean = held_out.are_clean()
+
+    def training_loss(self, params: Params, radii: Radii) -> float:
+        return float(self._training(params, radii).mean())
 
     def open(self, presets: list[Preset]) -> Record:
         """Return the best of these. None was fitted to the pairs, so all crops can judge them."""
-        lowest = np.inf
         for preset, (training, held_out) in zip(presets, self._score_all(presets), strict=True):
             overall = np.concatenate([training, held_out]).mean()
-            if leads := overall < lowest:
-                lowest, self._to_beat = overall, held_out
-            self._add(
-                Record(0, jax.tree.map(float, preset.params), preset.radii, float(held_out.mean())), leads
-            )
+            if leads := overall < self._lowest:
+                self._lowest, self._to_beat = overall, held_out
+            self._add(Record(0, jax.tree.map(float, preset.params), preset.radii, np.nan), held_out, leads)
         return self.result.best
 
     def try_radii(self, params: Params, trials: list[Radii]) -> list[np.ndarray]:
@@ -231,15 +252,16 @@ class _Contest:
         scores = self._score_all([Preset(params, radii) for radii in trials])
         for radii, (_, held_out) in zip(trials, scores, strict=True):
             if not any((record.params, record.radii) == (params, radii) for record in self.result.history):
-                self._add(Record(0, params, radii, float(held_out.mean())), False)
+                self._add(Record(0, params, radii, np.nan), held_out, False)
         return [training for training, _ in scores]
 
     def enter(self, record: Record) -> None:
-        """Fill in a fitted candidate's held-out loss. A small lead on a few photographs may be luck."""
-        losses = self._held_out(record.params, record.radii)
-        record = record._replace(held_out_loss=float(losses.mean()))
-        leads = record.held_out_loss < self.result.best.held_out_loss
-        self._add(record, leads and is_convincing(self._to_beat - losses, self._sources))
+        """All crops rank the fitted candidates. Only the held-out ones can show that fitting has gained."""
+        training, losses = (score(record.params, record.radii) for score in (self._training, self._held_out))
+        overall = np.concatenate([training, losses]).mean()
+        if leads := overall < self._lowest and is_convincing(self._to_beat - losses, self._sources):
+            self._lowest = overall
+        self._add(record, losses, leads)
 
     def _score_all(self, presets: list[Preset]) -> list[tuple[np.ndarray, np.ndarray]]:
         """Training and held-out losses. New radii must be compiled, which threads do side by side."""
@@ -247,14 +269,20 @@ class _Contest:
             lambda p: (self._training(p.params, p.radii), self._held_out(p.params, p.radii)), presets
         )
 
-    def _add(self, record: Record, is_chosen: bool) -> None:
+    def _add(self, record: Record, losses: np.ndarray, is_chosen: bool) -> None:
+        record = record._replace(held_out_loss=float(losses.mean()))
         if not np.isfinite([record.held_out_loss, *astuple(record.params)]).all():
             raise ValueError(
                 f"The loss or its gradient is not finite by step {record.step}. "
                 "In your loss, add a small number under each root or logarithm."
             )
         history = self.result.history
-        self.result = Tuning((*history, record), len(history) if is_chosen else self.result._chosen)
+        fringed, clean = (
+            float(part.mean()) if part.size else np.nan
+            for part in (losses[~self._is_clean], losses[self._is_clean])
+        )
+        chosen = len(history) if is_chosen else self.result._chosen
+        self.result = Tuning((*history, record), chosen, (*self.result._losses_by_input, (fringed, clean)))
         if self._progress:
             self._progress(self.result)
 

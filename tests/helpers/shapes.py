@@ -1,4 +1,4 @@
-"""Has beartype enforce the shapes and dtypes that jaxtyping annotations state. mypy checks the other types."""
+"""Has beartype enforce the shapes and dtypes in jaxtyping annotations. mypy checks the other types."""
 
 import functools
 import operator
