@@ -2,6 +2,7 @@ import os
 import shutil
 import tempfile
 
+import helpers.shapes
 import jax
 import numpy as np
 import pytest
@@ -10,7 +11,7 @@ from jaxtyping import install_import_hook
 jax.config.update("jax_numpy_rank_promotion", "raise")
 # These packages compute on arrays. The hook checks every annotated argument and result, shapes included.
 CHECKED = ("auto", "color", "filters", "fitting", "optics", "planes", "restore", "runtime")
-install_import_hook([f"jaxca.{name}" for name in CHECKED], "helpers.shapes.checked")
+install_import_hook([f"jaxca.{name}" for name in CHECKED], f"{helpers.shapes.__name__}.checked")
 
 
 def pytest_configure(config):

@@ -2,9 +2,11 @@ import jax
 import jax.numpy as jnp
 import numpy as np
 import pytest
+from jaxtyping import TypeCheckError
 
 import jaxca
 from jaxca.checks import check_image
+from jaxca.color import luma
 
 BRIGHT = np.full((8, 9, 3), 128, np.float32)
 
@@ -28,3 +30,10 @@ def test_only_concrete_display_values_are_judged_and_by_their_mean():
     check_image(highlight)
     check_image(BRIGHT, encoding="linear")
     jax.eval_shape(check_image, BRIGHT)
+
+
+def test_the_tests_enforce_annotated_shapes_and_strict_ranks():
+    with pytest.raises(TypeCheckError):
+        luma(np.zeros((4, 5, 2), "f4"))
+    with pytest.raises(ValueError, match="rank_promotion"):
+        jnp.ones((2, 3)) + jnp.ones(3)
