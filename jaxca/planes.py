@@ -3,7 +3,9 @@
 Compiling takes time for each operation, but not for each plane, so planes that are treated alike are stacked.
 """
 
-from collections.abc import Callable, Sequence
+from collections.abc import Callable, Iterator, Sequence
+from contextlib import contextmanager
+from contextvars import ContextVar
 from functools import partial, reduce
 from operator import add
 from typing import Any, TypeVar
@@ -13,7 +15,7 @@ import jax.numpy as jnp
 import numpy as np
 from jax import lax
 from jax.custom_derivatives import SymbolicZero
-from jax.experimental.layout import Layout, with_layout_constraint
+from jax.experimental.xla_metadata import set_xla_metadata
 from jax.typing import ArrayLike
 from jaxtyping import Array, Float
 
@@ -24,16 +26,31 @@ Plane = Float[Array, "_ _"]
 Stack = Float[Array, "_ _ _"]
 Planes = tuple[Plane, Plane, Plane]
 
+_barriers_hold = ContextVar("barriers_hold", default=False)
+
 
 def materialize(planes: Tree) -> Tree:
     """Have XLA compute these once and keep them, where it would recompute them for every tap."""
+    if not _barriers_hold.get():
+        # Under a plain `jit`, XLA drops barriers before it fuses on a CPU. A call holds, but costs more.
+        with set_xla_metadata(inlineable="false"):
+            planes = _call(planes)
+    return lax.optimization_barrier(planes)
 
-    def pinned(plane: Any) -> Any:
-        # Under a plain `jit`, XLA drops the barrier before it fuses on a CPU, but it respects a layout.
-        is_plane = isinstance(plane, jax.core.Tracer) and plane.ndim > 0
-        return with_layout_constraint(plane, Layout(tuple(range(plane.ndim)))) if is_plane else plane
 
-    return lax.optimization_barrier(jax.tree.map(pinned, planes))
+@contextmanager
+def with_barriers_kept() -> Iterator[None]:
+    """For tracing code that will be compiled with the option that keeps its barriers."""
+    token = _barriers_hold.set(True)
+    try:
+        yield
+    finally:
+        _barriers_hold.reset(token)
+
+
+@jax.jit
+def _call(planes: Any) -> Any:
+    return planes
 
 
 def trim(plane: Array, rows: int, cols: int) -> Array:

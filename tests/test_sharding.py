@@ -6,9 +6,12 @@ import sys
 
 import jax
 import numpy as np
+import pytest
 from numpy.testing import assert_array_equal
 
 import jaxca
+
+pytestmark = pytest.mark.slow
 
 SCRIPT = """
 import jax, jaxca, numpy as np

@@ -152,8 +152,7 @@ def _loss(weights: Weights, seen: jax.Array, truth: jax.Array, hints: jax.Array)
     return loss + 0.5 * ((context @ matrix + bias + 1.5 - strengths) ** 2).mean()
 
 
-# XLA's own convolutions take a fifth less time for these gradients than YNNPACK's.
-@partial(Kernel, cpu_options=ONE_THREAD | {"xla_cpu_experimental_ynn_fusion_type": "individual_dot"})
+@partial(Kernel, cpu_options=ONE_THREAD)
 def _loss_and_gradient(weights: Weights, *group: jax.Array) -> tuple[jax.Array, Weights]:
     return jax.value_and_grad(_loss)(weights, *group)
 

@@ -19,6 +19,7 @@ from jaxca.planes import BINOMIAL, clamp, materialize, smoothed
 
 Weights = dict[str, Any]  # A matrix and a bias for each layer's name.
 Images = Float[Array, "n h w 3"]
+Changes = Float[Array, "n rows cols 3"]  # Without padding, they lack the margin.
 Features = list[Array]  # At a half of the size, a quarter, an eighth and a sixteenth.
 
 WIDTHS = (16, 32, 48, 64)
@@ -60,7 +61,7 @@ def pooled(weights: Weights, features: Features, hints: Float[Array, " hints"]) 
 
 def decode(
     weights: Weights, images: Images, features: Features, context: Float[Array, " context"], padding: str
-) -> Images:
+) -> Changes:
     """The change to all three channels."""
     *skips, x = features
     x = _block(weights, f"decode{len(skips)}", x, padding, context, side=1)
@@ -70,7 +71,7 @@ def decode(
     return _change(_shuffled(_convolved(weights["head"], x, 3, padding)), images)
 
 
-def _change(outputs: Images, images: Images) -> Images:
+def _change(outputs: Float[Array, "n rows cols 4"], images: Images) -> Changes:
     """Three outputs are added, and the fourth scales the pixel's own color, which keeps its finest detail."""
     red, green, blue = jnp.moveaxis(clamp(_middle(images, outputs), 0.0, 1.0), -1, 0)
     luma = luma_of_planes(red, green, blue)

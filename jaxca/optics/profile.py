@@ -186,12 +186,16 @@ def shifts_at(profile: Profile, rows: Any, cols: Any, shape: Shape, channel: Any
     outward = xp.stack([rows, cols]) - middle[points]
     # The small term keeps the root's gradient finite on the axis.
     radius = xp.sqrt(outward[:1] ** 2 + outward[1:] ** 2 + 1e-6) * (1 / unit)
-    k0, k1, k2 = (xp.asarray(profile.lateral)[channel, power, None][points] for power in range(3))
-    shifts = (k0 + radius * (k1 + radius * k2)) * outward + offset_in(profile, shape)[channel][points]
+    terms, offset = xp.asarray(profile.lateral)[channel], offset_in(profile, shape)[channel][points]
+    for_channels = (None,) * (terms.ndim - 1)  # The axis that both channels have, and a single one lacks.
+    radius, outward = radius[for_channels], outward[for_channels]
+    k0, k1, k2 = (terms[..., power, None][points] for power in range(3))
+    shifts = (k0 + radius * (k1 + radius * k2)) * outward + offset
     if profile.field is None or not may_act(profile.field):
         return shifts
     cells = xp.asarray(profile.field)[channel] * unit
     (top, down), (left, right) = field_cell(rows, shape[0]), field_cell(cols, shape[1])
+    down, right = down[None, *for_channels], right[None, *for_channels]
     above, below = (
         (1 - right) * cells[..., row, left] + right * cells[..., row, left + 1] for row in (top, top + 1)
     )

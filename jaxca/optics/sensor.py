@@ -36,19 +36,19 @@ def through_bayer(light: Planes) -> Planes:
         roughness.append(_filter(mosaic, (-1, 0, 1), axis) ** 2 + (4 * curvature) ** 2 + 1e-6)
     guess = (guesses[0] * roughness[1] + guesses[1] * roughness[0]) / (roughness[0] + roughness[1])
     green = jnp.where(sites[1], mosaic, guess)
-    return green + 4 * _smooth(jnp.where(sites, mosaic - green, 0))
+    return green[None] + 4 * _smooth(jnp.where(sites, mosaic - green, 0))
 
 
 def sharpen(image: Planes, amount: Float[Array, ""]) -> Planes:
     """Apply an unsharp mask to luma."""
     luma = luma_of_planes(*image)
-    return image + amount * (luma - _smooth(luma))
+    return image + amount * (luma - _smooth(luma))[None]
 
 
 def subsample_chroma(image: Planes) -> Planes:
     """Store chroma at half the resolution (4:2:0) and interpolate it back, as JPEG does."""
     height, width = image.shape[1:]
-    luma = luma_of_planes(*image)
+    luma = luma_of_planes(*image)[None]
     chroma = jnp.pad(image - luma, ((0, 0), (0, height % 2), (0, width % 2)), mode="edge")
     blocks = chroma.reshape(3, -1, 2, chroma.shape[2] // 2, 2)
     means = jnp.broadcast_to(blocks.mean(axis=(2, 4), keepdims=True), blocks.shape)

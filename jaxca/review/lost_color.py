@@ -8,7 +8,7 @@ from jaxca.review.pictures import Picture
 _PALE, _PLAIN = 12, 24  # Below the first, a color may be a fringe's own tint.
 _SLIGHT_LOSS, _PLAIN_LOSS = 0.12, 0.3  # Parts of the color.
 _MOST_PLACES = 3000  # Of the samples that lost most, so many are looked at more closely.
-_AGREEMENT = (0.25, 0.5)  # The size of the mean change around a cell, over the mean size of the changes.
+_AGREEMENT = (0.3, 0.7)  # The size of the mean change around a cell, over the mean size of the changes.
 _PART_LEFT, _LIGHT = (0.15, 0.35), (110, 150)  # Of the color, and green's level, after the correction.
 _LEAST_RADIUS = 4.0  # In pixels, of the area that must have lost color. A fringe is narrower.
 _HALO = 0.05  # The weight of a loss that may be a halo's.

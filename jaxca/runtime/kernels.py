@@ -21,6 +21,7 @@ import numpy as np
 from jax.experimental import serialize_executable
 from jax.sharding import PartitionSpec
 
+from jaxca.planes import with_barriers_kept
 from jaxca.runtime import cache
 from jaxca.runtime.compiling import COMPILING
 
@@ -32,6 +33,8 @@ ONE_THREAD = {
     "xla_disable_hlo_passes": "cse_barrier_expander,cpu-parallel-task-assigner",
     "xla_cpu_scheduler_type": "CPU_SCHEDULER_TYPE_MEMORY_OPTIMIZED",
     "xla_cpu_prefer_vector_width": 512,
+    # XLA's own convolutions take a sixth less time for the network than YNNPACK's.
+    "xla_cpu_experimental_ynn_fusion_type": "individual_dot",
 }
 
 
@@ -82,8 +85,8 @@ class Kernel:
                 return serialize_executable.deserialize_and_load(
                     code, inputs, outputs, execution_devices=devices
                 )
-        with COMPILING.running():
-            lowered = self._jitted(signature[0]).lower(*args)
+        with COMPILING.running(), with_barriers_kept():
+            lowered = jax.jit(functools.partial(self._function, **dict(signature[0]))).lower(*args)
             compiled = _compiled(lowered, self._cpu_options if devices[0].platform == "cpu" else {})
         if on_disk:
             with contextlib.suppress(Exception):  # Not every back end can serialize.

@@ -8,6 +8,8 @@ from skimage import data
 
 import jaxca
 
+pytestmark = pytest.mark.slow
+
 SUBJECTS = (
     data.astronaut,
     data.coffee,

@@ -26,8 +26,10 @@ from jaxca.auto.plan import Step, plan
 from jaxca.filters.preset import as_preset
 from jaxca.optics import defocus, warp
 from jaxca.optics.profile import check_profile, oriented_to_frame
-from jaxca.runtime import frames
+from jaxca.runtime import frames, tiles
 from jaxca.runtime.whole_frames import run_whole
+
+pytestmark = pytest.mark.slow
 
 LENS = jaxca.Profile(
     lateral=[[0.008, 0, 0.002], [-0.006, 0, 0]], blur=[0.005, 0.01], glow=[0.2, 0.5], glow_width=0.02
@@ -97,12 +99,12 @@ def test_any_tiling_and_thread_count_give_one_result_rt_6929(lens, fringed):
     def corrected(top, left, threads):
         def run(stage, values, *planes):
             if stage.is_placed:
-                return frames.run_in_tiles(stage, values, *planes, threads=threads)
+                return tiles.run_in_tiles(stage, values, *planes, threads=threads)
             padded = [
                 np.pad(frame, ((0, 0), (top // reads.step, 0), (left // reads.step, 0)), "edge")
                 for frame, reads in zip(planes, stage.reads, strict=True)
             ]
-            result = frames.run_in_tiles(stage, values, *padded, threads=threads)
+            result = tiles.run_in_tiles(stage, values, *padded, threads=threads)
             return result[:, top // (stage.step or 1) :, left // (stage.step or 1) :]
 
         job = Job(run, oriented_to_frame(lens, image.shape[:2]), image.shape[:2])
@@ -126,7 +128,7 @@ def test_a_huge_frame_loses_nothing_visible_to_half_precision(fringed, monkeypat
     image, lens = np.uint8(fringed * 255), replace(WIDE_LENS, color_smoothing=0.0)
     monkeypatch.setattr(frames, "_MAX_FLOAT_PIXELS", 0)
     expected = jaxca.correct(image, profile=lens)
-    monkeypatch.setattr(frames, "_MAX_FLOAT32_PIXELS", 20_000)
+    monkeypatch.setattr(tiles, "_MAX_FLOAT32_PIXELS", 20_000)
     assert (abs(jaxca.correct(image, profile=lens).astype(int) - expected) > 1).mean() < 0.001
     assert_array_equal(image, np.uint8(fringed * 255))
 

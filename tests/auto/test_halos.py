@@ -7,6 +7,8 @@ from scipy import ndimage
 
 import jaxca
 
+pytestmark = pytest.mark.slow
+
 ROWS, COLS = np.indices(SHAPE)
 SPOTS = np.hypot(ROWS % 60 - 30, COLS % 70 - 35) < 8
 ONE_LIGHT = np.hypot(ROWS - 100, COLS - 250) < 5

@@ -4,6 +4,8 @@ from helpers.drawing import leaves, magnified, recorded
 
 import jaxca
 
+pytestmark = pytest.mark.slow
+
 LINES = (np.arange(384) % 32 < 3)[None, :, None]
 VIOLET_AND_GREEN = np.where(np.arange(288)[:, None, None] < 144, (138, 111, 224), (90, 190, 80))
 PAINTED = np.uint8(np.where(LINES, VIOLET_AND_GREEN, 250))

@@ -21,6 +21,8 @@ from scipy import ndimage
 
 import jaxca
 
+pytestmark = pytest.mark.slow
+
 ROWS, COLS = np.indices(SHAPE)
 
 

@@ -8,6 +8,8 @@ import sys
 import pytest
 from helpers.commands import environment
 
+pytestmark = pytest.mark.slow
+
 # Root obeys permissions only without these capabilities.
 WITHOUT = "-dac_override,-dac_read_search"
 AS_A_USER = ["setpriv", f"--bounding-set={WITHOUT}", f"--inh-caps={WITHOUT}"]

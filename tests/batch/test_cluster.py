@@ -13,6 +13,8 @@ from helpers.commands import FATAL_WIDTH, contents, environment, make_photos, ru
 from jaxca.batch import accelerators
 from jaxca.batch import cluster as cluster_module
 
+pytestmark = pytest.mark.slow
+
 distributed = pytest.importorskip("distributed")
 psutil = pytest.importorskip("psutil")
 
@@ -78,7 +80,7 @@ def test_a_cluster_run_is_a_local_run(capsys, tmp_path, monkeypatch, cluster, ph
 
     (tmp_path / "remote/0/0.jpg").unlink()
     again = run(capsys, *command, "-o", "remote", "--cluster", cluster.address)
-    assert again.err.endswith(": 1 written, 11 skipped, 1 failed.\n")
+    assert again.err.endswith(": 1 corrected, 11 skipped, 1 failed.\n")
     assert contents(tmp_path / "remote") == contents(tmp_path / "local")
 
 

@@ -57,8 +57,8 @@ def test_a_file_reached_twice_or_by_a_circle_is_planned_once(here):
 
 def test_one_input_may_be_given_a_name_whose_suffix_converts(here):
     make_photos(here, "a.jpg")
-    assert plan(["a.jpg"], "b.JPEG") == [(Path("a.jpg"), Path("b.JPEG"), None)]
-    assert plan(["a.jpg"], "b.png") == [(Path("a.jpg"), Path("b.png"), "png")]
+    assert plan(["a.jpg"], "b.JPEG") == [(Path("a.jpg"), Path("b.JPEG"), None, "a.jpg")]
+    assert plan(["a.jpg"], "b.png") == [(Path("a.jpg"), Path("b.png"), "png", "a.jpg")]
     assert targets("a.jpg", output="b.png/") == ["b.png/a.jpg"]
     assert targets("a.jpg", output="v1.2") == ["v1.2/a.jpg"]
 

@@ -38,7 +38,7 @@ def test_a_mask_among_the_photographs_is_not_corrected(destination, here, capsys
     make_photos(here / "in", "a.png")
     paint_mask("in/mask.png")
     done = run(capsys, "correct", "in", *destination, "--mask", "in/mask.png", *FILTER)
-    assert (done.status, "mask.png" in done.out, "1 written" in done.out) == (0, False, True)
+    assert (done.status, "mask.png" in done.out, "1 corrected" in done.out) == (0, False, True)
 
 
 @pytest.mark.parametrize(
@@ -101,7 +101,7 @@ def test_outputs_beside_their_raw_files_are_not_taken_for_inputs(format, here, c
     write_dng(here / "a.nef", waves(RAW_SHAPE))
     assert run(capsys, *words).status == 0
     write_dng(here / "b.nef", waves(RAW_SHAPE))
-    assert "1 written, 1 skipped" in run(capsys, *words).out
+    assert "1 corrected, 1 skipped" in run(capsys, *words).out
     assert len(contents(here)) == 4
 
 

@@ -11,6 +11,8 @@ from PIL import Image
 import jaxca
 from jaxca.io.provenance import Gear, gear_of, lens_code_of
 
+pytestmark = pytest.mark.slow
+
 SHAPE = (160, 224)
 
 
@@ -54,7 +56,7 @@ def test_each_group_is_corrected_alike_and_resuming_changes_no_pixel(photos, cap
 
     whole = contents(photos.parent / "out")
     (photos.parent / "out/a2.png").unlink()
-    assert "1 written, 4 skipped" in run(capsys, "correct", photos, "-o", "out", "--pool").out
+    assert "1 corrected, 4 skipped" in run(capsys, "correct", photos, "-o", "out", "--pool").out
     assert contents(photos.parent / "out") == whole
 
     # In place, the first run stops after some files of a group have lost their fringes.

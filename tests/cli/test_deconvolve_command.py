@@ -19,6 +19,8 @@ from jaxca.host.threaded_deconvolution import solve
 from jaxca.io.psfs import read_psf, write_psf
 from jaxca.restore.deconvolution.problem import pose
 
+pytestmark = pytest.mark.slow
+
 SHAPE = (200, 240)
 CENTERED_LENS = np.stack([disc(3.5), disc(1.5), disc(5)], -1)
 

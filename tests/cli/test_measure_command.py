@@ -10,6 +10,8 @@ from PIL import Image
 import jaxca
 from jaxca.cli.main import main
 
+pytestmark = pytest.mark.slow
+
 
 def run(*arguments):
     with pytest.raises(SystemExit) as ending:

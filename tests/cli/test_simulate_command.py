@@ -14,6 +14,8 @@ from jaxca.batch import simulate_task
 from jaxca.io.photo import Photo
 from jaxca.optics.lens import as_arrays
 
+pytestmark = pytest.mark.slow
+
 GRAY = fringed((96, 96))[..., [1, 1, 1]]
 
 

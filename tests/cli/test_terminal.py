@@ -95,6 +95,6 @@ def test_compare_labels_its_rows(capsys, tmp_path, monkeypatch):
 
 def test_the_package_s_help_opens_with_an_example_that_runs(tmp_path, monkeypatch):
     monkeypatch.chdir(make_photos(tmp_path, "photo.jpg"))
-    monkeypatch.setitem(vars(jaxca), "correct", lambda pixels, encoding: ~pixels)  # Spares compiling.
+    monkeypatch.setitem(vars(jaxca), "correct", lambda photo: photo)  # Spares compiling.
     exec("\n".join(re.findall(r"^    (.*)", jaxca.__doc__, re.MULTILINE)), {})
     assert jaxca.read("corrected.jpg").pixels.shape == (24, 32, 3)

@@ -14,6 +14,8 @@ from jaxca.filters.false_color import filter_in_form, margin
 from jaxca.filters.forms import Form, Use, form_for
 from jaxca.filters.operators import operators_for
 
+pytestmark = pytest.mark.slow
+
 OTHER = Params(0.02, 1.3, 0.2, 0.4, 1.5, 0.8, 0.1, -0.6, 1.5, 0.1)
 
 

@@ -10,6 +10,8 @@ from helpers.pictures import fringed, quantized
 import jaxca
 from jaxca import Params
 
+pytestmark = pytest.mark.slow
+
 SHAPE = (37, 53)
 IMAGE = fringed(SHAPE)
 PROBE = np.sign(IMAGE - IMAGE[..., 1:2]) * np.random.default_rng(1).random(IMAGE.shape, np.float32)

@@ -8,10 +8,14 @@ import typing
 from beartype import beartype
 from jaxtyping import AbstractArray
 
+import jaxca
+
+# JAX fills a dataclass with batches, gradients and placeholders. The others refuse bad input themselves.
+UNCHECKED = {"__init__", "calibrate", *jaxca.__all__}
+
 
 def checked(function):
-    # A dataclass is left out: JAX fills a pytree with batches, gradients and placeholders.
-    annotations = {} if function.__name__ == "__init__" else function.__annotations__
+    annotations = {} if function.__name__ in UNCHECKED else function.__annotations__
     shapes = {name: _shapes_in(annotation) for name, annotation in annotations.items()}
     function.__annotations__ = {name: shape for name, shape in shapes.items() if shape is not typing.Any}
     return beartype(function)

@@ -18,6 +18,8 @@ from jaxca.host.working_space import with_change, working_pixels
 from jaxca.io.color.icc import matrix_profile, srgb_profile
 from jaxca.io.photo import Photo, space_of
 
+pytestmark = pytest.mark.slow
+
 SEEN = recorded(magnified(leaves(3), 2.5, -2.5))
 # From linear sRGB.
 BT2020 = np.array([[0.6274, 0.3293, 0.0433], [0.0691, 0.9195, 0.0114], [0.0164, 0.0880, 0.8956]])

@@ -7,6 +7,8 @@ from helpers.drawing import color_error, leaves, magnified
 
 import jaxca
 
+pytestmark = pytest.mark.slow
+
 SHAPE = (96, 128)
 LENS = jaxca.Profile(lateral=[[0.025, 0, 0], [-0.025, 0, 0]])
 

@@ -15,6 +15,8 @@ from jaxca.color import to_linear
 from jaxca.host.raw.linear_dng import counts_of, saturation_of
 from jaxca.io.raw import read_shot
 
+pytestmark = pytest.mark.slow
+
 SHAPE = 96, 144
 SCENE = waves(SHAPE, finest=0.15)
 LENS, SCALES = Profile.from_scales(0.99, 1.012), ("--scales", 0.99, 1.012)

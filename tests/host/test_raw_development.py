@@ -14,6 +14,8 @@ import jaxca
 from jaxca import Profile
 from jaxca.color import to_linear
 
+pytestmark = pytest.mark.slow
+
 SHAPE = 96, 144
 SCENE = waves(SHAPE, finest=0.15)
 LENS = Profile.from_scales(0.99, 1.012)

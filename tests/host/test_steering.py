@@ -12,6 +12,8 @@ from jaxca.host.findings import doubts
 from jaxca.host.sampling import Pyramid, sample_of
 from jaxca.runtime.frames import Pixels
 
+pytestmark = pytest.mark.slow
+
 
 @pytest.fixture(scope="module")
 def image():
@@ -77,8 +79,8 @@ def test_a_mask_file_lies_on_the_photograph_as_it_is_shown(image, orientation, t
     ("white", "status", "remark"),
     [
         (0, "unchanged", "at most 0% white"),
-        (1, "written", "at most 0% white"),
-        (255, "written", "let 50% of it"),
+        (1, "corrected", "at most 0% white"),
+        (255, "corrected", "let 50% of it"),
     ],
 )
 def test_the_line_says_what_a_mask_let_through(image, tmp_path, capsys, white, status, remark):

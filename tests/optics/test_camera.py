@@ -12,6 +12,8 @@ from jaxca import Lens
 from jaxca.optics import sensor
 from jaxca.optics.lens import as_arrays
 
+pytestmark = pytest.mark.slow
+
 SIDE = 96  # The side of the tuning scenes, whose compiled camera these tests share.
 ROWS, COLS = np.indices((SIDE, SIDE))
 DISTANCE = np.hypot(ROWS - 48, COLS - 48)

@@ -9,6 +9,8 @@ from PIL import Image
 
 import jaxca
 
+pytestmark = pytest.mark.slow
+
 IMAGE = quantized(fringed((100, 190)))
 
 

@@ -22,7 +22,7 @@ from jaxca.review.page import write_page
 from jaxca.review.store import Store
 
 sync_api = pytest.importorskip("playwright.sync_api")
-pytestmark = pytest.mark.skipif(not shutil.which("chromium"), reason="needs chromium")
+pytestmark = [pytest.mark.slow, pytest.mark.skipif(not shutil.which("chromium"), reason="needs chromium")]
 
 MARKUP = "\"'><img src=x onerror=document.title=1></script>{{ 7*7 }}&amp;"
 SCENE = leaves(saturation=0.1)

@@ -144,3 +144,16 @@ def test_a_materialized_plane_is_computed_once_under_a_plain_jit():
         return shared[1:] + shared[:-1]
 
     assert jax.jit(doubled_sum).lower(np.zeros(99, "f4")).compile().as_text().count(" fusion(") == 2
+
+
+def test_a_tile_s_convolutions_are_xla_s_own():
+    def convolved(x):
+        return jax.lax.conv_general_dilated(
+            x, jnp.ones((3, 3, 16, 32)), (1, 1), "VALID", None, None, ("NHWC", "HWIO", "NHWC")
+        )
+
+    codes = (
+        Kernel(convolved, one).executable(np.zeros((1, 99, 99, 16), "f4"))
+        for one in (KEEP_BARRIERS, ONE_THREAD)
+    )
+    assert ["ynn" in code.as_text() for code in codes] == [True, False]

@@ -14,6 +14,8 @@ from jaxca.auto.rescale import CARRY_UP
 from jaxca.runtime.tiles import run_in_tiles
 from jaxca.runtime.whole_frames import run_whole
 
+pytestmark = pytest.mark.slow
+
 SHAPE = 330, 1180
 
 

@@ -8,7 +8,7 @@ from typing import NamedTuple
 
 import jax.numpy as jnp
 import numpy as np
-from jaxtyping import Array, Float
+from jaxtyping import Array, Float, Inexact
 
 from jaxca.restore.fourier import frequencies
 
@@ -51,7 +51,7 @@ def shearlet_frame(shape: tuple[int, ...], directions: tuple[int, ...]) -> Frame
     return Frame(jnp.sqrt(lowpass), jnp.sqrt(radial * (angular(slope) + angular(mirrored)) / 2))
 
 
-def analyze(spectrum: Array, window: Float[Array, "h half"], shape: tuple[int, ...]) -> Float[Array, "h w"]:
+def analyze(spectrum: Array, window: Inexact[Array, "h half"], shape: tuple[int, ...]) -> Float[Array, "h w"]:
     """SHⱼ(x) of Eq. 3, from the spectrum of x."""
     return jnp.fft.irfft2(spectrum * window, shape)
 

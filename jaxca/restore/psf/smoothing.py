@@ -26,7 +26,7 @@ def smooth_onto_grid(
     centers: Float[np.ndarray, "n 2"],
     pitch: float,
     frame: tuple[int, int],
-) -> Float[np.ndarray, "rows cols k k c"]:
+) -> Float[np.ndarray, "rows cols side side c"]:
     """Average the kernels near each cell of the frame, and put each channel's centroid at its `shifts`.
 
     Shapes are averaged about their centroids. Averaged in place, as in the paper, a lateral shift that
@@ -63,7 +63,7 @@ def _moved(kernels: Kernels, shifts: Float[np.ndarray, "n c 2"]) -> Kernels:
     return moved
 
 
-def _cropped(kernels: Kernels) -> Kernels:
+def _cropped(kernels: Kernels) -> Float[np.ndarray, "n c side side"]:
     """Cut the empty rim off, since a kernel's width sets the cost of using it."""
     middle = kernels.shape[-1] // 2
     for rim in range(middle - 1, 1, -1):

@@ -23,6 +23,8 @@ from jaxca.auto.measuring.belief import Belief
 from jaxca.auto.measuring.patches import best_cores, edge_scores
 from jaxca.host.findings import doubts
 
+pytestmark = pytest.mark.slow
+
 UNIT = np.hypot(*SHAPE) / 2
 
 

@@ -1,10 +1,13 @@
 """The blind fit, against lenses drawn without it."""
 
 import numpy as np
+import pytest
 from helpers.blurs import BLIND_SHAPE, blurred, disc, leaves, shot, streak
 
 from jaxca.restore.blind.estimate import estimate_psf
 from jaxca.restore.psf.wave import Aperture
+
+pytestmark = pytest.mark.slow
 
 CAMERA = Aperture(2.8, 4.0, np.array([0.61, 0.54, 0.465]))
 

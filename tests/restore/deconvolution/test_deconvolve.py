@@ -14,6 +14,8 @@ import jaxca
 from jaxca.restore.deconvolution.levels import measure_levels
 from jaxca.restore.deconvolution.overlapping_tiles import cut
 
+pytestmark = pytest.mark.slow
+
 SHAPE = (90, 110)
 IMAGE, TRUTH = shot(SHAPE)
 both_priors = pytest.mark.parametrize("prior", ["gradient", "shearlet"])

@@ -16,6 +16,8 @@ from jaxca.restore.primal_dual import largest_eigenvalue
 from jaxca.restore.psf.estimation import estimate_kernel, tv_weight
 from jaxca.restore.pyramid import halve_kernel
 
+pytestmark = pytest.mark.slow
+
 SHAPE = (8, 10)
 KERNEL = np.array([[0, 0.1, 0.05], [0.1, 0.6, 0.05], [0, 0.1, 0]], np.float32)
 BLUR = matrix_of(lambda x: ndimage.convolve(x, KERNEL, mode="wrap"), SHAPE)

@@ -9,6 +9,8 @@ from numpy.testing import assert_allclose
 import jaxca
 from jaxca import Profile
 
+pytestmark = pytest.mark.slow
+
 SHAPE = 101, 171  # Odd, and more than one tile each way.
 UNIT = np.hypot(*SHAPE) / 2
 LENS = Profile.from_scales(red=0.985, blue=1.02)
