@@ -1,5 +1,6 @@
 """What a whole frame says about its fringes. The network first looks at a few of its strongest edges."""
 
+from functools import partial
 from typing import Any, NamedTuple
 
 import jax.numpy as jnp
@@ -9,7 +10,7 @@ from jaxtyping import Array, Float
 from jaxca.auto import network
 from jaxca.planes import Stack
 from jaxca.runtime.frames import squares_of
-from jaxca.runtime.kernels import Kernel, array_module
+from jaxca.runtime.kernels import KEEP_BARRIERS, OWN_CONVOLUTIONS, Kernel, array_module
 from jaxca.runtime.stage import GRID, Reads, Runner, Stage
 
 _MAX_ZONES = 4  # On a side of the frame. Each gives one patch, so a caption or a mat cannot take them all.
@@ -40,7 +41,7 @@ def gather_evidence(run: Runner, image: Any, hints: Any) -> Evidence:
     return Evidence(context, xp.asarray(change) / _FLOOR, presence)
 
 
-@Kernel
+@partial(Kernel, cpu_options=KEEP_BARRIERS | OWN_CONVOLUTIONS)
 def _look(weights: network.Weights, patches: Float[Array, "n 3 h w"], hints: Array) -> tuple[Array, Array]:
     images = jnp.moveaxis(patches, 1, -1)
     features = network.encode(weights, images, "SAME")

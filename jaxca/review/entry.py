@@ -14,7 +14,7 @@ from jaxca.review.redo import Options
 
 CROP_SIDE = 96
 # In levels. From here on a photograph is doubtful.
-_VISIBLE_FRINGE, _VISIBLE_LOSS, _VISIBLE_GROWTH = 5.0, 5.0, 1.0
+_VISIBLE_FRINGE, _VISIBLE_LOSS, _VISIBLE_GROWTH = 5.0, 6.0, 1.0
 
 LOST_COLOR, FRINGES_GREW, FRINGES_REMAIN = "May have lost real color", "Fringes grew", "Fringes may remain"
 

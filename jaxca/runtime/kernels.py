@@ -28,14 +28,14 @@ from jaxca.runtime.compiling import COMPILING
 # Without this, XLA drops optimization barriers on a CPU before it fuses, then recomputes shared planes
 # for every tap of a window.
 KEEP_BARRIERS = {"xla_disable_hlo_passes": "cse_barrier_expander"}
+# With XLA's own convolutions instead of YNNPACK's, the network takes a third less time.
+OWN_CONVOLUTIONS = {"xla_cpu_experimental_ynn_fusion_type": "LIBRARY_FUSION_TYPE_INDIVIDUAL_DOT"}
 # For cache-sized tiles, which are spread over threads already.
 ONE_THREAD = {
     "xla_disable_hlo_passes": "cse_barrier_expander,cpu-parallel-task-assigner",
     "xla_cpu_scheduler_type": "CPU_SCHEDULER_TYPE_MEMORY_OPTIMIZED",
     "xla_cpu_prefer_vector_width": 512,
-    # XLA's own convolutions take a sixth less time for the network than YNNPACK's.
-    "xla_cpu_experimental_ynn_fusion_type": "individual_dot",
-}
+} | OWN_CONVOLUTIONS
 
 
 class Kernel:
