@@ -103,7 +103,7 @@ def tune(
     """Fit the filter's parameters and radii so that it turns `observed` images into their `truth`.
 
     The fit begins at the start or at a shipped preset, whichever does best. A quarter of the pairs is held
-    out, and a fitted candidate is chosen only if the hard filter convincingly does better with it there.
+    out, and a fitted candidate is chosen only if the exact filter convincingly does better with it.
 
     Args:
         observed: Display-encoded images of any sizes: uint8, uint16, or float with white at 1.
@@ -230,8 +230,8 @@ class _Contest:
     ) -> None:
         self.result = Tuning(())
         self._training, self._held_out = hard_score(loss, training), hard_score(loss, held_out)
-        self._sources, self._progress = held_out.source, progress
-        self._to_beat = np.empty(0)  # The best unfitted candidate's loss on each held-out crop.
+        self._sources, self._progress = np.concatenate([training.source, held_out.source]), progress
+        self._to_beat = np.empty(0)  # The best unfitted candidate's loss on each crop.
         self._lowest = np.inf  # The chosen candidate's loss on all crops.
         self._is_clean = held_out.are_clean()
 
@@ -241,9 +241,9 @@ class _Contest:
     def open(self, presets: list[Preset]) -> Record:
         """Return the best of these. None was fitted to the pairs, so all crops can judge them."""
         for preset, (training, held_out) in zip(presets, self._score_all(presets), strict=True):
-            overall = np.concatenate([training, held_out]).mean()
-            if leads := overall < self._lowest:
-                self._lowest, self._to_beat = overall, held_out
+            losses = np.concatenate([training, held_out])
+            if leads := losses.mean() < self._lowest:
+                self._lowest, self._to_beat = losses.mean(), losses
             self._add(Record(0, jax.tree.map(float, preset.params), preset.radii, np.nan), held_out, leads)
         return self.result.best
 
@@ -256,12 +256,20 @@ class _Contest:
         return [training for training, _ in scores]
 
     def enter(self, record: Record) -> None:
-        """All crops rank the fitted candidates. Only the held-out ones can show that fitting has gained."""
-        training, losses = (score(record.params, record.radii) for score in (self._training, self._held_out))
-        overall = np.concatenate([training, losses]).mean()
-        if leads := overall < self._lowest and is_convincing(self._to_beat - losses, self._sources):
-            self._lowest = overall
-        self._add(record, losses, leads)
+        """A fitted candidate must gain on the held-out pairs, or clearly on all and not lose on those."""
+        training, held_out = (
+            score(record.params, record.radii) for score in (self._training, self._held_out)
+        )
+        losses = np.concatenate([training, held_out])
+        gains, apart = self._to_beat - losses, np.s_[len(training) :]
+        # On the pairs that it was fitted to, a candidate gains a little by chance, so they must show more.
+        has_gained = is_convincing(gains[apart], self._sources[apart]) or (
+            is_convincing(gains, self._sources, errors=2.0)
+            and not is_convincing(-gains[apart], self._sources[apart])
+        )
+        if leads := has_gained and losses.mean() < self._lowest:
+            self._lowest = losses.mean()
+        self._add(record, held_out, leads)
 
     def _score_all(self, presets: list[Preset]) -> list[tuple[np.ndarray, np.ndarray]]:
         """Training and held-out losses. New radii must be compiled, which threads do side by side."""
