@@ -10,13 +10,16 @@ from jaxca.auto.evidence import gather_evidence
 from jaxca.auto.measuring.belief import weight_for
 from jaxca.auto.sensitivity import Sensitivity
 from jaxca.optics.profile import Profile, Shape, half_diagonal, may_act
-from jaxca.planes import Stack, enlarged, inset, larger, smaller
+from jaxca.planes import Stack, enlarged, inset, larger, ramp, smaller
 from jaxca.runtime.kernels import array_module
 from jaxca.runtime.stage import GRID, Reads, Runner, Stage
 
-_NOISE = 3 / 255  # A change of this size is halved, since the smallest ones are the network's own noise.
+# The smallest changes are the network's own noise, which grows with a pixel's chroma. A change that is as
+# large as the first term, plus the second times that chroma, is halved.
+_NOISE, _NOISE_PER_CHROMA = 0.7 / 255, 0.03
 # Between weak and plain evidence, the factor on the network's change rises from the first gain to the second.
-_STRENGTHS, _GAINS = (1.5, 6.5), (0.6, 1.4)
+_STRENGTHS, _GAINS = (1.0, 4.5), (0.9, 1.15)
+_CLIPPED = (0.0, 3 / 255)  # The distance from black or white over which the change sets in.
 _TYPICAL_PIXELS, _TYPICAL_GLOW = 2.0, 0.06  # A shift or blur, and a glow, whose hint is one half.
 
 
@@ -58,8 +61,12 @@ def _defringe(image: Stack, presence: Stack, values: tuple[network.Weights, Arra
     color, step = (planes[::2] - planes[1:2] for planes in (image, change))
     to_gray = -(color[:1] * step[:1] + color[1:] * step[1:]) / (step[:1] ** 2 + step[1:] ** 2 + 1e-6)
     size = change[:1] ** 2 + change[1:2] ** 2 + change[2:] ** 2
-    certainty = size / (size + _NOISE**2)
-    return image + smaller(gain, larger(to_gray, 1.0)) * certainty * enlarged(presence, GRID) * change
+    certainty = size / (size + _NOISE**2 + _NOISE_PER_CHROMA**2 * (color[:1] ** 2 + color[1:] ** 2))
+    # Pure black and pure white have no color to remove. They may be a border that never passed the lens.
+    red, green, blue = image[:1], image[1:2], image[2:]
+    from_clipping = smaller(larger(larger(red, green), blue), 1 - smaller(smaller(red, green), blue))
+    weight = certainty * ramp(from_clipping, *_CLIPPED) * enlarged(presence, GRID)
+    return image + smaller(gain, larger(to_gray, 1.0)) * weight * change
 
 
 _DEFRINGE = Stage(_defringe, (Reads(network.MARGIN), Reads(1, GRID)), is_sparse=True, tile=(384, 384))

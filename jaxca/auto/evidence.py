@@ -16,7 +16,7 @@ from jaxca.runtime.stage import GRID, Reads, Runner, Stage
 _MAX_ZONES = 4  # On a side of the frame. Each gives one patch, so a caption or a mat cannot take them all.
 # Deviations of all channels, and of color alone. Below the first of a pair there is nothing to correct.
 _FAINT_EDGE, _FAINT_COLOR = (0.015, 0.03), (0.002, 0.006)
-_FLOOR = 0.028  # The change per unit of edge that the network proposes for clean photographs, at most.
+_FLOOR = 0.041  # The change per unit of edge that the network proposes for clean pictures, at most.
 _MIN_VARIANCE = 1e-4  # So that a frame without edges has no evidence.
 _MAX_CHROMA = 0.55  # Beside a more vivid color, the network cannot tell a fringe from a thin painted line.
 _BORDER = 8  # Nearer to a patch's border, the network sees too little.

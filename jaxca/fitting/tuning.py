@@ -256,16 +256,15 @@ class _Contest:
         return [training for training, _ in scores]
 
     def enter(self, record: Record) -> None:
-        """A fitted candidate must gain on the held-out pairs, or clearly on all and not lose on those."""
+        """A fitted candidate must clearly gain on all pairs, and not clearly lose on the held-out ones."""
         training, held_out = (
             score(record.params, record.radii) for score in (self._training, self._held_out)
         )
         losses = np.concatenate([training, held_out])
         gains, apart = self._to_beat - losses, np.s_[len(training) :]
-        # On the pairs that it was fitted to, a candidate gains a little by chance, so they must show more.
-        has_gained = is_convincing(gains[apart], self._sources[apart]) or (
-            is_convincing(gains, self._sources, errors=2.0)
-            and not is_convincing(-gains[apart], self._sources[apart])
+        # The held-out pairs alone are too few to show a small gain, but enough to expose overfitting.
+        has_gained = is_convincing(gains, self._sources) and not is_convincing(
+            -gains[apart], self._sources[apart]
         )
         if leads := has_gained and losses.mean() < self._lowest:
             self._lowest = losses.mean()
