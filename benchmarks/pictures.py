@@ -68,7 +68,7 @@ def drawn(mask: np.ndarray, ink: tuple[float, ...], ground: tuple[float, ...]) -
 
 def twigs(sky: float) -> np.ndarray:
     rng = np.random.default_rng(4)
-    mask = np.max([shapes.twigs(rng, SIDE) for _ in range(3)], axis=0)
+    mask = np.max([shapes.twigs(rng, SIDE) for _ in range(9)], axis=0)
     return drawn(mask, (0.02, 0.018, 0.012), (sky, sky, sky))
 
 
@@ -120,8 +120,8 @@ def panels(
 
 def fringes() -> None:
     shots = {
-        "shift": (recorded(imaged(sample("astronaut"), SHIFTED)), 240, 200),
-        "focus": (recorded(imaged(sample("astronaut"), SOFT)), 240, 200),
+        "shift": (recorded(imaged(sample("astronaut"), SHIFTED)), 296, 270),
+        "focus": (recorded(imaged(sample("astronaut"), SOFT)), 296, 270),
         "depth": (through_the_focus(), 150, 144),
         "glow": (glowing(), 150, 150),
     }
@@ -142,7 +142,7 @@ def steps() -> None:
     planes, images = np.moveaxis(shot / np.float32(255), -1, 0), {"photograph": shot}
     for title, count in (("realigned", 1), ("with the blur matched", 2)):
         images[title] = np.moveaxis(execute(physical[:count], planes, job)[0], 0, -1).clip(0, 1)
-    panels("steps", images | {"after the network": jaxca.correct(shot)}, 240, 210, (72, 72))
+    panels("steps", images | {"after the network": jaxca.correct(shot)}, 304, 280, (72, 72))
     save("profile", jaxca.plot.profile(profile))
     save("compare", jaxca.plot.compare(shot, jaxca.correct(shot), size=48))
 
@@ -150,7 +150,7 @@ def steps() -> None:
 def filters() -> None:
     shot = recorded(imaged(sample("astronaut"), SHIFTED))
     ti, fc, _, output = (np.clip(stage, 0, 1) for stage in jaxca.false_color_stages(shot / np.float32(255)))
-    panels("filter", {"photograph": shot, "1. TI": ti, "2. FC": fc, "3. blended": output}, 240, 210, (72, 72))
+    panels("filter", {"photograph": shot, "1. TI": ti, "2. FC": fc, "3. blended": output}, 304, 280, (72, 72))
 
 
 def tuning() -> None:
@@ -163,7 +163,7 @@ def tuning() -> None:
         "fitted to this lens": jaxca.tune(seen, truth, radii=(7, 7), freeze=["radii"]).preset,
     }
     images = {name: jaxca.correct(shot, method="filter", params=preset) for name, preset in presets.items()}
-    panels("tuning", {"photograph": shot} | images, 240, 210, (72, 72))
+    panels("tuning", {"photograph": shot} | images, 304, 280, (72, 72))
 
 
 def raw() -> None:

@@ -21,7 +21,7 @@ def batch(scratch: Path, folder: str, method: str = "auto") -> None:
     command += ["--method", method, "--overwrite", "--quiet"]
     commands = {"plain": command, "page": [*command, "--report", str(scratch / "review.html")]}
     runners = {name: partial(subprocess.run, words, check=True) for name, words in commands.items()}
-    plain, page = race(runners, rounds=11).values()  # The page costs less than two runs differ by.
+    plain, page = race(runners, rounds=3).values()
     print(f"{plain:.2f} s without the page, {page:.2f} s with it: {page / plain - 1:+.1%}")
 
 

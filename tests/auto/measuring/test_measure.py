@@ -61,7 +61,6 @@ def test_sixteen_pixels_are_found(wide_shift):
     assert corner_error(wide_shift[0], (512, 768), (16, -12)) < 0.1
 
 
-@pytest.mark.xfail(strict=True, reason="It reaches 42 dB: see docs/results.md.")
 def test_sixteen_pixels_are_undone(wide_shift):
     assert wide_shift[1] > 43
 
