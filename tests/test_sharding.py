@@ -31,6 +31,9 @@ for function in (
     with jax.set_mesh(jax.make_mesh((4,), ("b",))):
         assert jax.jit(batched).trace(jax.device_put(batch, P("b"))).out_info.sharding.spec[0] == "b"
 
+deconvolved = jax.jit(jax.vmap(lambda image: jaxca.deconvolve(image, np.ones((5, 5, 3)))))
+assert np.isfinite(deconvolved(jax.device_put(batch, jax.NamedSharding(mesh, P("b"))))).all()
+
 expected = small_filter(batch[0])
 with jax.set_mesh(jax.make_mesh((4,), ("b",))):
     result = jaxca.correct(batch[0], method="filter", radii=(1, 1))

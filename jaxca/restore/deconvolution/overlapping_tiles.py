@@ -11,6 +11,7 @@ import jax.numpy as jnp
 import numpy as np
 from jaxtyping import Array, Float, Int
 
+from jaxca.planes import materialize
 from jaxca.restore.deconvolution.observation import Observation
 from jaxca.restore.fourier import fast_length
 from jaxca.runtime import loops
@@ -93,9 +94,9 @@ class Tiling(NamedTuple):
         """A tile's pixels and PSF. Pixels that are not finite count as unseen."""
         row, col = jnp.divmod(tile, len(self.across.starts))
         pixels = image[_mirrored(self.down, row)[:, None], _mirrored(self.across, col)[None, :]]
-        blurred = jnp.moveaxis(pixels, -1, 0).astype(jnp.float32)
+        blurred = _in_row_major(jnp.moveaxis(pixels, -1, 0).astype(jnp.float32))
         weights = _outer(self.down.cells, row, self.across.cells, col)
-        kernel = jnp.einsum("rs,rshwc->chw", weights, grid, precision="highest")
+        kernel = _in_row_major(jnp.einsum("rs,rshwc->chw", weights, grid, precision="highest"))
         finite = jnp.isfinite(blurred)
         seen = _outer(self.down.seen, row, self.across.seen, col)[None] & finite
         return Observation(
@@ -105,7 +106,10 @@ class Tiling(NamedTuple):
     def feather(self, restored: Float[Array, "c h w"], tile: Array) -> Float[Array, "h w c"]:
         """A tile's part of the canvas."""
         row, col = jnp.divmod(tile, len(self.across.starts))
-        return jnp.moveaxis(restored, 0, -1) * _outer(self.down.blend, row, self.across.blend, col)[..., None]
+        return (
+            jnp.moveaxis(_in_row_major(restored), 0, -1)
+            * _outer(self.down.blend, row, self.across.blend, col)[..., None]
+        )
 
     def assemble(self, feathered: Callable[[Array], Array], channels: int) -> Float[Array, "h w c"]:
         """Compute and add one tile at a time."""
@@ -129,3 +133,8 @@ def _mirrored(cuts: Cuts, tile: Array) -> Array:
 
 def _outer(by_row: np.ndarray, row: Array, by_col: np.ndarray, col: Array) -> Array:
     return jnp.asarray(by_row)[row][:, None] * jnp.asarray(by_col)[col][None, :]
+
+
+def _in_row_major(planes: Array) -> Array:
+    """In a sharded batch, XLA would keep the channels last in memory, where its FFT on a CPU fails."""
+    return materialize(planes.ravel()).reshape(planes.shape)
