@@ -79,14 +79,15 @@ def test_a_released_linear_dng_develops_to_its_scene():
     assert np.corrcoef(developed[..., 1].ravel(), waves((32, 48))[..., 1].ravel())[0, 1] > 0.9
 
 
-def test_a_released_review_page_keeps_its_rows(tmp_path, capsys):
-    shutil.copytree(DATA / "review-1", tmp_path, dirs_exist_ok=True)
-    (row,), (crop,) = (list(tmp_path.glob(f"review_files/*{end}")) for end in (".json", "before.thm"))
+@pytest.mark.parametrize("version", [1, 2])
+def test_a_released_review_page_keeps_its_rows(tmp_path, capsys, version):
+    shutil.copytree(DATA / f"review-{version}", tmp_path, dirs_exist_ok=True)
+    (row,), (crop,) = (list(tmp_path.glob(f"review_files/*{end}")) for end in (".json", "-before.thm"))
     before, (_, date) = crop.read_bytes(), json.loads(row.read_text())["stamps"][0]
     os.utime(tmp_path / "a.png", ns=(date, date))  # Git keeps no dates.
     assert run(capsys, "correct", tmp_path, "--in-place", "--report", tmp_path / "review.html").status == 0
     assert "false color filter" in (tmp_path / "review.html").read_text()
-    assert [path.read_bytes() for path in tmp_path.glob("review_files/*before.thm")] == [before]
+    assert [path.read_bytes() for path in tmp_path.glob("review_files/*-before.thm")] == [before]
 
 
 def test_no_folder_holds_more_than_sixteen_modules():

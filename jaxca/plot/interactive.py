@@ -17,7 +17,7 @@ def explore(image: Any) -> Any:
 
     Example:
         >>> jaxca.plot.explore(jaxca.read("photo.jpg")).preset.radii
-        (7, 4)
+        (7, 7)
     """
     if find_spec("ipywidgets") is None:
         raise ImportError("jaxca.plot.explore needs ipywidgets; install jaxca's `notebooks` extra.")

@@ -1,4 +1,5 @@
 from dataclasses import replace
+from functools import partial
 
 import jax
 import jax.numpy as jnp
@@ -223,13 +224,16 @@ def test_the_filter_s_parameters_keep_a_gradient(fringed):
     image, lens = fringed[48:96, 176:240], jaxca.Profile(glow=[0.2, 0.5], glow_width=0.05)
 
     @jax.jit
-    @jax.value_and_grad
-    def loss(gamma):
+    @partial(jax.grad, has_aux=True)
+    def slope(gamma):
         result = jaxca.apply(image, lens, jaxca.Params(gamma_1=gamma), radii=(2, 2))
-        return jnp.mean((result - result[..., 1:2]) ** 2)
+        squares = (result - result[..., 1:2]) ** 2
+        return squares.mean(), squares
 
-    assert loss(0.5)[1] != 0
-    assert float(loss(0.5)[1]) == pytest.approx(float(loss(0.502)[0] - loss(0.498)[0]) / 0.004, rel=0.1)
+    # The filter has kinks, so the step is small, and the pixels are subtracted before they are summed.
+    difference = float((slope(0.5002)[1] - slope(0.4998)[1]).mean())
+    assert slope(0.5)[0] != 0
+    assert float(slope(0.5)[0]) == pytest.approx(difference / 0.0004, rel=0.1)
 
 
 def test_a_frame_above_twenty_megapixels_is_corrected():
