@@ -213,10 +213,8 @@ def in_words(profile: Profile) -> list[str]:
     shape = tuple(profile.frame) if profile.frame.all() else NOMINAL_FRAME
     unit, source = half_diagonal(shape), ", ".join(filter(None, (profile.camera, profile.lens)))
     measured = f", measured on {source}" if source else ""
-    lines, phrases = (
-        [f"A lens in a {shape[1]:.0f} × {shape[0]:.0f} frame{measured}:"],
-        phrases_for(profile, shape),
-    )
+    phrases = phrases_for(profile, shape)
+    lines = [f"A lens in a {shape[1]:.0f} × {shape[0]:.0f} frame{measured}:"]
     lines += [f"  {part + ':':9}{phrases.get(part, 'none')}" for part in PARTS]
     if profile.color_smoothing:
         lines.append(f"  The camera smooths color over {profile.color_smoothing * unit:.1f} px.")

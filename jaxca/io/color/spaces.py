@@ -29,23 +29,19 @@ class ColorSpace(NamedTuple):
         """Linear light in its own primaries, from three planes of stored values between 0 and 1."""
         if self.curves is None:
             return planes
-        return np.stack(
-            [
-                np.interp(plane, LEVELS, curve).astype(np.float32)
-                for plane, curve in zip(planes, self.curves, strict=True)
-            ]
-        )
+        return _looked_up(planes, np.broadcast_to(LEVELS, self.curves.shape), self.curves)
 
     def stored_values(self, light: np.ndarray) -> np.ndarray:
         """The inverse of `light`."""
         if self.curves is None:
             return light
-        return np.stack(
-            [
-                np.interp(plane, curve, LEVELS).astype(np.float32)
-                for plane, curve in zip(light, self.curves, strict=True)
-            ]
-        )
+        return _looked_up(light, self.curves, np.broadcast_to(LEVELS, self.curves.shape))
+
+
+def _looked_up(planes: np.ndarray, inputs: np.ndarray, outputs: np.ndarray) -> np.ndarray:
+    """Each plane through its own table, with straight lines between the entries."""
+    tables = zip(planes, inputs, outputs, strict=True)
+    return np.stack([np.interp(plane, known, wanted).astype(np.float32) for plane, known, wanted in tables])
 
 
 @functools.lru_cache(maxsize=8)
