@@ -29,7 +29,7 @@ _HOMES = {
     "read": "host.reading",
     "scenes": "fitting.scenes",
     "simulate": "optics.camera",
-    "tune": "fitting.tuning",
+    "tune": "fitting.fit",
     "write": "io.images",
 }
 
@@ -42,8 +42,8 @@ if TYPE_CHECKING:  # The same names, for editors and type checkers.
     from jaxca.filters.preset import Preset as Preset
     from jaxca.filters.whole_frame import false_color_filter as false_color_filter
     from jaxca.filters.whole_frame import false_color_stages as false_color_stages
+    from jaxca.fitting.fit import tune as tune
     from jaxca.fitting.scenes import scenes as scenes
-    from jaxca.fitting.tuning import tune as tune
     from jaxca.host.correction import correct as correct
     from jaxca.host.demosaicking import demosaic as demosaic
     from jaxca.host.measurement import measure as measure

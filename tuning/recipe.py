@@ -8,7 +8,7 @@ from typing import Any
 import jax
 
 import jaxca
-from jaxca.fitting.tuning import Options, fit
+from jaxca.fitting.fit import Options, fit
 
 SHIPPED = Path(__file__).parent.parent / "jaxca" / "presets"
 

@@ -72,7 +72,7 @@ def command(
     from jaxca.batch.inputs import find_images
     from jaxca.batch.local import start_jax
     from jaxca.filters.preset import as_preset
-    from jaxca.fitting import tuning
+    from jaxca.fitting.fit import Options, check_freeze, fit
 
     with checking_usage():
         if (observed is None) != (truth is None) or (inputs and observed):
@@ -86,8 +86,8 @@ def command(
         check_output(output, (".json",), overwrite)
         picture = output.with_suffix(".png")
         check_output(picture, (".png",), overwrite, [*clean, *(path for pair in matched for path in pair)])
-        start, frozen = as_preset(params, radii), tuning.check_freeze(freeze or ())
-        options = tuning.Options(start, frozen, clean_share, steps=steps, batch_size=batch_size, seed=seed)
+        start, frozen = as_preset(params, radii), check_freeze(freeze or ())
+        options = Options(start, frozen, clean_share, steps=steps, batch_size=batch_size, seed=seed)
         start_jax(device)
 
     run = _Run(output, quiet, steps)
@@ -103,7 +103,7 @@ def command(
     run.say(f"Tuning on {len(pairs[0])} pairs. Ctrl-C keeps the best so far.")
     try:
         with run.progress:
-            tuning.fit(*pairs, options, run.record, sources)
+            fit(*pairs, options, run.record, sources)
     except KeyboardInterrupt:
         print("Interrupted." + (" Keeping the best result so far." if run.result else ""), file=sys.stderr)
         run.finish(picture, tuning_pairs.examples(pairs))

@@ -15,7 +15,7 @@ from PIL import Image
 import jaxca
 from jaxca import Params
 from jaxca.batch.tuning_pairs import generated_pairs
-from jaxca.fitting import tuning
+from jaxca.fitting import contest, fit
 from jaxca.fitting.descent import Checkpoint
 from jaxca.fitting.pairs import simulate_pairs
 
@@ -77,8 +77,8 @@ def test_a_few_pairs_do_as_well_as_the_best_preset_on_other_scenes(result):
 
 
 def test_the_descent_alone_beats_the_papers_values(pairs):
-    options = tuning.Options(frozen=frozenset(["radii"]), steps=20, batch_size=8, presets=())
-    last, unseen = tuning.fit(*pairs, options).history[-1], generated_pairs(24, seed=5)
+    options = fit.Options(frozen=frozenset(["radii"]), steps=20, batch_size=8, presets=())
+    last, unseen = fit.fit(*pairs, options).history[-1], generated_pairs(24, seed=5)
     assert psnr(*unseen, last.params) > psnr(*unseen, "paper") + 0.5
 
 
@@ -144,8 +144,8 @@ def test_the_search_finds_the_best_radii_and_tunes_there(pairs, monkeypatch, opt
         return lambda params, radii: np.full(len(crops.truth), np.abs(np.log(radii) - np.log(optimum)).sum())
 
     descents = []
-    monkeypatch.setattr(tuning, "hard_score", bowl)
-    monkeypatch.setattr(tuning, "descend", lambda loss, *_, **__: descents.append(loss.radii) or ())
+    monkeypatch.setattr(contest, "hard_score", bowl)
+    monkeypatch.setattr(fit, "descend", lambda loss, *_, **__: descents.append(loss.radii) or ())
     jaxca.tune(*pairs, optimizer=optax.sgd(0.1))
     assert descents[-1] == optimum
     assert jaxca.tune(*pairs, freeze=asdict(Params())).preset == jaxca.Preset(radii=optimum)
@@ -165,16 +165,16 @@ def test_a_fit_must_beat_the_best_preset_on_most_photographs(pairs, monkeypatch,
             else 1 - np.take(gains, photograph, mode="wrap")
         )
 
-    monkeypatch.setattr(tuning, "hard_score", scorer)
-    monkeypatch.setattr(tuning, "descend", lambda _, free, *__, **___: [Checkpoint(1, free, 0.01, 0.0)])
-    monkeypatch.setattr(tuning.Coordinates, "plain_params", lambda *_: Params(tau=0.3))
+    monkeypatch.setattr(contest, "hard_score", scorer)
+    monkeypatch.setattr(fit, "descend", lambda _, free, *__, **___: [Checkpoint(1, free, 0.01, 0.0)])
+    monkeypatch.setattr(fit.Coordinates, "plain_params", lambda *_: Params(tau=0.3))
     result = jaxca.tune(*pairs, **QUICK)
     assert result.history[-1].held_out_loss < 1
     assert result.params == (Params(tau=0.3) if is_chosen else jaxca.Preset.load("wide").params)
 
 
 def test_a_loss_that_is_not_finite_is_reported(pairs, monkeypatch):
-    monkeypatch.setattr(tuning, "hard_score", lambda loss, crops: lambda params, radii: np.full(1, np.nan))
+    monkeypatch.setattr(contest, "hard_score", lambda loss, crops: lambda params, radii: np.full(1, np.nan))
     with pytest.raises(ValueError, match="not finite by step 0"):
         jaxca.tune(*pairs)
 
@@ -193,7 +193,7 @@ GOOD = np.zeros((32, 32, 3), np.uint8)
         ({"observed": [GOOD * np.nan]}, r"observed\[0\].*NaN"),
         ({"observed": [GOOD[:9]], "truth": [GOOD[:9]]}, "too small"),
         ({"freeze": ["gamma"]}, "Cannot freeze 'gamma'"),
-        ({"freeze": tuning.FREEZABLE}, "nothing to tune"),
+        ({"freeze": fit.FREEZABLE}, "nothing to tune"),
         ({"steps": 0}, "steps is 0"),
         ({"clean_share": 1}, "clean_share is 1"),
         ({"optimizer": optax.adam}, "optax.adam"),
@@ -221,13 +221,13 @@ def test_the_command_writes_the_librarys_result_and_correct_uses_it(capsys, tmp_
 
 
 def test_ctrl_c_keeps_the_best_so_far(capsys, tmp_path, monkeypatch, progress):
-    def interrupted(*args, descend=tuning.descend, **options):
+    def interrupted(*args, descend=fit.descend, **options):
         for point in descend(*args, **options):
             if point.step > 5:
                 raise KeyboardInterrupt
             yield point
 
-    monkeypatch.setattr(tuning, "descend", interrupted)
+    monkeypatch.setattr(fit, "descend", interrupted)
     monkeypatch.setattr(sys.stdout, "isatty", lambda: True)
     done = run(capsys, "tune", "-o", tmp_path / "mine.json", *QUICK_FLAGS)
     assert (done.status, done.out.count("held-out loss -")) == (130, 8)  # A terminal sees each candidate.
