@@ -111,6 +111,7 @@ def _stages(image: Array, params: Params, softness: ArrayLike | None, radii: Rad
 
 @partial(jax.jit, static_argnames="radii")
 def _filtered_exactly(image: Array, params: Params, radii: Radii) -> Array:
+    """`run_whole` takes float32 planes. These strips stay interleaved, in the caller's own precision."""
     (rows, cols), (height, width) = margin(radii), image.shape[:2]
     strip = false_color_stage(radii).strip
 

@@ -11,9 +11,9 @@ from jaxca.optics.profile import (
     PARTS,
     Profile,
     check_profile,
+    faults_in_pixels,
     half_diagonal,
     offset_in,
-    phrases_for,
     signed_shifts,
 )
 
@@ -49,7 +49,7 @@ def lens_figures(profile: Profile, shape: tuple[int, ...]) -> dict[str, Any]:
 
 def describe_parts(profile: Profile, shape: tuple[int, ...]) -> dict[str, str]:
     """A phrase for each part that was found."""
-    return phrases_for(check_profile(profile), shape[:2])
+    return faults_in_pixels(check_profile(profile), shape[:2]).phrases()
 
 
 def doubts(beliefs: dict[str, Belief], profile: Profile | None = None) -> dict[str, str]:

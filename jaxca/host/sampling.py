@@ -29,7 +29,7 @@ _SMALLEST_SIDE = 36  # In pixels. A smaller version of the frame has no room for
 
 
 class Pyramid:
-    """An image at full size, at half, and so on. Measuring and correcting fraction it."""
+    """An image at full size, at half, and so on. Measuring and correcting share it."""
 
     def __init__(self, pixels: Pixels) -> None:
         self.pixels, self._levels = pixels, [as_frame(pixels)]

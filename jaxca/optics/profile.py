@@ -13,6 +13,7 @@ from jaxtyping import Array, Float
 
 from jaxca.documents.profile_files import load_profile, save_profile
 from jaxca.errors import FileError
+from jaxca.optics.wording import Faults
 from jaxca.runtime.kernels import is_traced
 from jaxca.runtime.pytrees import hash_of_fields, have_equal_fields, strongly_typed_pytree
 
@@ -98,7 +99,13 @@ class Profile:
             profile = check_profile(self)
         except (ValueError, TypeError):  # A batch, or a gradient.
             return repr(self)
-        return repr(self) if is_traced(profile) else "\n".join(in_words(profile))
+        if is_traced(profile):
+            return repr(self)
+        shape = tuple(profile.frame) if profile.frame.all() else NOMINAL_FRAME
+        source = ", ".join(filter(None, (profile.camera, profile.lens)))
+        measured = f", measured on {source}" if source else ""
+        heading = f"A lens in a {shape[1]:.0f} × {shape[0]:.0f} frame{measured}:"
+        return "\n  ".join([heading, *faults_in_pixels(profile, shape).lines(PARTS)])
 
     def _repr_pretty_(self, printer: Any, _: bool) -> None:
         printer.text(str(self))
@@ -209,37 +216,15 @@ def field_cell(points: Any, side: Any) -> tuple[Any, Any]:
     return cell, place - cell
 
 
-def in_words(profile: Profile) -> list[str]:
-    shape = tuple(profile.frame) if profile.frame.all() else NOMINAL_FRAME
-    unit, source = half_diagonal(shape), ", ".join(filter(None, (profile.camera, profile.lens)))
-    measured = f", measured on {source}" if source else ""
-    phrases = phrases_for(profile, shape)
-    lines = [f"A lens in a {shape[1]:.0f} × {shape[0]:.0f} frame{measured}:"]
-    lines += [f"  {part + ':':9}{phrases.get(part, 'none')}" for part in PARTS]
-    if profile.color_smoothing:
-        lines.append(f"  The camera smooths color over {profile.color_smoothing * unit:.1f} px.")
-    return lines
-
-
-def phrases_for(profile: Profile, shape: Shape) -> dict[str, str]:
-    """For each part that is not zero."""
-
-    def of_channels(sizes: Any, form: str) -> str:
-        shown = [
-            f"{name} {size:{form}}"
-            for name, size in zip(("red", "blue"), sizes, strict=True)
-            if abs(size) >= 0.05
-        ]
-        return f"{', '.join(shown) or 'under 0.1'} px"
-
-    unit, shifts = half_diagonal(shape), signed_shifts(profile, shape)
-    uneven = ", uneven across the frame" if profile.field.any() else ""
-    phrases = {
-        "lateral": (shifts, f"shift {of_channels(shifts, '+.1f')}{uneven}"),
-        "blur": (profile.blur, f"blur {of_channels(profile.blur * unit, '.1f')}"),
-        "glow": (profile.glow, f"glow {profile.glow_width * unit:.0f} px wide"),
-    }
-    return {part: phrase for part, (sizes, phrase) in phrases.items() if sizes.any()}
+def faults_in_pixels(profile: Profile, shape: Shape) -> Faults:
+    unit = half_diagonal(shape)
+    return Faults(
+        shift=signed_shifts(profile, shape),
+        is_uneven=profile.field.any(),
+        blur=profile.blur * unit,
+        glow_width=profile.glow_width * unit if profile.glow.any() else None,
+        color_smoothing=profile.color_smoothing * unit,
+    )
 
 
 def signed_shifts(profile: Profile, shape: Shape) -> Any:
