@@ -60,7 +60,7 @@ def parse_arguments() -> argparse.Namespace:
     parser.add_argument("folders", nargs="+", type=Path)
     parser.add_argument("--seed", type=int, default=0)
     parser.add_argument("--groups", type=int, default=6000, help="simulated photographs, of eight crops each")
-    parser.add_argument("--steps", type=int, default=26000)
+    parser.add_argument("--steps", type=int, default=36000)
     parser.add_argument("--work", type=Path, default=PROJECT / "build" / "network")
     parser.add_argument("--output", type=Path, default=PROJECT / "jaxca" / "presets" / "network.npz")
     options = parser.parse_args()
@@ -109,8 +109,8 @@ def fit(
     take_step, losses = training.stepper(optimizer), []
     for step in range(done + 1, steps + 1):
         rng = np.random.default_rng([seed, step])  # So that resuming changes nothing.
-        batch = [training.augmented(groups[index], rng) for index in rng.integers(len(groups), size=_BATCH)]
-        weights, state, loss = take_step(weights, state, batch)
+        batch = [groups[index] for index in rng.integers(len(groups), size=_BATCH)]
+        weights, state, loss = take_step(weights, state, batch, rng)
         losses.append(float(loss))
         if step % _CHECKPOINT_STEPS == 0 or step == steps:
             scores = training.scores(weights, validation)

@@ -31,9 +31,6 @@ def draw_profiles(
     radius *= ((radii.min(axis=0) > 0) | (rng.random() < 0.3)) & (
         rng.random() < (0.3 if setup.depth else 0.7)
     )
-    # Any violet beside highlights can be measured as a glow, and a stored profile may meet a frame without.
-    violet = np.mean([np.diff(np.int16(crop.observed[1:]) - crop.truth[1:], axis=0) for crop in crops])
-    glow = 0.02 * 30 ** rng.random() * (rng.random() < np.clip(violet / 4, 0.12, 0.75))
 
     camera, unit = setup.camera, half_diagonal(shape)
     widths = (
@@ -43,9 +40,7 @@ def draw_profiles(
     )
     smoothing = min(np.linalg.norm(widths) * rng.uniform(0.75, 1.15), 4.4) / unit
     return [
-        check_profile(
-            Profile(offset=shift.clip(-16, 16), color_smoothing=smoothing, blur=radius / unit, glow=[0, glow])
-        )
+        check_profile(Profile(offset=shift.clip(-16, 16), color_smoothing=smoothing, blur=radius / unit))
         for shift in shifts
     ]
 

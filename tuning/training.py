@@ -13,7 +13,7 @@ import optax
 from pairs import Group
 
 from jaxca.auto import network
-from jaxca.auto.network import CONTEXT, HINTS, WIDTHS, Weights
+from jaxca.auto.network import CONTEXT, HINTS, STEM, WIDTHS, Weights
 from jaxca.color import to_linear
 from jaxca.planes import larger, materialize, smaller
 from jaxca.runtime.cores import usable_cores
@@ -21,7 +21,7 @@ from jaxca.runtime.kernels import ONE_THREAD, Kernel
 
 # A step corrects only so many crops of a group. The others add to the context, which costs far less.
 _CORRECTED_CROPS = 3
-_RATE = 0.0022
+_RATE = 0.0025
 _TO_XYZ = np.float32(
     [[0.434, 0.376, 0.190], [0.2126, 0.7152, 0.0722], [0.0177, 0.1095, 0.8728]]
 )  # White is 1.
@@ -38,7 +38,8 @@ def initial_weights(rng: np.random.Generator) -> Weights:
 
     deepest = WIDTHS[-1]
     weights = {
-        "stem": layer(4 * 4 * 6, WIDTHS[0], 2),
+        "stem": layer(4 * 4 * 6, STEM, 2),
+        "clues": layer(7, STEM, 0.8),
         "head": layer(3 * 3 * WIDTHS[0], 2 * 2 * 4, 0.02),
         "notice": layer(deepest, 2 * deepest),
         "worth": layer(deepest, 1, 0.3),
@@ -47,7 +48,7 @@ def initial_weights(rng: np.random.Generator) -> Weights:
         "strengths": layer(CONTEXT, 2, 0.5),
     }
     for level, (finer, width) in enumerate(itertools.pairwise(WIDTHS), 1):
-        weights[f"down{level}"] = layer(2 * 2 * finer, width)
+        weights[f"down{level}"] = layer(2 * 2 * (finer if level > 1 else STEM), width)
         weights[f"encode{level}"] = layer(3 * 3 * width, 2 * width)
         weights[f"encode{level}_mix"] = layer(width, width, 0.5)
         weights[f"up{level - 1}"] = layer(width, 2 * 2 * finer, 0.5)
@@ -69,8 +70,9 @@ def optimizer_for(steps: int) -> optax.GradientTransformation:
     return optax.chain(optax.clip_by_global_norm(1.0), muon)
 
 
-def stepper(optimizer: optax.GradientTransformation) -> Callable[[Weights, Any, Sequence[Group]], tuple]:
-    """A function from the weights, the optimizer's state and a batch to the next of both, and the loss."""
+def stepper(optimizer: optax.GradientTransformation) -> Callable[..., tuple]:
+    """A function from the weights, the optimizer's state, a batch and a generator for its augmentation, to
+    the next weights, the next state and the loss."""
     threads = ThreadPoolExecutor(usable_cores())
 
     @jax.jit
@@ -79,10 +81,13 @@ def stepper(optimizer: optax.GradientTransformation) -> Callable[[Weights, Any, 
         updates, state = optimizer.update(gradient, state, weights)
         return optax.apply_updates(weights, updates), state, loss
 
-    def step(weights: Weights, state: Any, batch: Sequence[Group]) -> tuple[Weights, Any, jax.Array]:
-        results = threads.map(
-            lambda group: jax.block_until_ready(_loss_and_gradient(weights, *group[:3])), batch
-        )
+    def step(
+        weights: Weights, state: Any, batch: Sequence[Group], rng: np.random.Generator
+    ) -> tuple[Weights, Any, jax.Array]:
+        def gradient(group: Group, rng: np.random.Generator) -> Any:
+            return jax.block_until_ready(_loss_and_gradient(weights, *augmented(group, rng)[:-1]))
+
+        results = threads.map(gradient, batch, rng.spawn(len(batch)))
         return update(weights, state, list(results))
 
     return step
@@ -90,20 +95,22 @@ def stepper(optimizer: optax.GradientTransformation) -> Callable[[Weights, Any, 
 
 def augmented(group: Group, rng: np.random.Generator) -> Group:
     """The crops in a new order, each turned, mirrored, and rolled, which its period allows."""
-    crops = []
+    crops, directions = [], []
     for index in rng.permutation(len(group.seen)):
-        pair = np.stack([group.seen[index], group.truth[index]])
-        pair = np.rot90(pair, rng.integers(4), (1, 2))[:, :: rng.choice([-1, 1])]
+        turns, flip = rng.integers(4), rng.choice([-1, 1])
+        pair = np.rot90(np.stack([group.seen[index], group.truth[index]]), turns, (1, 2))[:, ::flip]
         crops.append(np.roll(pair, rng.integers(network.PATCH, size=2), (1, 2)))
+        turned = (group.directions[index] @ np.array([1, 1j])) * 1j**turns
+        directions.append(np.stack([flip * turned.real, turned.imag], axis=-1))
     seen, truth = np.stack(crops, 1)
-    return group._replace(seen=seen, truth=truth)
+    return group._replace(seen=seen, truth=truth, directions=np.float32(directions))
 
 
 def scores(weights: Weights, groups: Sequence[Group]) -> dict[str, float]:
     """For each kind of lens, the share of the color error that is left. For "clean", the error added."""
     errors: dict[str, Any] = {}
     for group in groups:
-        errors.setdefault(group.kind, []).append(np.asarray(_color_errors(weights, *group[:3])))
+        errors.setdefault(group.kind, []).append(np.asarray(_color_errors(weights, *group[:-1])))
     means = {kind: np.mean(pairs, axis=0).tolist() for kind, pairs in sorted(errors.items())}
     return {
         kind: round(after if kind == "clean" else after / before, 3)
@@ -111,12 +118,15 @@ def scores(weights: Weights, groups: Sequence[Group]) -> dict[str, float]:
     }
 
 
-def _corrected(weights: Weights, seen: jax.Array, hints: jax.Array) -> tuple[jax.Array, jax.Array]:
+def _corrected(
+    weights: Weights, seen: jax.Array, directions: jax.Array, sizes: jax.Array
+) -> tuple[jax.Array, jax.Array]:
     """The first few crops, and the context of all."""
     seen, others = jnp.split(seen, [_CORRECTED_CROPS])
-    features = network.encode(weights, seen, "SAME")
-    also_seen = network.encode(jax.lax.stop_gradient(weights), others, "SAME")[-1]
-    context = network.pooled(weights, [jnp.concatenate([features[-1], also_seen])], hints)
+    own, of_others = jnp.split(jnp.moveaxis(directions, 0, -1)[..., None, None], [_CORRECTED_CROPS], axis=2)
+    features = network.encode(weights, seen, own, "SAME")
+    also_seen = network.encode(jax.lax.stop_gradient(weights), others, of_others, "SAME")[-1]
+    context = network.pooled(weights, [jnp.concatenate([features[-1], also_seen])], sizes)
     result = seen + network.decode(weights, seen, features, context, "SAME")
     # Files clip. A little of the excess stays, so that a pixel that was pushed out can come back.
     return 0.9 * result.clip(0, 1) + 0.1 * result, context
@@ -132,9 +142,9 @@ def _a_and_b(images: jax.Array) -> jax.Array:
     return (planes[..., :-2] + 2 * planes[..., 1:-1] + planes[..., 2:]) / 16
 
 
-def _loss(weights: Weights, seen: jax.Array, truth: jax.Array, hints: jax.Array) -> jax.Array:
+def _loss(weights: Weights, seen: jax.Array, truth: jax.Array, *hints: jax.Array) -> jax.Array:
     seen, truth = seen / 255, truth / 255
-    result, context = _corrected(weights, seen, hints)
+    result, context = _corrected(weights, seen, *hints)
     error, seen, truth = 255 * (seen - truth), seen[: len(result)], truth[: len(result)]
     before, after, true = map(_a_and_b, (seen, result, truth))
     # Taking away color that is really there counts again.
@@ -158,8 +168,8 @@ def _loss_and_gradient(weights: Weights, *group: jax.Array) -> tuple[jax.Array, 
 
 
 @Kernel
-def _color_errors(weights: Weights, seen: jax.Array, truth: jax.Array, hints: jax.Array) -> jax.Array:
-    result = _corrected(weights, seen / 255, hints)[0].clip(0, 1)
+def _color_errors(weights: Weights, seen: jax.Array, truth: jax.Array, *hints: jax.Array) -> jax.Array:
+    result = _corrected(weights, seen / 255, *hints)[0].clip(0, 1)
     images, true = (seen[: len(result)] / 255, result), _a_and_b(truth[: len(result)] / 255)
     squares = jnp.stack([((_a_and_b(image) - true) ** 2).sum(axis=0) for image in images])
     return jnp.sqrt(squares.mean(axis=(2, 3))).mean(axis=1)

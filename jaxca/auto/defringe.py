@@ -1,5 +1,6 @@
 """The step in which the network removes halos, out-of-focus color, and whatever else the profile leaves."""
 
+import math
 from typing import Any
 
 import jax.numpy as jnp
@@ -9,9 +10,9 @@ from jaxca.auto import network
 from jaxca.auto.evidence import gather_evidence
 from jaxca.auto.measuring.belief import weight_for
 from jaxca.auto.sensitivity import Sensitivity
-from jaxca.optics.profile import Profile, Shape, half_diagonal, may_act
+from jaxca.optics.profile import may_act
+from jaxca.optics.warp import on_pixels
 from jaxca.planes import Stack, enlarged, inset, larger, ramp, smaller
-from jaxca.runtime.kernels import array_module
 from jaxca.runtime.stage import GRID, Reads, Runner, Stage
 
 # The smallest changes are the network's own noise, which grows with a pixel's chroma. A change that is as
@@ -20,29 +21,18 @@ _NOISE, _NOISE_PER_CHROMA = 0.7 / 255, 0.03
 # Between weak and plain evidence, the factor on the network's change rises from the first gain to the second.
 _STRENGTHS, _GAINS = (1.0, 4.5), (0.9, 1.15)
 _CLIPPED = (0.0, 3 / 255)  # The distance from black or white over which the change sets in.
-_TYPICAL_PIXELS, _TYPICAL_GLOW = 2.0, 0.06  # A shift or blur, and a glow, whose hint is one half.
 
 
 def defringed(
-    run: Runner, image: Any, hints: Any, min_weight: Any, sensitivity: Sensitivity
+    run: Runner, image: Any, sizes: Any, directions: Any, min_weight: Any, sensitivity: Sensitivity
 ) -> tuple[Any, Any]:
     """The corrected image, and the weight of that correction. At a weight of 0 it is `image` itself."""
-    evidence = gather_evidence(run, image, hints)
+    evidence = gather_evidence(run, image, sizes, directions)
     weight = 1 - (1 - min_weight) * (1 - weight_for(sensitivity.evidence_scale * evidence.strength))
     if not may_act(weight):
         return image, weight
     values = network.shipped(), evidence.context, sensitivity.gain * weight * _gain(evidence.strength)
-    return run(_DEFRINGE, values, image, evidence.presence), weight
-
-
-def hints(profile: Profile, shape: Shape, level: int) -> Any:
-    """What the network is told, each from 0 to 1: the sizes of the shift, both blurs and the glow."""
-    xp, scale = array_module(profile), 2**level
-    shift, blur = profile.largest_shifts(shape).max() / scale, profile.blur * half_diagonal(shape) / scale
-    sizes = abs(
-        xp.stack([shift / _TYPICAL_PIXELS, *blur / _TYPICAL_PIXELS, profile.glow.max() / _TYPICAL_GLOW])
-    ).astype(xp.float32)
-    return sizes / (sizes + 1)
+    return run(_DEFRINGE, values, image, directions, evidence.presence), weight
 
 
 def _gain(strength: Any) -> Any:
@@ -51,10 +41,14 @@ def _gain(strength: Any) -> Any:
     return least + (most - least) * ((strength - weak) / (plain - weak)).clip(0, 1)
 
 
-def _defringe(image: Stack, presence: Stack, values: tuple[network.Weights, Array, Array]) -> Stack:
+def _defringe(
+    image: Stack, grid: Stack, presence: Stack, values: tuple[network.Weights, Array, Array]
+) -> Stack:
     weights, context, gain = values
     images = jnp.moveaxis(image, 0, -1)[None]
-    features = network.encode(weights, images, "VALID")
+    height, width = inset(image, network.STEM_REACH).shape[1:]
+    directions = on_pixels(grid, (height // 2, width // 2), GRID // 2)
+    features = network.encode(weights, images, directions.reshape(3, 2, 1, *directions.shape[1:]), "VALID")
     change = jnp.moveaxis(network.decode(weights, images, features, context, "VALID")[0], -1, 0)
     image = inset(image, network.MARGIN)
     # A gain above 1 stops at gray. Beyond it, a purple rim would turn green.
@@ -69,4 +63,5 @@ def _defringe(image: Stack, presence: Stack, values: tuple[network.Weights, Arra
     return image + smaller(gain, larger(to_gray, 1.0)) * weight * change
 
 
-_DEFRINGE = Stage(_defringe, (Reads(network.MARGIN), Reads(1, GRID)), is_sparse=True, tile=(384, 384))
+_READS = Reads(network.MARGIN), Reads(math.ceil(network.MARGIN / GRID) + 1, GRID), Reads(1, GRID)
+_DEFRINGE = Stage(_defringe, _READS, is_sparse=True, tile=(384, 384))

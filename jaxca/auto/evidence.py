@@ -8,7 +8,7 @@ import numpy as np
 from jaxtyping import Array, Float
 
 from jaxca.auto import network
-from jaxca.planes import Stack
+from jaxca.planes import Stack, clamp, smaller
 from jaxca.runtime.frames import squares_of
 from jaxca.runtime.kernels import KEEP_BARRIERS, OWN_CONVOLUTIONS, Kernel, array_module
 from jaxca.runtime.stage import GRID, Reads, Runner, Stage
@@ -19,6 +19,7 @@ _FAINT_EDGE, _FAINT_COLOR = (0.015, 0.03), (0.002, 0.006)
 _FLOOR = 0.041  # The change per unit of edge that the network proposes for clean pictures, at most.
 _MIN_VARIANCE = 1e-4  # So that a frame without edges has no evidence.
 _MAX_CHROMA = 0.55  # Beside a more vivid color, the network cannot tell a fringe from a thin painted line.
+_FAINT_PURPLE = 0.1  # A more vivid purple is no likelier to be a fringe.
 _BORDER = 8  # Nearer to a patch's border, the network sees too little.
 
 
@@ -28,24 +29,32 @@ class Evidence(NamedTuple):
     presence: Any  # For each cell of `GRID` pixels, from 0 to 1, whether an edge with any color is near.
 
 
-def gather_evidence(run: Runner, image: Any, hints: Any) -> Evidence:
+def gather_evidence(run: Runner, image: Any, sizes: Any, directions: Any) -> Evidence:
     moments = run(_MOMENTS, None, image)
     xp = array_module(moments)
     means = _around(moments)
     variance = means[3] - (means[:3] ** 2).mean(axis=0)
     color_variance = means[4] - ((means[:3:2] - means[1:2]) ** 2).sum(axis=0)
     presence = _near(variance, *_FAINT_EDGE) * _near(color_variance, *_FAINT_COLOR)
-    corners = xp.stack(_best_cells(variance), axis=-1) * GRID - (network.PATCH - GRID) // 2
+    rows, cols = _cells_to_look_at(variance, means[5])
+    corners = xp.stack([rows, cols], axis=-1) * GRID - (network.PATCH - GRID) // 2
     corners = xp.minimum(corners, np.subtract(image.shape[1:], network.PATCH)[None]).clip(min=0)
-    context, change = _look(network.shipped(), squares_of(image, corners, network.PATCH), hints)
+    context, change = _look(
+        network.shipped(),
+        squares_of(image, corners, network.PATCH),
+        sizes,
+        array_module((directions, rows)).asarray(directions)[:, rows, cols],
+    )
     return Evidence(context, xp.asarray(change) / _FLOOR, presence)
 
 
 @partial(Kernel, cpu_options=KEEP_BARRIERS | OWN_CONVOLUTIONS)
-def _look(weights: network.Weights, patches: Float[Array, "n 3 h w"], hints: Array) -> tuple[Array, Array]:
+def _look(
+    weights: network.Weights, patches: Float[Array, "n 3 h w"], sizes: Array, directions: Array
+) -> tuple[Array, Array]:
     images = jnp.moveaxis(patches, 1, -1)
-    features = network.encode(weights, images, "SAME")
-    context = network.pooled(weights, features, hints)
+    features = network.encode(weights, images, directions.reshape(3, 2, -1, 1, 1), "SAME")
+    context = network.pooled(weights, features, sizes)
     inner = np.s_[:, _BORDER:-_BORDER, _BORDER:-_BORDER]
     seen = images[inner].clip(0, 1)
     change = (seen + network.decode(weights, images, features, context, "SAME")[inner]).clip(0, 1) - seen
@@ -60,10 +69,11 @@ def _look(weights: network.Weights, patches: Float[Array, "n 3 h w"], hints: Arr
 
 
 def _moments(image: Stack, _: None) -> Stack:
-    """Each cell's mean color, its mean square, and that of its chroma."""
+    """Each cell's mean color, its mean square, that of its chroma, and how purple it is."""
     red, green, blue = image
     squares = (red**2 + green**2 + blue**2) / 3, (red - green) ** 2 + (blue - green) ** 2
-    planes = jnp.stack([red, green, blue, *squares])
+    purple = clamp(smaller(blue, (red + blue) / 2) - green, 0.0, _FAINT_PURPLE)
+    planes = jnp.stack([red, green, blue, *squares, purple])
     rows = planes.reshape(len(planes), -1, GRID, planes.shape[2]).mean(axis=2)
     return rows.reshape(*rows.shape[:2], -1, GRID).mean(axis=3)
 
@@ -80,10 +90,25 @@ def _near(variance: Any, low: float, high: float) -> Any:
     return ((9 * _around(variance[None]) - low**2) / (high**2 - low**2)).clip(0, 1)
 
 
-def _best_cells(scores: Any) -> tuple[Any, Any]:
-    """The row and the column of the highest score in each zone."""
+def _cells_to_look_at(variance: Any, purple: Any) -> tuple[Any, Any]:
+    """The strongest edge of each zone, and a few more where purple lies beside a strong edge.
+
+    Fringes may show only on what is out of focus, and an editor may have cleaned the plainest edges.
+    """
+    xp = array_module(variance)
     # Small frames need fewer patches, and each count of them is compiled anew.
-    zones = next((n for n in (1, 2) if n * network.PATCH >= max(scores.shape) * GRID), _MAX_ZONES)
+    zones = next((n for n in (1, 2) if n * network.PATCH >= max(variance.shape) * GRID), _MAX_ZONES)
+    suspicion = variance * purple
+    suspects = _best_cells(suspicion, 2 * zones)
+    chosen = xp.argsort(-suspicion[suspects], stable=True)[: zones**2 // 2]
+    rows, cols = (
+        xp.concatenate([a, b[chosen]]) for a, b in zip(_best_cells(variance, zones), suspects, strict=True)
+    )
+    return rows, cols
+
+
+def _best_cells(scores: Any, zones: int) -> tuple[Any, Any]:
+    """The row and the column of the highest score in each zone."""
     height, width = (-(-side // zones) for side in scores.shape)
     rows, cols = (
         np.linspace(0, side - length, zones).astype(int)[:, None] + np.arange(length)

@@ -7,6 +7,7 @@ from typing import Any, NamedTuple
 import numpy as np
 
 from jaxca.auto import defringe, realign
+from jaxca.auto.hints import direction_grid, fault_sizes
 from jaxca.auto.match_blur import MATCH_BLUR
 from jaxca.auto.plan import Step
 from jaxca.auto.protection import PROTECT
@@ -88,8 +89,8 @@ def _blur_matched(job: Job, step: Step, image: Any) -> Any:
 
 
 def _defringed(job: Job, step: Step, image: Any) -> tuple[Any, Any]:
-    hints = defringe.hints(job.profile, job.shape, step.level)
-    return defringe.defringed(job.run, image, hints, step.weight, job.sensitivity)
+    sizes, directions = (tell(job.profile, job.shape, step.level) for tell in (fault_sizes, direction_grid))
+    return defringe.defringed(job.run, image, sizes, directions, step.weight, job.sensitivity)
 
 
 def _filtered(job: Job, weight: Any, image: Any) -> Any:

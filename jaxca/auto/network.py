@@ -15,37 +15,74 @@ from jax import lax
 from jaxtyping import Array, Float
 
 from jaxca.color import luma_of_planes
-from jaxca.planes import BINOMIAL, clamp, materialize, smoothed
+from jaxca.planes import BINOMIAL, clamp, inset, materialize, shrunk, smoothed
 
 Weights = dict[str, Any]  # A matrix and a bias for each layer's name.
 Images = Float[Array, "n h w 3"]
 Changes = Float[Array, "n rows cols 3"]  # Without padding, they lack the margin.
+Directions = Float[
+    Array, "3 2 n _ _"
+]  # From `hints.directions`, for each image or each cell of two by two pixels.
 Features = list[Array]  # At a half of the size, a quarter, an eighth and a sixteenth.
 
 WIDTHS = (16, 32, 48, 64)
 CONTEXT = 32
-HINTS = 4  # What `defringe.hints` tells it.
+STEM = 24  # The first layer's width. The decoder gets only `WIDTHS[0]` of these features.
+HINTS = 6  # From `hints.fault_sizes`.
 PATCH = 128  # The side of the squares that it was fitted on.
 MARGIN = 47  # How far it sees. Without padding, a result lacks this margin.
-_INPUT_REACH = 3
+STEM_REACH = 3  # The first layer lacks this margin, and so must directions that are given for each cell.
 
 
-def encode(weights: Weights, images: Images, padding: str) -> Features:
+def encode(weights: Weights, images: Images, directions: Directions, padding: str) -> Features:
     """`padding` is "SAME" for patches. Tiles take "VALID", and so do not depend on where they were cut."""
     planes = clamp(jnp.moveaxis(images, -1, 0), 0.0, 1.0)
     if padding == "SAME":
-        planes = jnp.pad(planes, ((0, 0), (0, 0), *[(_INPUT_REACH, _INPUT_REACH)] * 2), "edge")
+        planes = jnp.pad(planes, ((0, 0), (0, 0), *[(STEM_REACH, STEM_REACH)] * 2), "edge")
     red, green, blue = planes
     colors = materialize(jnp.stack([2 * green - 1, 4 * (red - green), 4 * (blue - green)]))
-    detail = 6 * (colors[..., 2:-2, 2:-2] - smoothed(colors, BINOMIAL))
-    inputs = jnp.concatenate([colors[..., 2:-2, 2:-2], detail])
-    # The soft limit lets faint fringes count beside strong edges.
-    inputs = jnp.moveaxis(inputs / (1 + 0.5 * jnp.abs(inputs)), 0, -1)
-    features = [_convolved(weights["stem"], _unshuffled(inputs), 2, "VALID")]
+    detail = 6 * (inset(colors, 2) - smoothed(colors, BINOMIAL))
+    inputs = materialize(_limited(jnp.concatenate([inset(colors, 2), detail])))
+    stem = _convolved(weights["stem"], _unshuffled(jnp.moveaxis(inputs, 0, -1)), 2, "VALID")
+    clues = _clues(shrunk(inset(planes, 1), 2), directions)
+    features = [materialize(stem + _dense(weights["clues"], jnp.moveaxis(clues, 0, -1)))]
     for level in range(1, len(WIDTHS)):
         halved = _dense(weights[f"down{level}"], _unshuffled(features[-1]))
         features.append(_block(weights, f"encode{level}", halved, padding))
     return features
+
+
+def _limited(inputs: Array) -> Array:
+    """The soft limit lets faint fringes count beside strong edges."""
+    return inputs / (1 + 0.5 * jnp.abs(inputs))
+
+
+def _clues(cells: Array, directions: Directions) -> Array:
+    """What the first layer cannot form by itself, at half size. Fringes follow these shapes.
+
+    They are green's slope along each direction, its curvature along the last, and the squares of the
+    channels, which are close to the linear light that a lens spreads.
+    """
+    height, width = cells.shape[-2:]
+
+    def at(down: int, right: int) -> Array:
+        return cells[1, :, 1 + down : height - 1 + down, 1 + right : width - 1 + right]
+
+    down, right = directions.swapaxes(0, 1)
+    slopes = down * (at(1, 0) - at(-1, 0))[None] + right * (at(0, 1) - at(0, -1))[None]
+    curvature = (
+        down[2] ** 2 * (at(1, 0) + at(-1, 0) - 2 * at(0, 0))
+        + right[2] ** 2 * (at(0, 1) + at(0, -1) - 2 * at(0, 0))
+        + down[2] * right[2] * (at(1, 1) + at(-1, -1) - at(1, -1) - at(-1, 1)) / 2
+    )
+    light = inset(cells, 1) ** 2
+    parts = (
+        _limited(5 * slopes),
+        _limited(5 * curvature[None]),
+        3 * light[1:2] - 1,
+        4 * (light[::2] - light[1:2]),
+    )
+    return materialize(jnp.concatenate(materialize(parts)))
 
 
 def pooled(weights: Weights, features: Features, hints: Float[Array, " hints"]) -> Float[Array, " context"]:
@@ -67,19 +104,21 @@ def decode(
     x = _block(weights, f"decode{len(skips)}", x, padding, context, side=1)
     for level, skip in reversed(list(enumerate(skips))):
         x = _shuffled(_dense(weights[f"up{level}"], x))
-        x = _block(weights, f"decode{level}", x + _middle(skip, x), padding, context)
+        x = _block(weights, f"decode{level}", x + _middle(skip, x)[..., : WIDTHS[level]], padding, context)
     return _change(_shuffled(_convolved(weights["head"], x, 3, padding)), images)
 
 
 def _change(outputs: Float[Array, "n rows cols 4"], images: Images) -> Changes:
     """Three outputs are added, and the fourth scales the pixel's own color, which keeps its finest detail."""
-    red, green, blue = jnp.moveaxis(clamp(_middle(images, outputs), 0.0, 1.0), -1, 0)
-    luma = luma_of_planes(red, green, blue)
-    outputs = jnp.moveaxis(outputs, -1, 0)
-    return jnp.stack(
-        [0.05 * outputs[i] + 0.3 * outputs[3] * (luma - plane) for i, plane in enumerate((red, green, blue))],
-        -1,
+    planes = clamp(jnp.moveaxis(_middle(images, outputs), -1, 0), 0.0, 1.0)
+    luma = luma_of_planes(*planes)
+    *added, graying = jnp.moveaxis(outputs, -1, 0)
+    # The same stray light changes a dark value more than a bright one.
+    changes = (
+        0.03 * own / (plane + 0.2) + 0.3 * graying * (luma - plane)
+        for own, plane in zip(added, planes, strict=True)
     )
+    return jnp.stack(list(changes), -1)
 
 
 @functools.cache
@@ -131,11 +170,8 @@ def _shuffled(x: Array) -> Array:
 def _unshuffled(x: Array) -> Array:
     """Gather two by two pixels into one. XLA's strided convolutions are slower than this."""
     count, height, width, _ = x.shape
-    return (
-        x.reshape(count, height // 2, 2, width // 2, -1)
-        .swapaxes(2, 3)
-        .reshape(count, height // 2, width // 2, -1)
-    )
+    rows = x.reshape(count, height // 2, 2, width // 2, -1)
+    return rows.swapaxes(2, 3).reshape(count, height // 2, width // 2, -1)
 
 
 def _middle(x: Array, like: Array) -> Array:

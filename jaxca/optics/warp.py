@@ -33,13 +33,18 @@ def _spline_weights() -> np.ndarray:
 _WEIGHTS = _spline_weights().tolist()
 
 
-def shift_grid(profile: Profile, shape: Shape, scale: int) -> Any:
-    """The shifts at every `GRID`th pixel of a frame shrunk by `scale`: red's and blue's down, then right."""
+def grid_nodes(shape: Shape, scale: int) -> tuple[np.ndarray, np.ndarray]:
+    """Where every `GRID`th row and column of a frame shrunk by `scale` lies in the whole frame."""
     rows, cols = (
         (GRID * np.arange(math.ceil(side / scale / GRID) + 1, dtype=np.float32) + 0.5) * scale - 0.5
         for side in shape
     )
-    rows, cols = rows[:, None], cols[None]
+    return rows[:, None], cols[None]
+
+
+def shift_grid(profile: Profile, shape: Shape, scale: int) -> Any:
+    """The shifts at the `grid_nodes`, in the shrunk frame's pixels: red's and blue's down, then right."""
+    rows, cols = grid_nodes(shape, scale)
     down = shifts_at(profile, rows, cols, shape)[:, 0]
     # The two passes of `moved` are one interpolation if each row is shifted for the row that will read it.
     right = [shifts_at(profile, rows - down[channel], cols, shape, channel)[1] for channel in (0, 1)]

@@ -21,9 +21,11 @@ def test_the_weights_are_small_and_name_their_finished_recipe():
 
 def test_a_tile_gets_what_the_middle_of_a_training_patch_gets():
     weights, context = network.shipped(), np.linspace(-0.5, 0.5, network.CONTEXT, dtype="f4")
+    directions = np.float32([0.3, -0.2, -0.5, 0.1, 0.6, 0.4]).reshape(3, 2, 1, 1, 1)
 
     def change(images, padding):
-        return network.decode(weights, images, network.encode(weights, images, padding), context, padding)
+        features = network.encode(weights, images, directions, padding)
+        return network.decode(weights, images, features, context, padding)
 
     patch = np.float32(recorded(leaves(0, (128, 128)))[None] / 255)
     padded, cut = (

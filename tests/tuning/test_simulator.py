@@ -3,11 +3,12 @@
 import numpy as np
 import pytest
 from numpy.testing import assert_allclose, assert_array_equal
-from pairs import make_group
+from pairs import Group, make_group
 from profiles import _shift_and_blur
 from scipy import fft
 from simulator import camera, lens, shots
 from simulator.subjects import Layer, Library
+from training import augmented
 
 SIDE = 64
 ROWS, COLS = (np.indices((SIDE, SIDE)) + SIDE // 2) % SIDE - SIDE // 2
@@ -54,6 +55,16 @@ def test_a_sharp_layer_hides_the_blur_behind_it():
     )
     assert abs(light[:, 0, -3]).max() < 1e-3
     assert 0.5 < light[1, 0, 3] < 0.9
+
+
+def test_a_crops_directions_turn_with_it():
+    slope = np.float32([0.6, -0.2])
+    ramp = np.tensordot(slope, np.indices((128, 128)), 1)[None, ..., None].repeat(16, axis=0)
+    group = augmented(Group(ramp, ramp, np.tile(slope, (16, 3, 1)), None, "fast"), np.random.default_rng(0))
+    # The median passes over the seam that rolling leaves.
+    slopes = np.median(np.gradient(group.seen[..., 0], axis=(1, 2)), axis=(2, 3)).T
+    assert len(np.unique(slopes.round(2), axis=0)) > 4
+    assert_allclose(group.directions[:, 0], slopes, atol=1e-5)
 
 
 def test_pairs_follow_from_their_seed_and_a_clean_one_is_its_own_truth():

@@ -17,7 +17,7 @@ from jaxca.auto.measuring.scales import Scale, significance_over_no_shift
 from jaxca.optics.profile import Profile, check_profile, half_diagonal
 from jaxca.runtime.threads import in_parallel
 
-_INVISIBLE_SHIFT = 0.04  # Pixels. Undoing less is not importance compressing a file again.
+_INVISIBLE_SHIFT = 0.04  # Pixels. Undoing less is not worth compressing a file again.
 
 
 class Sample(NamedTuple):
@@ -39,7 +39,7 @@ def measure_lens(sample: Sample, shape: tuple[int, int], evidence_scale: float =
     if not edges:
         return Measurement(check_profile(Profile(frame=shape)), {})
     geometry, shift = _shifts([Scale(patches, unit) for patches in reversed(edges)], shape, evidence_scale)
-    fits = partial(measure_blur, edges), partial(_glow, sample.highlights)
+    fits = partial(measure_blur, edges), partial(measure_glow, sample.highlights)
     (blurred, blur_beliefs), (glow, glow_width, glow_belief) = in_parallel(
         lambda fit: fit(geometry, evidence_scale), fits
     )
@@ -78,9 +78,10 @@ def _shifts(scales: Sequence[Scale], shape: tuple[int, int], evidence_scale: flo
     return profile if is_visible else Profile(frame=whole.frame), clearest
 
 
-def _glow(
+def measure_glow(
     highlights: Sequence[Patches], geometry: Profile, evidence_scale: float
 ) -> tuple[np.ndarray, float, Belief]:
+    """Red's and blue's glow, its width in half diagonals, and the belief in it."""
     amount, width, belief = np.zeros(2), 0.0, Belief.none()
     fit = None
     for patches in highlights:
