@@ -1,6 +1,7 @@
 """A batch as one of a cluster's workers sees it."""
 
 import hashlib
+import math
 import os
 import pickle
 import threading
@@ -37,7 +38,7 @@ def run(briefing: Briefing, job: Job) -> Record:
         task, rules = _start(briefing)
 
     @contextmanager
-    def turn() -> Iterator[Task]:
+    def turn(pixels: float = math.inf) -> Iterator[Task]:
         with _PROCESSOR:
             yield task
 

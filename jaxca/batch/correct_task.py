@@ -4,7 +4,7 @@ import os
 from collections.abc import Callable, Sequence
 from dataclasses import dataclass, replace
 from pathlib import Path
-from typing import Any
+from typing import Any, ClassVar
 
 import numpy as np
 
@@ -30,6 +30,9 @@ _DARK_MASK = 0.4  # Painted in a color, in black on nothing, or with 1 for white
 
 @dataclass(frozen=True)
 class CorrectTask(Task):
+    # Measuring keeps only one core busy, so another photograph's tiles run meanwhile, as memory allows.
+    max_paired_pixels: ClassVar[int] = 27_000_000
+
     settings: Settings
     demosaic: str = "joint"
     pool: bool = False

@@ -2,6 +2,7 @@
 
 import contextlib
 import ctypes
+import math
 import sys
 import threading
 from collections import deque
@@ -56,12 +57,13 @@ class LocalBatch:
         self._pool = ThreadPoolExecutor(self._width, thread_name_prefix="jaxca-file")
         self._running: dict[Future[Record], Job] = {}
         self._unreported: deque[tuple[Job, Record]] = deque()
-        self._processor = threading.Lock()
+        # The processor has two places. Only the thread at the head of the queue may take any.
+        self._queue, self._places = threading.Lock(), threading.Semaphore(2)
         self._task: Task | None = None
 
     def __enter__(self) -> "LocalBatch":
         try:
-            with self._processor:
+            with self._queue:
                 self._submit()
                 self._task = self._make_task()
         except BaseException:
@@ -93,11 +95,17 @@ class LocalBatch:
             self._running[self._pool.submit(run_job, job, self._rules, self._turn)] = job
 
     @contextlib.contextmanager
-    def _turn(self) -> Iterator[Task]:
-        with self._processor:
-            if self._task is None:
+    def _turn(self, pixels: float = math.inf) -> Iterator[Task]:
+        with self._queue:
+            places = 1 if (task := self._task) and pixels <= task.max_paired_pixels else 2
+            for _ in range(places):
+                self._places.acquire()
+        try:
+            if (task := self._task) is None:
                 raise InterruptedError("The batch was stopped.")
-            yield self._task
+            yield task
+        finally:
+            self._places.release(places)
 
     def _stop(self) -> None:
         """Start no other file, and give those under way a moment to finish. A thread cannot be stopped."""

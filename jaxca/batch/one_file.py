@@ -1,6 +1,7 @@
 """One file's way through a batch: skip, copy, or read, process and write."""
 
 import hashlib
+import math
 import os
 import time
 from collections.abc import Callable
@@ -8,7 +9,7 @@ from contextlib import AbstractContextManager
 from dataclasses import dataclass, field, replace
 from functools import partial
 from pathlib import Path
-from typing import Any
+from typing import Any, Protocol
 
 from jaxca.atomic import write_atomically
 from jaxca.batch.photo_task import Outcome, Task
@@ -18,8 +19,12 @@ from jaxca.io import formats, images, verification
 from jaxca.io.mark import marks, with_mark
 from jaxca.io.photo import Photo, is_gray, origin_of
 
-# Waits for the processor and lends the task. Reading comes before it and writing after, so both overlap it.
-Turn = Callable[[], AbstractContextManager[Task]]
+
+class Turn(Protocol):
+    """Waits for the processor and lends the task. Other files are read and written meanwhile."""
+
+    def __call__(self, pixels: float = math.inf) -> AbstractContextManager[Task]:
+        """`pixels` is the photograph's size, if that tells how much memory the work will take."""
 
 
 @dataclass(frozen=True)
@@ -188,7 +193,7 @@ def _read_and_process(job: Job, rules: Rules, turn: Turn, converting: bool, held
     repeated = rules.command in marks(photo.xmp)
     if repeated and is_in_place(job):
         raise FileError("another run has just replaced it. Run one command at a time on the same files.")
-    with turn() as task:
+    with turn(math.prod(photo.pixels.shape[:2])) as task:
         if reason := _reason_to_leave(photo, converting):
             return Outcome(photo, changed=False, summary=reason)
         outcome = task.for_job(job).process(replace(photo, encoding=rules.encoding or photo.encoding))

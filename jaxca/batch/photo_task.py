@@ -4,7 +4,7 @@ from abc import ABC, abstractmethod
 from collections.abc import Mapping, Sequence
 from pathlib import Path
 from types import MappingProxyType
-from typing import Any, NamedTuple
+from typing import Any, ClassVar, NamedTuple
 
 from jaxca.batch.plan import Job
 from jaxca.host.reading import read
@@ -21,7 +21,10 @@ class Outcome(NamedTuple):
 
 
 class Task(ABC):
-    """Must be picklable, to reach a cluster's workers. It is given one photograph at a time."""
+    """Must be picklable, to reach a cluster's workers."""
+
+    # Two photographs of up to so many pixels are processed at once. A larger one is processed alone.
+    max_paired_pixels: ClassVar[int] = 0
 
     def for_batch(self, jobs: Sequence[Job], rules: Any) -> "Task":
         """The task once it has seen all the jobs. This is called once, before any file is written."""

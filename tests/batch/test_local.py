@@ -1,5 +1,6 @@
 import threading
 
+import pytest
 from helpers.commands import Invert, make_photos
 
 from jaxca.batch import one_file
@@ -36,3 +37,24 @@ def test_reading_overlaps_setting_up_and_stays_a_few_files_ahead(tmp_path, monke
     with LocalBatch(jobs, Rules("invert"), make_task) as batch:
         assert sorted(one for one, record in batch if record.status == "written") == sorted(jobs)
     assert 1 < max(in_memory) <= 3
+
+
+@pytest.mark.parametrize(("limit", "most"), [(0, 1), (10**6, 2)])
+def test_only_small_photographs_are_processed_two_at_a_time(tmp_path, limit, most):
+    jobs = plan([str(make_photos(tmp_path / "in", *(f"{n}.png" for n in range(6))))], str(tmp_path / "out"))
+    company, under_way, counts = threading.Barrier(most, timeout=60), [], []
+
+    class Counting(Invert):
+        max_paired_pixels = limit
+
+        def process(self, photo):
+            under_way.append(None)
+            company.wait()
+            counts.append(len(under_way))
+            outcome = super().process(photo)
+            under_way.pop()
+            return outcome
+
+    with LocalBatch(jobs, Rules("invert"), lambda: Counting(pause=0.02)) as batch:
+        assert [record.status for _, record in batch] == ["written"] * 6
+    assert max(counts) == most
