@@ -24,7 +24,7 @@ _SOME_ZONES, _ALL_ZONES = 0.75, 0.95
 _PATCHES = (160, 48, 48)  # At full size, at half, and at a quarter.
 _WIDE, _NEARLY_WIDEST = 1.5, 0.8 * defocus.MAX_RADIUS  # Radii, in the patches' own pixels.
 _SMOOTHINGS = (0.0, 0.8, 1.3, 2.0, 3.0)  # In pixels.
-_LIKE_MISFITS = 0.2  # Two accounts whose logarithms of the misfit differ by less are both importance trying.
+_LIKE_MISFITS = 0.2  # Two accounts whose logarithms of the misfit differ by less are both worth trying.
 
 
 class BlurFit(NamedTuple):

@@ -62,7 +62,7 @@ def per_zone(zones: np.ndarray, values: np.ndarray) -> np.ndarray:
 
 
 def edge_scores(green: np.ndarray) -> np.ndarray:
-    """For each core of a frame, how much its edges are importance measuring."""
+    """For each core of a frame, how much its edges are worth measuring."""
     step = 2 if green.size < 1 << 20 else 4
     here, below, beside = (
         green[r::step, c::step].astype(np.float32) for r, c in ((0, 0), (step // 2, 0), (0, step // 2))
