@@ -21,7 +21,7 @@ from jaxca.runtime.kernels import ONE_THREAD, Kernel
 
 # A step corrects only so many crops of a group. The others add to the context, which costs far less.
 _CORRECTED_CROPS = 3
-_RATE = 0.0025
+_RATE, _WARMUP_STEPS = 0.0025, 380
 _TO_XYZ = np.float32(
     [[0.434, 0.376, 0.190], [0.2126, 0.7152, 0.0722], [0.0177, 0.1095, 0.8728]]
 )  # White is 1.
@@ -61,7 +61,7 @@ def initial_weights(rng: np.random.Generator) -> Weights:
 
 def optimizer_for(steps: int) -> optax.GradientTransformation:
     """Muon for the matrices, which learns several times faster than Adam here, and Adam for the biases."""
-    warmup, decay = steps // 100 + 20, steps * 3 // 4
+    warmup, decay = min(_WARMUP_STEPS, steps // 4), steps * 3 // 4
     rate = optax.join_schedules(
         [optax.linear_schedule(0, _RATE, warmup), optax.linear_schedule(_RATE, 0.01 * _RATE, decay)],
         [steps - decay],

@@ -13,7 +13,8 @@ from jaxca.runtime.frames import squares_of
 from jaxca.runtime.kernels import KEEP_BARRIERS, OWN_CONVOLUTIONS, Kernel, array_module
 from jaxca.runtime.stage import GRID, Reads, Runner, Stage
 
-_MAX_ZONES = 4  # On a side of the frame. Each gives one patch, so a caption or a mat cannot take them all.
+# On a side of the frame. Each gives one patch, so a caption or a mat cannot take them all.
+_ZONES, _FEW_ZONES = 4, 2
 # Deviations of all channels, and of color alone. Below the first of a pair there is nothing to correct.
 _FAINT_EDGE, _FAINT_COLOR = (0.015, 0.03), (0.002, 0.006)
 _FLOOR = 0.041  # The change per unit of edge that the network proposes for clean pictures, at most.
@@ -96,8 +97,8 @@ def _cells_to_look_at(variance: Any, purple: Any) -> tuple[Any, Any]:
     Fringes may show only on what is out of focus, and an editor may have cleaned the plainest edges.
     """
     xp = array_module(variance)
-    # Small frames need fewer patches, and each count of them is compiled anew.
-    zones = next((n for n in (1, 2) if n * network.PATCH >= max(variance.shape) * GRID), _MAX_ZONES)
+    # A small frame needs fewer patches. There are only two counts, because each is compiled anew.
+    zones = _FEW_ZONES if max(variance.shape) * GRID <= _FEW_ZONES * network.PATCH else _ZONES
     suspicion = variance * purple
     suspects = _best_cells(suspicion, 2 * zones)
     chosen = xp.argsort(-suspicion[suspects], stable=True)[: zones**2 // 2]
