@@ -1,9 +1,7 @@
 """Run a batch on this machine, with reading, computing and writing overlapped."""
 
 import contextlib
-import ctypes
 import math
-import sys
 import threading
 from collections import deque
 from collections.abc import Callable, Iterator, Sequence
@@ -17,8 +15,6 @@ from jaxca.batch.plan import Job
 from jaxca.runtime.cache import enable_disk_cache
 from jaxca.runtime.cores import usable_cores
 
-_M_TRIM_THRESHOLD, _M_MMAP_THRESHOLD, _M_ARENA_MAX = -1, -3, -8  # From malloc.h.
-
 
 def start_jax(device: str | None) -> None:
     """Prepare a process that is going to compute."""
@@ -27,20 +23,6 @@ def start_jax(device: str | None) -> None:
 
         use_device(device)
     enable_disk_cache()
-
-
-def pool_memory() -> None:
-    """Make glibc's threads share their heaps. For commands only: it lasts as long as the process.
-
-    With a heap each, what one thread frees is of no use to the next, and the peak creeps up with the files.
-    """
-    if sys.platform == "linux":
-        with contextlib.suppress(AttributeError):  # Other C libraries have no such setting, and need none.
-            mallopt = ctypes.CDLL(None).mallopt
-            mallopt(_M_ARENA_MAX, max(1, usable_cores() // 4))
-            # A tile's scratch memory would otherwise go back to the system, and fault in again for the next.
-            mallopt(_M_MMAP_THRESHOLD, 16 << 20)
-            mallopt(_M_TRIM_THRESHOLD, 96 << 20)
 
 
 class LocalBatch:

@@ -150,11 +150,12 @@ def _run(
     ] = None,
 ) -> None:
     from jaxca.atomic import remove_partials
-    from jaxca.batch.local import LocalBatch, pool_memory, start_jax
+    from jaxca.batch.local import LocalBatch, start_jax
     from jaxca.batch.one_file import Rules
     from jaxca.batch.plan import plan, selected
     from jaxca.cli.report import Report
     from jaxca.io import formats
+    from jaxca.runtime.heap import pool_memory
 
     tasks = []
 

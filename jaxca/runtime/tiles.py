@@ -18,6 +18,7 @@ from jaxca.dtypes import white_level, working_dtype
 from jaxca.planes import Stack, clamp, materialize, trim
 from jaxca.runtime.devices import aligned_array, local_devices
 from jaxca.runtime.frames import Frame, Pixels, fill_window, read_window
+from jaxca.runtime.heap import release_free_memory
 from jaxca.runtime.kernels import ONE_THREAD, Kernel
 from jaxca.runtime.stage import Stage
 from jaxca.runtime.threads import in_parallel
@@ -25,6 +26,7 @@ from jaxca.runtime.threads import in_parallel
 _ACCELERATOR_TILE = (1024, 2048)
 # Only the half of a huge frame is larger. Half precision rounds its change by a tenth of an 8-bit level.
 _MAX_FLOAT32_PIXELS = 16_000_000
+_HUGE_PIXELS = 24_500_000  # From here on, the scratch memory that earlier stages left matters to the peak.
 
 Corner = Sequence[int]
 Encodings = tuple[str | None, ...]  # For each frame. None stands for planes, and a name for `Pixels`.
@@ -45,6 +47,8 @@ def run_in_tiles(stage: Stage, values: Any, *frames: Frame, threads: int | None 
         *example, own_values = jax.device_put((*_arguments(stage, frames, corners[0]), values), device)
         compiled: Any = _run_tile.executable(*example, own_values, stage=stage, encodings=encodings)
         launchers.append((compiled, own_values))
+    if math.prod(first.shape[1:]) > _HUGE_PIXELS:
+        release_free_memory()
     target = _target_for(stage, first, compiled.out_info.shape[0])
 
     def run(index: int) -> None:

@@ -11,6 +11,7 @@ SIDE = 48  # With the margin that shifts and filters use up.
 MARGIN = (SIDE - CORE) // 2
 BRIGHT = 0.6  # The least that green and blue both reach in a highlight.
 ZONES = 8  # On a side of the frame.
+_BAND_ROWS = 32 * CORE  # Scored at once. A whole large frame would need several copies of itself.
 _NEIGHBORHOOD = 6  # Cores on a side of the neighborhood against which a core's edges are ranked.
 
 
@@ -64,12 +65,8 @@ def per_zone(zones: np.ndarray, values: np.ndarray) -> np.ndarray:
 def edge_scores(green: np.ndarray) -> np.ndarray:
     """For each core of a frame, how much its edges are worth measuring."""
     step = 2 if green.size < 1 << 20 else 4
-    here, below, beside = (
-        green[r::step, c::step].astype(np.float32) for r, c in ((0, 0), (step // 2, 0), (0, step // 2))
-    )
-    height, width = below.shape[0], beside.shape[1]
-    here = here[:height, :width]
-    energy = per_cell((here - below[:, :width]) ** 2 + (here - beside[:height]) ** 2, CORE // step, np.add)
+    tops = range(0, len(green), _BAND_ROWS)
+    energy = np.concatenate([_edge_energy(green[top : top + _BAND_ROWS], step) for top in tops])
     if not energy.size:
         return energy
     # Ranking against the neighborhood spreads the sample over the frame, as far as there are edges.
@@ -79,6 +76,16 @@ def edge_scores(green: np.ndarray) -> np.ndarray:
         .repeat(_NEIGHBORHOOD, 1)[: len(energy), : energy.shape[1]]
     )
     return energy / (around + 0.3 * around.mean() + 1e-12) ** 0.7
+
+
+def _edge_energy(green: np.ndarray, step: int) -> np.ndarray:
+    """For each core, the sum of the squared differences at every `step`th pixel."""
+    here, below, beside = (
+        green[r::step, c::step].astype(np.float32) for r, c in ((0, 0), (step // 2, 0), (0, step // 2))
+    )
+    height, width = below.shape[0], beside.shape[1]
+    here = here[:height, :width]
+    return per_cell((here - below[:, :width]) ** 2 + (here - beside[:height]) ** 2, CORE // step, np.add)
 
 
 def highlight_scores(image: np.ndarray) -> np.ndarray:

@@ -1,0 +1,30 @@
+"""Keeps glibc's heaps from holding on to memory that is free. Other C libraries need none of this."""
+
+import contextlib
+import ctypes
+import sys
+
+from jaxca.runtime.cores import usable_cores
+
+_M_TRIM_THRESHOLD, _M_MMAP_THRESHOLD, _M_ARENA_MAX = -1, -3, -8  # From malloc.h.
+
+
+def pool_memory() -> None:
+    """Make glibc's threads share their heaps. For commands only: it lasts as long as the process.
+
+    With a heap each, what one thread frees is of no use to the next, and the peak creeps up with the files.
+    """
+    if sys.platform == "linux":
+        with contextlib.suppress(AttributeError):
+            mallopt = ctypes.CDLL(None).mallopt
+            mallopt(_M_ARENA_MAX, max(1, usable_cores() // 4))
+            # A tile's scratch memory would otherwise go back to the system, and fault in again for the next.
+            mallopt(_M_MMAP_THRESHOLD, 24 << 20)
+            mallopt(_M_TRIM_THRESHOLD, 96 << 20)
+
+
+def release_free_memory() -> None:
+    """Give the system what the threads' heaps hold unused. It changes no setting, so a library may do it."""
+    if sys.platform == "linux":
+        with contextlib.suppress(AttributeError):
+            ctypes.CDLL(None).malloc_trim(0)
