@@ -15,6 +15,7 @@ from jaxca.runtime.stage import GRID, Reads, Runner, Stage
 
 # On a side of the frame. Each gives one patch, so a caption or a mat cannot take them all.
 _ZONES, _FEW_ZONES = 4, 2
+_SECOND_BEST = 0.1  # How much the other edges of a zone count beside its strongest.
 # Deviations of all channels, and of color alone. Below the first of a pair there is nothing to correct.
 _FAINT_EDGE, _FAINT_COLOR = (0.015, 0.03), (0.002, 0.006)
 _FLOOR = 0.041  # The change per unit of edge that the network proposes for clean pictures, at most.
@@ -37,7 +38,8 @@ def gather_evidence(run: Runner, image: Any, sizes: Any, directions: Any) -> Evi
     variance = means[3] - (means[:3] ** 2).mean(axis=0)
     color_variance = means[4] - ((means[:3:2] - means[1:2]) ** 2).sum(axis=0)
     presence = _near(variance, *_FAINT_EDGE) * _near(color_variance, *_FAINT_COLOR)
-    rows, cols = _cells_to_look_at(variance, means[5])
+    # An edge without any color says nothing about the lens: an editor drew it, or took its color out.
+    rows, cols = _cells_to_look_at(variance * presence[0], means[5])
     corners = xp.stack([rows, cols], axis=-1) * GRID - (network.PATCH - GRID) // 2
     corners = xp.minimum(corners, np.subtract(image.shape[1:], network.PATCH)[None]).clip(min=0)
     context, change = _look(
@@ -99,13 +101,19 @@ def _cells_to_look_at(variance: Any, purple: Any) -> tuple[Any, Any]:
     xp = array_module(variance)
     # A small frame needs fewer patches. There are only two counts, because each is compiled anew.
     zones = _FEW_ZONES if max(variance.shape) * GRID <= _FEW_ZONES * network.PATCH else _ZONES
+
+    # Each quarter of a zone offers a cell. An empty zone gives its turn to the second best of another.
+    rows, cols = _best_cells(variance, 2 * zones)
+    offers = variance[rows, cols].reshape(zones, 2, zones, 2)
+    offers = xp.where(offers == offers.max(axis=(1, 3), keepdims=True), offers, _SECOND_BEST * offers)
+    strongest = xp.argsort(-offers.ravel(), stable=True)[: zones**2]
+
     suspicion = variance * purple
-    suspects = _best_cells(suspicion, 2 * zones)
-    chosen = xp.argsort(-suspicion[suspects], stable=True)[: zones**2 // 2]
-    rows, cols = (
-        xp.concatenate([a, b[chosen]]) for a, b in zip(_best_cells(variance, zones), suspects, strict=True)
+    purple_rows, purple_cols = _best_cells(suspicion, 2 * zones)
+    suspects = xp.argsort(-suspicion[purple_rows, purple_cols], stable=True)[: zones**2 // 2]
+    return xp.append(rows[strongest], purple_rows[suspects]), xp.append(
+        cols[strongest], purple_cols[suspects]
     )
-    return rows, cols
 
 
 def _best_cells(scores: Any, zones: int) -> tuple[Any, Any]:
