@@ -20,7 +20,8 @@ from jaxca.runtime.frames import Pixels
 from jaxca.runtime.whole_frames import run_whole
 
 CROPS = 8  # From each photograph. The network pools its context over them.
-_HALF_SIZE_CHANCE = 0.22
+# A large frame is corrected at half size. Its pixels are finer, which enlarges every aberration.
+_HALF_SIZE_CHANCE, _LARGE_FRAME_ZOOM = 0.3, 1.3
 _CROPPED_CHANCE = 0.12  # In a cropped photograph, the lens's axis is not in the middle.
 # A glow can go unnoticed, and a stored profile can claim one for a frame that has none.
 _MISSED_GLOW_CHANCE, _FALSE_GLOW_CHANCE = 0.12, 0.07
@@ -38,7 +39,8 @@ class Group(NamedTuple):
 
 
 def make_group(rng: np.random.Generator, library: Library) -> Group:
-    setup, level = draw_setup(rng), int(rng.random() < _HALF_SIZE_CHANCE)
+    level = int(rng.random() < _HALF_SIZE_CHANCE)
+    setup = draw_setup(rng, _LARGE_FRAME_ZOOM**level)
     crops = [shoot(rng, setup, library, PATCH << level) for _ in range(CROPS)]
     shape = ((PATCH << level) + 2 * _MARGIN,) * 2
     profiles = draw_profiles(rng, setup, crops, shape)
