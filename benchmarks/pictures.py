@@ -43,6 +43,7 @@ CAMERA = camera.draw_camera(np.random.default_rng(1))._replace(
     headroom=1,
     contrast=0,
     black=np.zeros(3),
+    white=np.ones(3),
     saturation=1,
     sharpening=0,
     color_smoothing=0,

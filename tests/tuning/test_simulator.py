@@ -40,7 +40,7 @@ def test_coma_moves_the_centroid_by_a_third_of_its_length():
 @pytest.mark.parametrize("seed", range(5))
 def test_a_camera_records_gray_as_gray_through_any_lens(seed):
     rng = np.random.default_rng(seed)
-    body = camera.draw_camera(rng)._replace(black=np.zeros(3), grain=0, noise=0)
+    body = camera.draw_camera(rng)._replace(black=np.zeros(3), white=np.ones(3), grain=0, noise=0)
     response = fft.rfft2(lens.kernels(lens.draw_lens(rng, "fast"), body.sensitivities, 0.7j, 3, SIDE))
     light = shots.image_layers([Layer(np.full((3, SIDE, SIDE), 0.2))], [response], body)
     assert np.ptp(camera.record(light, body, np.zeros((4, SIDE, SIDE), "f4"))) <= 1
