@@ -10,10 +10,10 @@ from jaxca.auto import defringe, realign
 from jaxca.auto.hints import direction_grid, fault_sizes
 from jaxca.auto.match_blur import MATCH_BLUR
 from jaxca.auto.plan import Step
-from jaxca.auto.protection import PROTECT
 from jaxca.auto.rescale import CARRY_UP, HALVE
 from jaxca.auto.sensitivity import SENSITIVITIES, Sensitivity
 from jaxca.auto.user_filter import FilterSettings
+from jaxca.filters.protection import PROTECT
 from jaxca.filters.stages import false_color_stage
 from jaxca.optics import warp
 from jaxca.optics.profile import Profile, Shape, half_diagonal, may_act

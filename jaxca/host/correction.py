@@ -8,11 +8,11 @@ from typing import Any, NamedTuple
 
 import numpy as np
 
-from jaxca.auto.protection import PROTECT, hues_of
 from jaxca.auto.sensitivity import SENSITIVITIES
 from jaxca.checks import check_encoding, with_extremes_kept
 from jaxca.filters.params import PAPER_RADII, Params, Radii, check_radii
 from jaxca.filters.preset import Preset, as_preset
+from jaxca.filters.protection import PROTECT, hues_of
 from jaxca.filters.stages import chung_stage, false_color_stage
 from jaxca.host.arrays import as_images, refuse_tracers, tamed
 from jaxca.host.findings import describe_correction, doubts, lens_figures
