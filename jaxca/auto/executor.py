@@ -95,11 +95,9 @@ def _defringed(job: Job, step: Step, image: Any) -> tuple[Any, Any]:
 
 def _filtered(job: Job, weight: Any, image: Any) -> Any:
     assert job.filter is not None
-    return (
-        job.run(false_color_stage(job.filter.radii), (job.filter.params, weight), image)
-        if may_act(weight)
-        else image
-    )
+    if not may_act(weight):
+        return image
+    return job.run(false_color_stage(job.filter.radii), (job.filter.params, weight), image)
 
 
 _LENS_STEPS: dict[str, Callable[[Job, Step, Any], Any]] = {

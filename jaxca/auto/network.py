@@ -20,9 +20,8 @@ from jaxca.planes import BINOMIAL, clamp, inset, materialize, shrunk, smoothed
 Weights = dict[str, Any]  # A matrix and a bias for each layer's name.
 Images = Float[Array, "n h w 3"]
 Changes = Float[Array, "n rows cols 3"]  # Without padding, they lack the margin.
-Directions = Float[
-    Array, "3 2 n _ _"
-]  # From `hints.directions`, for each image or each cell of two by two pixels.
+# From `hints.directions`, for each image or each cell of two by two pixels.
+Directions = Float[Array, "3 2 n _ _"]
 Features = list[Array]  # At a half of the size, a quarter, an eighth and a sixteenth.
 
 WIDTHS = (16, 32, 48, 64)

@@ -1,1 +1,1 @@
-"""The two published filters, with their operators, windows and parameters."""
+"""The two published filters, with their operators, windows and parameters; and the protection of hues."""

@@ -17,6 +17,8 @@ RADII = np.array([0.0, 0.7, 0.85, 1.0, 1.25, 1.5, 1.8, 2.1, 2.5, 3.0, 3.5, 4.1, 
 _BAND = (0.75, 2.3)  # The difference of these two Gaussians is what is compared.
 _MAX_SHIFT = 8  # In pixels. A larger shift leads out of the patch.
 _FLOOR = 0.09  # The gain in the logarithm of the misfit that a disc reaches in sharp photographs.
+# Misfits count as equal below this fraction of the energy, plus this one of the noise.
+_ENERGY_TOLERANCE, _NOISE_TOLERANCE = 0.002, 0.1
 _BLACK = 0.06  # Below this display-encoded level, the camera may have clipped a channel.
 _NOISE_VARIANCE = 2e-5  # Of a pixel at white, in the band that is compared.
 # The fraction of the zones that a disc improves. It counts from the first, and in full from the second.
@@ -96,7 +98,8 @@ def fit_blur(patches: Patches, geometry: Profile) -> list[BlurFit]:
         valid = valid.reshape(-1, CORE**2, 1).astype(np.float32)
         other = valid * (narrow - wide).reshape(valid.shape)
         green, product, energy = (greens**2 @ valid)[..., 0], (greens @ other)[..., 0], (other**2).sum(1)
-        costs = np.log((energy - product**2 / (green + 1e-12)).clip(0) + 0.002 * energy + 0.1 * noise)
+        misfits = (energy - product**2 / (green + 1e-12)).clip(0)
+        costs = np.log(misfits + _ENERGY_TOLERANCE * energy + _NOISE_TOLERANCE * noise)
         weights = ~is_crushed * green[:, :1] / (green[:, :1] + 4 * noise)
         gains = weights * (costs[:, :1] - costs)
         radius, belief = _best_disc(per_zone(patches.zones, gains), per_zone(patches.zones, weights[:, 0]))

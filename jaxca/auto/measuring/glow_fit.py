@@ -13,6 +13,7 @@ WIDTHS = (1.0, 1.5, 2.2, 3.3, 5.0, 7.5)  # Standard deviations that are tried, i
 _FLOOR = 0.03  # Of blue above green, with white at 1.
 _PATCH_SCATTER = 0.012  # How much one highlight's surroundings differ by chance, at least.
 _REACH = 4.0  # Of the ground that a halo is compared with, in its widths.
+_CHANCE_SCATTER = 0.3  # Of the variance among highlights. The rest comes from how far each is blown.
 _BLOOM = 1.5  # Beside a highlight, a purple ground is up to this many times as vivid.
 _DIM = 0.18**4  # The importance of a light so dim that the color beside it may well be real.
 
@@ -48,20 +49,17 @@ def fit_glow(patches: Patches, geometry: Profile) -> GlowFit:
     total, count = importance.sum(), importance.sum() ** 2 / (importance @ alike @ importance)
     typical = importance @ importance / total
     mean = importance @ excess / total
-    # Highlights also differ in how far they are blown, so only a part of their scatter is chance.
-    error = np.sqrt((0.3 * importance @ (excess - mean) ** 2 / total + _PATCH_SCATTER**2) / count)
+    error = np.sqrt((_CHANCE_SCATTER * importance @ (excess - mean) ** 2 / total + _PATCH_SCATTER**2) / count)
     amount = np.median(amounts[excess >= min(mean, excess.max()), :, best], axis=0).clip(0)
-    return GlowFit(
-        amount, WIDTHS[best], Belief(max(mean, np.float64(0)) * typical / (typical + _DIM), error, _FLOOR)
-    )
+    size = mean.clip(0) * typical / (typical + _DIM)
+    return GlowFit(amount, WIDTHS[best], Belief(np.float64(size), error, _FLOOR))
 
 
 def _aligned(patches: Patches, geometry: Profile) -> np.ndarray:
     """A shift of blue is violet on one side of a light, and must not pass for a halo."""
     shifts = np.insert(patches.shifts(geometry), 1, 0, axis=0)
-    rows, cols = gaussian_matrix(
-        (shifts.transpose(1, 2, 0)[..., None] + np.arange(SIDE)).clip(0, SIDE - 1), 0.5
-    )
+    places = (shifts.transpose(1, 2, 0)[..., None] + np.arange(SIDE)).clip(0, SIDE - 1)
+    rows, cols = gaussian_matrix(places, 0.5)
     return rows @ patches.pixels @ cols.mT
 
 

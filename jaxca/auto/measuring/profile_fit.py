@@ -59,13 +59,10 @@ def _shifts(scales: Sequence[Scale], shape: tuple[int, int], evidence_scale: flo
     # Refining trusts the patches that fit the radial model, and would hide those that call for a field.
     if not field.weight.any():
         fit.refine()
-    field = field._replace(
-        evidence_scale=evidence_scale
-    )  # It scales the estimate, and never chooses another.
+    # The sensitivity comes in only now, so that it scales the estimate and never chooses another.
+    field, shift = (belief._replace(evidence_scale=evidence_scale) for belief in (field, fit.belief))
     whole = fit.profile
-    shift = fit.belief._replace(evidence_scale=evidence_scale).at_most(
-        significance_over_no_shift(scales, whole)
-    )
+    shift = shift.at_most(significance_over_no_shift(scales, whole))
     profile = replace(
         whole, lateral=whole.lateral * shift.weight[:, None], offset=whole.offset * shift.weight[:, None]
     )
@@ -87,11 +84,8 @@ def measure_glow(
     for patches in highlights:
         fit = fit_glow(patches, geometry)
         if patches is highlights[0] or fit.belief.size > belief.size:
-            amount, width, belief = (
-                fit.amount,
-                fit.width / patches.unit,
-                fit.belief._replace(evidence_scale=evidence_scale),
-            )
+            amount, width = fit.amount, fit.width / patches.unit
+            belief = fit.belief._replace(evidence_scale=evidence_scale)
         # Among the widest halos, the patch may hold no ground beyond the halo to compare with.
         if fit.width < WIDTHS[-2]:
             break

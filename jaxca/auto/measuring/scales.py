@@ -12,6 +12,10 @@ from jaxca.runtime.threads import in_parallel
 
 SAMPLES_PER_PATCH = 5  # The weights count each patch as one sample, so priors must be divided by this.
 _WIDEST = 4.5  # The smoothing that a patch can hold, in its own pixels.
+# How far the profile may move before a scale is read again, in a rough fit and in a fine one.
+_ROUGH_SHIFT_DRIFT, _SHIFT_DRIFT = 0.6, 0.15  # In pixels.
+_ROUGH_SMOOTHING_DRIFT, _SMOOTHING_DRIFT = 0.2, 0.08  # As a fraction of the smoothing.
+_GAIN_TOLERANCE = 0.002  # Misfits below this fraction of the energy count as equal.
 
 
 class Edges(NamedTuple):
@@ -45,9 +49,8 @@ class Scale:
     def _equations(self, profile: Profile, *, rough: bool) -> tuple[Equations, np.ndarray]:
         """The equations, and how far the profile has moved their three unknowns since they were read."""
         patches, smoothing = self.patches, float(profile.color_smoothing) * self.patches.unit
-        if self._bands is None or abs(self._bands.smoothing - smoothing) > (
-            0.2 if rough else 0.08
-        ) * np.hypot(smoothing, 1):
+        drift = (_ROUGH_SMOOTHING_DRIFT if rough else _SMOOTHING_DRIFT) * np.hypot(smoothing, 1)
+        if self._bands is None or abs(self._bands.smoothing - smoothing) > drift:
             self._bands, self._read = Bands(patches, smoothing, self._recorded), None
         # A channel's core shows what green has at the other end of the shift.
         sources = patches.centers.T - patches.shifts(profile)
@@ -59,7 +62,8 @@ class Scale:
             )
 
         shifts = shifts_near(0, 0)
-        if self._read is None or abs(shifts - self._read[0]).max() > (0.6 if rough else 0.15):
+        drift = _ROUGH_SHIFT_DRIFT if rough else _SHIFT_DRIFT
+        if self._read is None or abs(shifts - self._read[0]).max() > drift:
             stretches = np.stack([shifts_near(1, 0)[..., 0], shifts_near(0, 1)[..., 1]], -1) - shifts
             self._read = shifts, self._bands.equations(shifts, stretches)
         before, equations = self._read
@@ -80,7 +84,7 @@ class Scale:
     def gain(self, profile: Profile) -> float:
         """How much better red and blue follow green with the profile's shifts than without any."""
         equations, _ = self._equations(profile, rough=True)
-        floor = 0.002 * equations.energy + 1e-7
+        floor = _GAIN_TOLERANCE * equations.energy + 1e-7
         return float(np.log((equations.unmoved + floor) / (equations.misfit + floor)).sum())
 
     def support(self, profile: Profile) -> tuple[np.ndarray, float]:
@@ -96,8 +100,10 @@ def _useful(scales: Sequence[Scale], profile: Profile) -> Sequence[Scale]:
     return useful or scales[:1]
 
 
-def read_scales(scales: Sequence[Scale], profile: Profile, *, rough: bool) -> list[Edges]:
-    return in_parallel(lambda scale: scale.edges(profile, rough=rough), _useful(scales, profile))
+def read_scales(scales: Sequence[Scale], profile: Profile, *, rough: bool) -> Edges:
+    parts = in_parallel(lambda scale: scale.edges(profile, rough=rough), _useful(scales, profile))
+    points, sizes, zones, *by_channel = zip(*parts, strict=True)
+    return Edges(*map(np.concatenate, (points, sizes, zones)), *map(np.hstack, by_channel))
 
 
 def significance_over_no_shift(scales: Sequence[Scale], profile: Profile) -> np.ndarray:
@@ -109,11 +115,6 @@ def significance_over_no_shift(scales: Sequence[Scale], profile: Profile) -> np.
     """
     supports, votes = zip(*(scale.support(profile) for scale in _useful(scales, profile)), strict=True)
     return np.sqrt(SAMPLES_PER_PATCH * np.clip(supports, 0, None).sum(0)) * (sum(votes) > 0)
-
-
-def joined(parts: Sequence[Edges]) -> Edges:
-    fields = zip(*parts, strict=True)
-    return Edges(*(np.concatenate(field, axis=int(index > 2)) for index, field in enumerate(fields)))
 
 
 def peak_visibility(edges: Edges, smoothing: float) -> float:

@@ -16,6 +16,9 @@ from jaxca.planes import as_light
 _BAND = (1.0, 2.4)  # The difference of these two Gaussians is what is compared.
 REACH, _STEPS = 8, 16  # Green can be moved by so many pixels, in so many steps each.
 _TOLERANCE, _ROUGH_TOLERANCE = 0.003, 0.01  # Misfits below this fraction of the energy count as equal.
+# The fraction of a core's energy that green leaves unexplained: in a plain edge, and in noise.
+_EDGE_MISFIT, _NOISE_MISFIT = 0.4, 0.7
+_UNMOVED_WEIGHT = 0.05  # In the rough fit, of a patch that sees no shift.
 _BORDER = 3  # Nearer to the edge of the frame, the band holds replicated pixels.
 _SPAN = 1.8  # Of a central difference: two pixels, but it reads a little low in this band.
 _NOISE = 1e-7  # The energy of a flat core. It keeps ratios finite.
@@ -41,9 +44,9 @@ class Equations(NamedTuple):
         floor = (_ROUGH_TOLERANCE if rough else _TOLERANCE) * self.energy + _NOISE
         misfit, unmoved, least = self.misfit + floor, self.unmoved + floor, self.least + floor
         # In noise, green explains a little by chance, and that would pass for a firm hold on any shift.
-        is_edge = ((0.7 - least / (self.energy + _NOISE)) / 0.3).clip(0, 1)
+        is_edge = np.interp(least / (self.energy + _NOISE), (_EDGE_MISFIT, _NOISE_MISFIT), (1, 0))
         if rough:  # No profile is trusted yet. Captions fit perfectly, so listen to patches that see a shift.
-            return is_edge * (0.05 + (1 - least / unmoved).clip(0)) / least
+            return is_edge * (_UNMOVED_WEIGHT + (1 - least / unmoved).clip(0)) / least
         # A patch that fits better unmoved may never have passed through the lens.
         return is_edge * np.minimum(2 * unmoved / misfit, 1) ** 2 / misfit
 
@@ -93,17 +96,12 @@ class Bands:
         steps = np.rint(shifts.clip(-REACH, REACH) * _STEPS).astype(int)
         rows, cols = (_band_matrices()[REACH * _STEPS - steps[:, axis]] for axis in (0, 1))
         both = (rows.reshape(len(rows), -1, SIDE) @ self._green).reshape(rows.shape) @ cols.mT
-        valid = (
-            self.patches.recorded(-shifts, _BORDER + self.smoothing)
-            & (abs(shifts).max(1) < REACH)[:, None, None]
-        )
+        is_in_reach = (abs(shifts).max(1) < REACH)[:, None, None]
+        valid = is_in_reach & self.patches.recorded(-shifts, _BORDER + self.smoothing)
         green = _derivatives(both[:, 0] - both[:, 1])
-        if abs(stretches).max() * CORE > 0.1:
-            down, right = (
-                (stretches[..., None] / _SPAN * (np.arange(CORE) - (CORE - 1) / 2))
-                .astype(np.float32)
-                .swapaxes(0, 1)
-            )
+        if abs(stretches).max() * CORE > 0.1:  # The shift differs visibly between the core's sides.
+            from_middle = np.arange(CORE) - (CORE - 1) / 2
+            down, right = (stretches.T[..., None] / _SPAN * from_middle).astype(np.float32)
             green[0] = green[0] - down[:, :, None] * green[2] - right[:, None] * green[3]
         # More smoothing would leave a little of green's Laplacian, unmoved, in the channel.
         gram = _gram([*green, self._unmoved[1], self._others[:, channel]], valid)
@@ -112,9 +110,8 @@ class Bands:
         gain = gram[:, 0, -1] / (gram[:, 0, 0] + 1e-12)
         slopes = -np.stack([gain / _SPAN, gain / _SPAN, np.full_like(gain, _LAPLACIAN_GAIN)], 1)
         hessian = slopes[:, :, None] * slopes[:, None] * left[:, :3, :3]
-        negative_gradient = slopes * left[:, :3, 3] + np.einsum(
-            "nij,nj->ni", hessian[..., :2], steps / _STEPS - shifts
-        )
+        rounding = steps / _STEPS - shifts
+        negative_gradient = slopes * left[:, :3, 3] + np.einsum("nij,nj->ni", hessian[..., :2], rounding)
         misfits = left[:, -1, -1], self._unmoved_misfits[channel], _schur_complement(left)[:, -1, -1]
         return Equations(hessian, negative_gradient, gram[:, -1, -1], *misfits)
 

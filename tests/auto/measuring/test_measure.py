@@ -20,8 +20,8 @@ from scipy import ndimage
 
 import jaxca
 from jaxca.auto.measuring.belief import Belief
-from jaxca.auto.measuring.patches import best_cores, edge_scores
 from jaxca.host.findings import doubts
+from jaxca.host.patch_scores import best_cores, edge_scores
 
 pytestmark = pytest.mark.slow
 
