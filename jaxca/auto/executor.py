@@ -78,14 +78,18 @@ def _realigned(job: Job, step: Step, image: Any) -> Any:
     scale, shift = 2**step.level, job.profile.largest_shifts(job.shape).max()
     if is_traced(shift):  # The margin must be known while tracing, so it allows for any real lens.
         shift = max(_LEAST_TRACED_SHIFT * scale, _TRACED_SHIFT * half_diagonal(job.shape))
-    smoothing = job.profile.color_smoothing * half_diagonal(job.shape) / scale
     grid = warp.shift_grid(job.profile, job.shape, scale)
-    return job.run(realign.stage_for(shift / scale), smoothing, image, grid)
+    return job.run(realign.stage_for(shift / scale), _widths(job, step), image, grid)
 
 
 def _blur_matched(job: Job, step: Step, image: Any) -> Any:
+    return job.run(MATCH_BLUR, _widths(job, step), image)
+
+
+def _widths(job: Job, step: Step) -> tuple[Any, Any]:
+    """Red's and blue's blur and the camera's color smoothing, in the step's own pixels."""
     unit = half_diagonal(job.shape) / 2**step.level
-    return job.run(MATCH_BLUR, (job.profile.blur * unit, job.profile.color_smoothing * unit), image)
+    return job.profile.blur * unit, job.profile.color_smoothing * unit
 
 
 def _defringed(job: Job, step: Step, image: Any) -> tuple[Any, Any]:

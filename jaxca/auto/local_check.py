@@ -34,12 +34,17 @@ _UNEXPECTED = (0.7, 1.4)  # A change's distance from the expected one, over that
 
 
 def checked(
-    image: Stack, changed: Stack, expected: Stack | float = 0.0, margin: int = MARGIN
+    image: Stack,
+    changed: Stack,
+    expected: Stack | float = 0.0,
+    margin: int = MARGIN,
+    aliasing: Stack | None = None,
 ) -> tuple[Stack, Stack]:
     """Red and blue, changed where that does no harm, and the same as predicted from green alone.
 
     `changed` has one of the two margins, which the results lack. The wide one is for wide fringes, inside
-    which a small window sees nothing amiss. A wrong pixel changes by at most `expected`.
+    which a small window sees nothing amiss. A wrong pixel changes by at most `expected`. `aliasing` is the
+    fraction of the changed channels' finest detail that is replaced by what green predicts.
     """
     image = cropped(image, changed.shape)
     green = image[1:2]
@@ -58,10 +63,13 @@ def checked(
         ramp(changed_misfit / (misfits[:2] + changed_misfit), *_WORSE),
         ramp(mixed[1:] / (mixed[:1] + mixed[1:]), *_LESS_MIXED),
     )
-    cells = jnp.concatenate([worse, (k - slope * g)[:2], slope[:2], misfits[:2]])
-    worse, offset, slope, misfit = jnp.split(enlarged(materialize(cells), 2), 4)
+    cells = jnp.concatenate([worse, (k - slope * g)[:2], misfits[:2], slope])
+    worse, offset, misfit, slope, new_slope = jnp.split(enlarged(materialize(cells), 2), 5)
 
+    unexplained = _detail(chroma[2:], margin) - new_slope * _detail(green, margin)
     green, before, after = (inset(planes, margin) for planes in (green, before, after))
+    if aliasing is not None:
+        after = after - aliasing * unexplained
     line = offset + slope * green
     # Beside a border, most pixels did pass through the lens. Those that changed wrongly stand out.
     stands_out = larger(
@@ -70,6 +78,11 @@ def checked(
     )
     kept = clamp(line, before + smaller(expected, 0.0), before + larger(expected, 0.0))
     return green + after + worse * stands_out * (kept - after), green + line
+
+
+def _detail(planes: Stack, margin: int) -> Stack:
+    """The detail near the Nyquist limit, without `margin`."""
+    return inset(planes, margin) - smoothed(inset(planes, margin - 1))
 
 
 def _off_one_line(green: Stack, with_green: Stack, chroma: Stack, across: Stack) -> Stack:

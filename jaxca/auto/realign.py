@@ -10,11 +10,14 @@ from jax import lax
 from jaxca.auto import local_check
 from jaxca.color import to_linear, to_srgb
 from jaxca.optics import warp
-from jaxca.planes import Stack, clamp, cropped, gaussian, inset, larger, materialize
+from jaxca.planes import Stack, clamp, cropped, gaussian, inset, larger, materialize, smaller
 from jaxca.runtime.stage import GRID, Reads, Stage
 
 WIDEST_SMOOTHING = 4.5  # In the stage's own pixels.
 _DETAIL_REACH = 10
+# No interpolation moves the detail near the Nyquist limit: it fades, or was aliased. From a shift of half a
+# pixel on, this fraction of it is taken from green. More would cost fine detail that is really colored.
+_ALIASING = 0.7
 _REACH = 9  # The usual margin for the shift and the taps. Larger shifts take three times as much, and so on.
 
 
@@ -35,7 +38,7 @@ def _check_margin(reach: int) -> int:
 
 
 def _realign(image: Stack, grid: Stack, values: Any, reach: int) -> Stack:
-    smoothing, (corner, frame) = values
+    (blur, smoothing), (corner, frame) = values
     # A camera that smooths color has copied green's detail into red and blue, and that must stay in place.
     smooth = gaussian(image[1:2], smoothing, _DETAIL_REACH)
     near = cropped(image, smooth.shape)
@@ -45,7 +48,9 @@ def _realign(image: Stack, grid: Stack, values: Any, reach: int) -> Stack:
     # The fringe that green's edges on the other side predict. A border hides only one of the two sides.
     down, right = inset(down, _check_margin(reach)), inset(right, _check_margin(reach))
     predicted = cropped(smooth, down.shape) - warp.sampled(smooth[0], -down, -right)
-    result, local_color = local_check.checked(image, moved, predicted, _check_margin(reach))
+    # A blurred channel has no such detail, and gets green's when its blur is matched.
+    aliasing = _ALIASING * smaller(4 * (down**2 + right**2), 1.0) * larger(1 - blur, 0.0)[:, None, None]
+    result, local_color = local_check.checked(image, moved, predicted, _check_margin(reach), aliasing)
 
     # Where a channel's light fell outside the frame, it gets the color around it and green's detail.
     def beyond(axis: int, shift: Stack) -> Stack:
