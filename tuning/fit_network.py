@@ -60,7 +60,7 @@ def parse_arguments() -> argparse.Namespace:
     parser.add_argument("folders", nargs="+", type=Path)
     parser.add_argument("--seed", type=int, default=0)
     parser.add_argument("--groups", type=int, default=6000, help="simulated photographs, of eight crops each")
-    parser.add_argument("--steps", type=int, default=40000)
+    parser.add_argument("--steps", type=int, default=36000)
     parser.add_argument("--work", type=Path, default=PROJECT / "build" / "network")
     parser.add_argument("--output", type=Path, default=PROJECT / "jaxca" / "presets" / "network.npz")
     options = parser.parse_args()

@@ -22,9 +22,8 @@ from jaxca.runtime.kernels import ONE_THREAD, Kernel
 # A step corrects only so many crops of a group. The others add to the context, which costs far less.
 _CORRECTED_CROPS = 3
 _RATE, _WARMUP_STEPS = 0.0025, 380
-_TO_XYZ = np.float32(
-    [[0.434, 0.376, 0.190], [0.2126, 0.7152, 0.0722], [0.0177, 0.1095, 0.8728]]
-)  # White is 1.
+# From linear sRGB, scaled so that white is 1 in all three.
+_TO_XYZ = np.float32([[0.434, 0.376, 0.190], [0.2126, 0.7152, 0.0722], [0.0177, 0.1095, 0.8728]])
 _RGB_SCALE = 130.0  # Of the error in each channel, beside CIELAB's a* and b*. It keeps lightness and detail.
 # The extra cost of losing real color, and the chroma below which that cost fades.
 _LOST_COLOR, _PALE = 0.5, 20.0
@@ -107,7 +106,7 @@ def augmented(group: Group, rng: np.random.Generator) -> Group:
 
 
 def scores(weights: Weights, groups: Sequence[Group]) -> dict[str, float]:
-    """For each kind of lens, the share of the color error that is left. For "clean", the error added."""
+    """For each kind of lens, the fraction of the color error that is left. For "clean", the error added."""
     errors: dict[str, Any] = {}
     for group in groups:
         errors.setdefault(group.kind, []).append(np.asarray(_color_errors(weights, *group[:-1])))
