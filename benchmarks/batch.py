@@ -2,7 +2,7 @@
 
 python benchmarks/batch.py speed [METHOD]    # 8 files of 24 megapixels, beside a plain loop
 python benchmarks/batch.py memory [METHOD]   # the peak for 8 files of 6 megapixels, and for 80
-python benchmarks/batch.py net [METHOD]      # the share of processor time that reading the outputs back takes
+python benchmarks/batch.py net [METHOD]      # how much of the processor time goes to reading outputs back
 python benchmarks/batch.py simulate          # the peak of `jaxca simulate` for 24 megapixels
 """
 

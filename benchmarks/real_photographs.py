@@ -68,7 +68,7 @@ class Scorer:
 
 class Score(NamedTuple):
     fringe: float  # In levels of 255, on the steepest edges.
-    kept: float  # The share of the most vivid color detail in the middle.
+    kept: float  # The fraction of the most vivid color detail in the middle.
 
 
 def _detail(plane: np.ndarray) -> np.ndarray:
@@ -79,38 +79,26 @@ def _color_detail(image: np.ndarray) -> np.ndarray:
     return np.stack([_detail(np.float32(image[..., c]) - image[..., 1]).ravel() for c in (0, 2)], axis=1)
 
 
-def _strongest(values: np.ndarray, share: float) -> np.ndarray:
-    return np.flatnonzero(values >= np.quantile(values, 1 - share))
+def _strongest(values: np.ndarray, fraction: float) -> np.ndarray:
+    return np.flatnonzero(values >= np.quantile(values, 1 - fraction))
 
 
 def main(folder: Path, work: Path) -> None:
     paths = [folder / f"{name}.jpg" for name in PUBLIC_SET]
     if not all(path.exists() for path in paths):
         paths = [found.path for found in find_images([str(folder)]) if found.format == "jpeg"]
-    (source := work / "input").mkdir()
-    for index, path in enumerate(paths):
-        # Without metadata, no tool turns the picture or converts its colors.
-        Image.open(path).save(source / f"{index}.jpg", quality="keep", subsampling="keep")
-    tools = rivals.correct_with_each(source, work)
+    tools, versions = rivals.correct_jpegs(paths, work)
 
     print(f"{'fringe left, color kept':30} {'levels':>6}", *(f"{name:>12}" for name in tools))
-    shares, crops = [], []
-    for index, path in enumerate(paths):
-        files = [source / f"{index}.jpg", *(work / name / f"{index}.png" for name in tools)]
-        images = [np.asarray(Image.open(file).convert("RGB")) for file in files]
+    scores, crops = [], []
+    for path, images in zip(paths, versions, strict=True):
         scorer = Scorer(images[0])
         before, *after = map(scorer, images)
-        shares.append([(score.fringe / before.fringe, score.kept) for score in after])
+        scores.append([(score.fringe / before.fringe, score.kept) for score in after])
         crops.append(np.hstack([image[scorer.crop] for image in images]))
-        print(f"{path.stem:30.30} {before.fringe:6.1f}", *_cells(shares[-1]), flush=True)
-    left, kept = np.moveaxis(shares, -1, 0)
-    print(f"{f'mean of {len(paths)}':37}", *_cells(np.mean(shares, axis=0)))
-    print(f"{'worst':37}", *_cells(np.stack([left.max(0), kept.min(0)], axis=1)))
+        print(f"{path.stem:30.30} {before.fringe:6.1f}", *rivals.cells(scores[-1]), flush=True)
+    rivals.print_summary(scores, 37)
     Image.fromarray(np.vstack(crops).repeat(3, 0).repeat(3, 1)).save("real-photographs.png")
-
-
-def _cells(pairs: np.ndarray | list[tuple[float, float]]) -> list[str]:
-    return [f"{left:7.0%}{kept:5.0%}" for left, kept in pairs]
 
 
 if __name__ == "__main__":

@@ -4,9 +4,12 @@ import shutil
 import struct
 import subprocess
 import sys
-from collections.abc import Callable
+from collections.abc import Callable, Iterator, Sequence
 from pathlib import Path
 from xml.etree import ElementTree
+
+import numpy as np
+from PIL import Image
 
 _RDF, _DARKTABLE = "{http://www.w3.org/1999/02/22-rdf-syntax-ns#}", "{http://darktable.sf.net/}"
 
@@ -29,6 +32,32 @@ def correct_with_each(source: Path, work: Path) -> list[str]:
         (work / name).mkdir()
         rival(source, work / name, "png")
     return list(rivals)
+
+
+def correct_jpegs(paths: Sequence[Path], work: Path) -> tuple[list[str], Iterator[list[np.ndarray]]]:
+    """The tools' names, and for each file its own pixels followed by those from each tool."""
+    (source := work / "input").mkdir()
+    for index, path in enumerate(paths):
+        # Without metadata, no tool turns the picture or converts its colors.
+        Image.open(path).save(source / f"{index}.jpg", quality="keep", subsampling="keep")
+    tools = correct_with_each(source, work)
+
+    def versions(index: int) -> list[np.ndarray]:
+        files = [source / f"{index}.jpg", *(work / name / f"{index}.png" for name in tools)]
+        return [np.asarray(Image.open(file).convert("RGB")) for file in files]
+
+    return tools, map(versions, range(len(paths)))
+
+
+def cells(scores: np.ndarray | Sequence[tuple[float, float]]) -> list[str]:
+    """A table's row of the fringe that each tool left and the color that it kept."""
+    return [f"{left:7.0%}{kept:5.0%}" for left, kept in scores]
+
+
+def print_summary(rows: Sequence[Sequence[tuple[float, float]]], title_width: int) -> None:
+    left, kept = np.moveaxis(rows, -1, 0)
+    print(f"mean of {len(rows)}".ljust(title_width), *cells(np.mean(rows, axis=0)))
+    print("worst".ljust(title_width), *cells(np.stack([left.max(0), kept.min(0)], axis=1)))
 
 
 def _jaxca(source: Path, target: Path, suffix: str) -> None:
