@@ -201,8 +201,3 @@ def _part(planes: Array, start: int, length: int, axis: int) -> Array:
 def as_light(encoded: Any) -> Any:
     """Square a display-encoded value. That is close enough to linear light, and far cheaper than sRGB."""
     return encoded * abs(encoded)
-
-
-def squashed(value: Array, knee: Array | float) -> Array:
-    """Map any value into (-1, 1), reaching one half at `knee`."""
-    return value / (jnp.abs(value) + knee)

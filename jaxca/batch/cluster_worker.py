@@ -18,7 +18,7 @@ from jaxca.batch.plan import Job
 
 _PROCESSOR = threading.Lock()
 _STARTING = threading.Lock()
-_SHARE = "Mount the storage at the same path on every worker."
+_MOUNT_ADVICE = "Mount the storage at the same path on every worker."
 
 
 class Briefing(NamedTuple):
@@ -57,11 +57,11 @@ def _start(briefing: Briefing) -> tuple[Task, Rules]:
 
 def _read_orders(briefing: Briefing) -> bytes:
     if briefing.sources and not any(map(os.path.exists, briefing.sources)):
-        raise ValueError(f"cannot see the input {briefing.sources[0]}. {_SHARE}")
+        raise ValueError(f"cannot see the input {briefing.sources[0]}. {_MOUNT_ADVICE}")
     try:
         orders = briefing.orders.read_bytes()
     except OSError:
         orders = b""
     if hashlib.sha256(orders).hexdigest() != briefing.digest:
-        raise ValueError(f"cannot see the output folder {briefing.orders.parent}. {_SHARE}")
+        raise ValueError(f"cannot see the output folder {briefing.orders.parent}. {_MOUNT_ADVICE}")
     return orders

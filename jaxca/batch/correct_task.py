@@ -50,18 +50,15 @@ class CorrectTask(Task):
             if any(job.format == DNG for job in jobs):
                 raise ValueError("A DNG is corrected as a whole. Leave --mask out, or write a TIFF.")
             most, mean = float(self.mask.max()), float(self.mask.mean(dtype=np.float64))
-            if 0 < most < _DARK_MASK and any(
-                map(is_in_place, jobs)
-            ):  # The originals would be gone for nothing.
+            if 0 < most < _DARK_MASK and any(map(is_in_place, jobs)):
+                # The originals would be gone for nothing.
                 raise ValueError(
                     f"--in-place is refused, as {_too_dark(most)} For a weaker correction, use --strength."
                 )
             task = replace(task, mask_white=(most, mean))
-        return (
-            replace(task, series=tuple(measure_series(jobs, rules, self._evidence_scale)))
-            if self.pool
-            else task
-        )
+        if self.pool:
+            task = replace(task, series=tuple(measure_series(jobs, rules, self._evidence_scale)))
+        return task
 
     def for_job(self, job: Job) -> Task:
         source = os.path.realpath(job.source)

@@ -56,7 +56,7 @@ class Canvas:
         self._draw.text(tuple(corner * OVERSAMPLING), words, fill=paint, font=font)
 
     def covered_since(self, paint: int) -> Float[np.ndarray, "h w"]:
-        """The share of each pixel that shows this paint or a later one."""
+        """The fraction of each pixel that shows this paint or a later one."""
         return _shrink((np.asarray(self._numbers) >= paint).astype(np.float32))
 
     def light(self) -> Float[np.ndarray, "3 h w"]:
@@ -68,8 +68,8 @@ class Canvas:
         angles = self.rng.uniform(0, 2 * np.pi, len(self._paints)).astype(np.float32)
         exponent = np.zeros(shape, np.float32)
         for depth, slope in ((texture, self.rng.uniform(0.4, 1.1)), (shading, 2.0)):
-            for share in (np.cos(angles), np.sin(angles)):
-                exponent += _shrink((depth * share)[numbers]) * noise(self.rng, shape, slope)
+            for weight in (np.cos(angles), np.sin(angles)):
+                exponent += _shrink((depth * weight)[numbers]) * noise(self.rng, shape, slope)
         return np.stack([_shrink(channel[numbers]) for channel in color]) * np.exp(exponent)
 
 

@@ -11,7 +11,7 @@ from jaxca.host.display_rgb import as_float, as_image
 SIDE = 48
 _SHORTEST = 16
 _SEEN, _TRUE = 0, 1
-_HELD_OUT_SHARE = 0.25
+_HELD_OUT_FRACTION = 0.25
 _MAX_CROPS = 1200  # Bounds time and memory; ten parameters need no more.
 
 
@@ -49,9 +49,9 @@ def cut_crops(
     """
     pairs = _check_pairs(observed, truth)
     sources = range(len(pairs)) if sources is None else sources
-    by_source = max(sources) + 1 >= 1 / _HELD_OUT_SHARE
+    by_source = max(sources) + 1 >= 1 / _HELD_OUT_FRACTION
     shortest = min(min(seen.shape[:2]) for seen, _ in pairs)
-    side = min(SIDE, shortest if len(pairs) >= 1 / _HELD_OUT_SHARE else shortest // 2)
+    side = min(SIDE, shortest if len(pairs) >= 1 / _HELD_OUT_FRACTION else shortest // 2)
     if shortest < _SHORTEST:
         raise ValueError(f"An image is too small to tune on; each side needs at least {_SHORTEST} pixels.")
     sites = [
@@ -62,16 +62,16 @@ def cut_crops(
     ]
     groups = np.array([sources[site.pair] for site in sites]) if by_source else np.arange(len(sites))
     shuffled = rng.permutation(groups.max() + 1)
-    is_held_out = np.isin(groups, shuffled[: max(1, round(_HELD_OUT_SHARE * len(shuffled)))])
+    is_held_out = np.isin(groups, shuffled[: max(1, round(_HELD_OUT_FRACTION * len(shuffled)))])
 
     def cut(site: _Site, member: int, margin: int) -> np.ndarray:
         image, span = pairs[site.pair][member], np.arange(-margin, side + margin)
         rows, cols = (site.top + span).clip(0, len(image) - 1), (site.left + span).clip(0, image.shape[1] - 1)
         return as_float(image[rows[:, None], cols, :3])
 
-    def stack(wanted: np.ndarray, share: float) -> Crops:
+    def stack(wanted: np.ndarray, fraction: float) -> Crops:
         chosen = [sites[index] for index in np.flatnonzero(wanted)]
-        chosen = _favor_contrast(chosen, lambda site: cut(site, _TRUE, 0), round(share * _MAX_CROPS), rng)
+        chosen = _favor_contrast(chosen, lambda site: cut(site, _TRUE, 0), round(fraction * _MAX_CROPS), rng)
         is_clean = np.diff(np.floor(clean_share * np.arange(len(chosen) + 1))) > 0
         inputs = [
             cut(site, _TRUE if clean else _SEEN, context)
@@ -82,7 +82,7 @@ def cut_crops(
             np.stack(inputs), np.stack(truths), np.array([sources[site.pair] for site in chosen], np.int32)
         )
 
-    return stack(~is_held_out, 1 - _HELD_OUT_SHARE), stack(is_held_out, _HELD_OUT_SHARE)
+    return stack(~is_held_out, 1 - _HELD_OUT_FRACTION), stack(is_held_out, _HELD_OUT_FRACTION)
 
 
 def pick_patches(

@@ -50,7 +50,7 @@ def _encode(light: jax.Array) -> jax.Array:
 def _scene(rng: np.random.Generator, shape: tuple[int, int]) -> Float[np.ndarray, "3 h w"]:
     canvas = Canvas(shape, rng)
     saturation = float(np.clip(rng.lognormal(0.1, 0.65), 0.1, 3.0))
-    palette = subjects.Palette(rng, saturation, vivid_share=min(0.8, 0.4 * saturation * rng.random() ** 2))
+    palette = subjects.Palette(rng, saturation, vivid_fraction=min(0.8, 0.4 * saturation * rng.random() ** 2))
     area = shape[0] * shape[1] / _REFERENCE_AREA
 
     horizon = -np.inf

@@ -24,12 +24,12 @@ class Palette:
 
     rng: np.random.Generator
     saturation: float  # Scales every hue; 1 is an everyday photograph.
-    vivid_share: float  # The share of objects that are painted or in flower.
+    vivid_fraction: float  # The fraction of objects that are painted or in flower.
 
     def color(self, brightness: float, vivid: bool | None = None) -> Color:
         """Draw a color whose strongest channel is `brightness`."""
         if vivid is None:
-            vivid = self.rng.random() < self.vivid_share
+            vivid = self.rng.random() < self.vivid_fraction
         hue = self.rng.choice(_VIVID_HUES if vivid else _NATURAL_HUES)
         hue = hue * self.rng.uniform(0.5, 1.2) + self.rng.normal(0, 0.2 if vivid else 0.06, 2)
         color = np.exp(self.saturation * np.array([hue[0], 0, hue[1]]))
@@ -50,7 +50,7 @@ def sky(canvas: Canvas, palette: Palette) -> None:
 def dead_leaves(canvas: Canvas, palette: Palette, count: int, horizon: float) -> None:
     """Pile up objects of all sizes below the row `horizon`: plain ones, and heaps of leaves of one hue."""
     rng = canvas.rng
-    roughness, leafy_share = rng.uniform(0.05, 0.45), rng.uniform(0.0, 0.6)
+    roughness, leafy_fraction = rng.uniform(0.05, 0.45), rng.uniform(0.0, 0.6)
     # A density of radius ** -2 between the limits; the largest go first so that they hide few others.
     for radius in np.sort(1 / rng.uniform(1 / 130, 1 / 9, count) * rng.lognormal(0, 0.3, count))[::-1]:
         center = canvas.somewhere()
@@ -58,7 +58,7 @@ def dead_leaves(canvas: Canvas, palette: Palette, count: int, horizon: float) ->
             continue
         color = palette.color(palette.brightness())
         surface = Surface(texture=roughness * rng.random() ** 1.5, shading=rng.uniform(0.05, 0.45))
-        if rng.random() < leafy_share:
+        if rng.random() < leafy_fraction:
             _heap(canvas, center, radius, color, surface)
         else:
             canvas.polygon(_outline(rng, center, radius), canvas.paint(color, surface))

@@ -23,9 +23,8 @@ def as_images(images: Any, encoding: str) -> np.ndarray:
         array = np.asarray(images)
     except ValueError:
         raise ValueError("The images differ in size; pass them one at a time.") from None
-    if not (array.dtype.kind == "u" and array.itemsize <= 2) and not jnp.issubdtype(
-        array.dtype, jnp.floating
-    ):
+    is_8_or_16_bits = array.dtype.kind == "u" and array.itemsize <= 2
+    if not is_8_or_16_bits and not jnp.issubdtype(array.dtype, jnp.floating):
         raise TypeError(
             f"images has dtype {array.dtype}; convert it to uint8, uint16, or float with white at 1."
         )

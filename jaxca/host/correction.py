@@ -74,11 +74,8 @@ class Settings:
             raise ValueError(
                 "The chung method has no params or radii; leave them out, or use the filter method."
             )
-        if not (
-            np.ndim(strength) == 0
-            and isinstance(np.asarray(strength).item(), numbers.Real)
-            and 0 <= strength <= 1
-        ):
+        is_number = np.ndim(strength) == 0 and isinstance(np.asarray(strength).item(), numbers.Real)
+        if not (is_number and 0 <= strength <= 1):
             raise ValueError(f"strength is {strength!r}; choose a number from 0 (no change) to 1.")
         if encoding is not None:
             check_encoding(encoding)
@@ -90,11 +87,9 @@ class Settings:
             )
         if params is not None:
             preset = as_preset(params)
-            # Bare Params leave the radii to the method.
-            params, radii = (
-                preset.params,
-                preset.radii if radii is None and params is not preset.params else radii,
-            )
+            if radii is None and params is not preset.params:  # Bare Params leave the radii to the method.
+                radii = preset.radii
+            params = preset.params
         radii = None if radii is None else check_radii(radii)
         return cls(
             method, profile, params, radii, float(strength), encoding, sensitivity, mask, hues_of(protect)

@@ -93,9 +93,8 @@ def demosaic_on_threads(
 
 @partial(Kernel, cpu_options=ONE_THREAD)
 def _solve_tiles(sensor: Sensor, starts: Array, count: Array, *, solver: Solver) -> Array:
-    if (
-        jax.default_backend() != "cpu"
-    ):  # An accelerator wants wide work, where a CPU wants it to stay in cache.
+    # An accelerator wants wide work, where a CPU wants it to stay in the cache.
+    if jax.default_backend() != "cpu":
         return jax.vmap(partial(solver, sensor))(starts)
     blank = jnp.zeros((len(starts), solver.core, solver.core, 3), jnp.float32)
     return lax.fori_loop(0, count, lambda n, tiles: tiles.at[n].set(solver(sensor, starts[n])), blank)

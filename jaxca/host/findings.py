@@ -66,11 +66,11 @@ def doubts(beliefs: dict[str, Belief], profile: Profile | None = None) -> dict[s
         outcome = f"was corrected by {weight:.0%} only" if weight >= 0.005 and part in applied else "was left"
         at_high = belief._replace(evidence_scale=SENSITIVITIES["high"].evidence_scale)
         bolder = "--sensitivity high" if np.max(at_high.weight) > weight else "--method filter"
-        notes[part] = f"{_NOUNS[part]} {outcome}, as " + (
-            "too few edges agree on it (try --pool with more photographs from this lens)"
-            if np.min(chance) > floor
-            else f"it is too faint to tell from real color (if fringes remain, try {bolder})"
-        )
+        if np.min(chance) > floor:
+            reason = "too few edges agree on it (try --pool with more photographs from this lens)"
+        else:
+            reason = f"it is too faint to tell from real color (if fringes remain, try {bolder})"
+        notes[part] = f"{_NOUNS[part]} {outcome}, as {reason}"
     return notes
 
 

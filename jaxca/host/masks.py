@@ -33,9 +33,8 @@ def blend(output: np.ndarray, source: np.ndarray, strength: float, mask: np.ndar
     """Move `output` back toward `source`. A weight of 0 or 1 gives one of them exactly."""
     for top in range(0, len(source), _STRIP):
         area = np.s_[top : top + _STRIP, :, :3]
-        weight = np.float32(strength) * (
-            np.float32(1) if mask is None else mask[area[0], :, None].astype(np.float32)
-        )
+        opacity = np.float32(1) if mask is None else mask[area[0], :, None].astype(np.float32)
+        weight = np.float32(strength) * opacity
         blended = (1 - weight) * source[area] + weight * output[area]
         # Rounding must not touch a channel that the correction left alone.
         blended = np.where(output[area] == source[area], source[area], blended)

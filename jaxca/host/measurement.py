@@ -43,9 +43,10 @@ def measure(images: Any, *, encoding: str = "srgb") -> Profile:
         frames += [item] if isinstance(item, Photo) else each_image(as_images(item, encoding))
     pool = Pool(len(frames))
     for frame in frames:
-        pool.add(
-            *(working_pixels(as_told(frame, encoding)) if isinstance(frame, Photo) else (frame, encoding))
-        )
+        if isinstance(frame, Photo):
+            pool.add(*working_pixels(as_told(frame, encoding)))
+        else:
+            pool.add(frame, encoding)
     return pool.measure().profile
 
 

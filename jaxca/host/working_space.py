@@ -98,9 +98,9 @@ def _conversion(space: ColorSpace, pixels: np.ndarray) -> _Conversion:
 def _planes(run: np.ndarray) -> np.ndarray:
     """Always of one length, so that one compilation serves."""
     planes = np.zeros((3, _RUN), np.float32)
-    values = (
-        run[:, :3].T if run.dtype.kind == "u" else np.float64(run[:, :3].T).clip(*workable_range("linear"))
-    )
+    values = run[:, :3].T
+    if run.dtype.kind != "u":
+        values = values.astype(np.float64).clip(*workable_range("linear"))
     np.multiply(values, np.float32(1 / white_level(run.dtype)), out=planes[:, : len(run)], casting="unsafe")
     return planes
 
@@ -110,9 +110,8 @@ def _to_working(values: Run, conversion: _Conversion) -> Run:
     if conversion.decoding is None:
         return _mixed(conversion.to_srgb, values)
     light = _mixed(conversion.to_srgb, _looked_up(conversion.decoding, values))
-    return jnp.sign(light) * to_srgb(
-        jnp.abs(light)
-    )  # The curve's straight toe would inflate negative values.
+    # The curve is mirrored, since its straight toe would inflate negative values.
+    return jnp.sign(light) * to_srgb(jnp.abs(light))
 
 
 @partial(Kernel, cpu_options=ONE_THREAD)

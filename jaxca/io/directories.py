@@ -12,11 +12,8 @@ from jaxca.io import budget
 DAMAGE = (struct.error, ValueError, IndexError, OverflowError, TypeError)
 BYTE, SHORT, LONG, RATIONAL, UNDEFINED, IFD, LONG8, IFD8 = 1, 3, 4, 5, 7, 13, 16, 18
 SUB_IMAGES, EXIF, GPS, INTEROPERABILITY = 330, 34665, 34853, 40965
-STRIPS, TILES, WHOLE_JPEG = (
-    (273, 279),
-    (324, 325),
-    (513, 514),
-)  # The tags of their offsets and of their sizes.
+# The tags of their offsets and of their sizes.
+STRIPS, TILES, WHOLE_JPEG = (273, 279), (324, 325), (513, 514)
 _CODES = {
     **{1: "B", 2: "B", 3: "H", 4: "I", 5: "II", 6: "b", 7: "B", 8: "h", 9: "i", 10: "ii"},
     **{11: "f", 12: "d", 13: "I", 16: "Q", 17: "q", 18: "Q", 129: "B"},

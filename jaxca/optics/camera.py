@@ -68,9 +68,8 @@ def reach(lens: Lens, frame: tuple[int, int]) -> int:
     """How far the light that a pixel records may have come, in pixels."""
     lens = as_arrays(lens)
     blur = abs(lens.defocus).max() + abs(lens.depth_blur) + 6 * lens.blur.max()
-    shift = (
-        1.1 * lateral_profile(lens, frame).largest_shifts(frame).max()
-    )  # It is a little more at its source.
+    # The shift is a little larger where the light came from.
+    shift = 1.1 * lateral_profile(lens, frame).largest_shifts(frame).max()
     return int(max(blur, 2 * MARGIN * lens.glow.any()) + shift) + _SENSOR_REACH
 
 

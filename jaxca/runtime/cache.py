@@ -75,9 +75,8 @@ def _path(key: str) -> Path:
 
 def _is_private(folder: Path) -> bool:
     """Entries are executable code, so nobody else may have been able to write them."""
-    if not hasattr(
-        os, "getuid"
-    ):  # Windows keeps the user's profile private, and we cannot vouch for the rest.
+    if not hasattr(os, "getuid"):
+        # Windows keeps the user's profile private, and we cannot vouch for the rest.
         return folder.resolve().is_relative_to(Path.home().resolve())
     status = folder.lstat()
     others_write = status.st_mode & (stat.S_IWGRP | stat.S_IWOTH)

@@ -21,9 +21,8 @@ def _quotas() -> Iterator[int]:
             _, controllers, group = line.split(":", 2)
             if controllers and "cpu" not in controllers.split(","):
                 continue
-            names = (
-                ("cpu.cfs_quota_us", "cpu.cfs_period_us") if controllers else ("cpu.max",)
-            )  # Version 1 or 2.
+            # Only version 1 of control groups names its controllers.
+            names = ("cpu.cfs_quota_us", "cpu.cfs_period_us") if controllers else ("cpu.max",)
             own = Path(group.lstrip("/"))
             for folder in (_GROUPS / controllers / one for one in (own, *own.parents)):
                 with contextlib.suppress(OSError, ValueError):  # Without a quota, it says "max" or -1.

@@ -146,7 +146,8 @@ def graft(table: Table, new: Table, *, keep_alpha: bool, keep_crop: bool) -> Tab
     image.properties = sorted(image.properties + kept, key=lambda one: order.get(one.name, 0))
     for alpha in alpha_items(table, [table.primary])[:1]:
         table.items[alpha].properties += [one for one in kept if one.name in order and not keep_alpha]
-        table.references += [Reference(b"prem", table.primary, (alpha,))] * was_premultiplied
+        if was_premultiplied:
+            table.references.append(Reference(b"prem", table.primary, (alpha,)))
     table.brands = _merge_brands(table.brands, new.brands)
     return table
 

@@ -28,12 +28,8 @@ _LABELS = {
     "adobe": (0xEE, b"Adobe"),
     "comment": (0xFE, b""),
 }
-_SINGLE = (
-    "exif",
-    "xmp",
-    "resolution",
-    "frames",
-)  # A second one is not what programs read, and is only carried.
+# Programs read only the first of each of these, so a second one is merely carried.
+_SINGLE = ("exif", "xmp", "resolution", "frames")
 _EXTRAS = {
     "credentials": "the content credentials",
     "comment": "the JPEG comment",

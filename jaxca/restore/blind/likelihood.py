@@ -74,7 +74,7 @@ class Scene(NamedTuple):
 
 
 def misfit(blur: Blur, scene: Scene, spectra: Spectra, optics: Optics, price: Array) -> Float[Array, ""]:
-    """The negative log likelihood of one cell, less `price` times the share of power that passes."""
+    """The negative log likelihood of one cell, less `price` times the fraction of power that passes."""
     passed = _passed_products(blur, optics)
     expected, recorded = materialize(
         (_expected(passed, scene, spectra), _aligned(spectra.products, blur.shift[0]))

@@ -30,7 +30,7 @@ class Figures(NamedTuple):
     spherical: Float[Array, " c"]  # W_040, in waves.
     blur_radius: Float[Array, " c"]  # Pixels: that of a disc which halves contrast at the same frequency.
     edges: Array  # How many were usable.
-    crisp_share: Array  # Of the edges, those that no such blur could have left.
+    crisp_fraction: Array  # Of the edges, those that no such blur could have left.
 
 
 def judge(
@@ -59,7 +59,7 @@ def judge(
     crisp = edges.quality * _is_too_crisp(edges, local, noise, optics, chromatic | elongated)
     fraction = jnp.sum(crisp) / jnp.sum(edges.quality)
     has_core = ~elongated & (jnp.mean(mean(blur.core)) > FAINTEST_CORE)
-    has_crisp_spot = _densest_share(crisp, edges) > MOST_CRISP_NEARBY
+    has_crisp_spot = _densest_fraction(crisp, edges) > MOST_CRISP_NEARBY
     has_subject = (fraction > MOST_CRISP) | (~chromatic & (has_core | has_crisp_spot))
 
     defocus, spherical = wavefront(mean(blur.size), mean(blur.balance), optics.aperture)
@@ -92,7 +92,7 @@ def _is_too_crisp(edges: Edges, blur: Blur, noise: Array, optics: Optics, lenien
     return jnp.mean(measured > crispest + doubt, 1) > 0.5
 
 
-def _densest_share(crisp: Float[Array, " edges"], edges: Edges) -> Array:
+def _densest_fraction(crisp: Float[Array, " edges"], edges: Edges) -> Array:
     near = jnp.exp(-0.5 * jnp.sum((edges.place[:, None] - edges.place[None]) ** 2, -1) / NEARBY**2)
     few = 3 * jnp.sum(edges.quality) / jnp.sum(edges.quality > 0)  # A lone edge decides nothing.
     return jnp.max(jnp.sum(near * crisp[None], 1) / (jnp.sum(near * edges.quality[None], 1) + few))

@@ -95,7 +95,7 @@ def pose(image: Array, psf: Array, noise: Array | None, smoothing: Array, coupli
 
 
 def solve_tile(problem: Problem, tile: Array, *, prior: str) -> Float[Array, "tile_h tile_w c"]:
-    """One tile's share of the result."""
+    """One tile's part of the result."""
     white, noise, estimated, clip = problem.levels
     observation = problem.tiling.observe(problem.image, problem.grid, clip, tile)
     observation = tame_highlights(observation._replace(blurred=observation.blurred / white), clip / white)

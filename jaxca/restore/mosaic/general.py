@@ -29,7 +29,7 @@ from jaxca.restore.mosaic.stencils import (
 )
 from jaxca.runtime import loops
 
-# Section 5: the radii that luminance and chrominance keep, as shares of the Nyquist limit.
+# Section 5: the radii that luminance and chrominance keep, as fractions of the Nyquist limit.
 BANDS = 0.801, 0.801 * 0.528, 0.801 * 0.528
 # The K of Section 3: luminance, green against magenta, and red against blue.
 TO_OPPONENT = np.array([[0.25, 0.5, 0.25], [-0.25, 0.5, -0.25], [0.35, 0, -0.35]])
@@ -137,8 +137,8 @@ def _directional_penalty(opponent: Array) -> Penalty:
     weights = []
     for n, (for_luma, for_chroma) in enumerate(_WEIGHTS.tolist()):
         # The stencils come in perpendicular pairs. The trust is 1 where they agree.
-        share = variances[n] / (variances[n] + variances[n ^ 1])
-        trust = materialize(0.55 / (share + 0.05))
+        fraction = variances[n] / (variances[n] + variances[n ^ 1])
+        trust = materialize(0.55 / (fraction + 0.05))
         weights.append(jnp.concatenate([for_luma * trust, for_chroma * trust, for_chroma * trust]))
     return Penalty(_STENCILS, weights, opponent.shape)
 

@@ -48,9 +48,10 @@ class Pattern:
     def bayer_red(self) -> tuple[int, int] | None:
         """The row and column of red in a Bayer cell, or None for any other array."""
         rggb = _from_letters("RGGB")
-        return next(
-            (at for at in np.ndindex(2, 2) if np.array_equal(np.roll(rggb, at, (0, 1)), self.cell)), None
-        )  # type: ignore[return-value]
+        for row, col in np.ndindex(2, 2):
+            if np.array_equal(np.roll(rggb, (row, col), (0, 1)), self.cell):
+                return row, col
+        return None
 
 
 def _from_letters(text: str) -> np.ndarray:
