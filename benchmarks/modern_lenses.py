@@ -28,10 +28,7 @@ PHOTOGRAPHS: dict[str, tuple[Box, Box]] = {
     # Named after their photographers: elementary/wallpapers, and for the last pop-os/wallpapers.
     "Mr. Lee.jpg": ((0.27, 0.22, 0.33, 0.46), (0.275, 0.465, 0.325, 0.535)),  # Black ink; a red seal.
     "Jonas Nilsson Lee.jpg": ((0.44, 0.36, 0.53, 0.43), (0.3, 0.6, 0.5, 0.72)),  # Glints on water; planks.
-    "ahmadreza-sajadi-10140.jpg": (
-        (0.36, 0.14, 0.45, 0.28),
-        (0.09, 0.49, 0.17, 0.61),
-    ),  # White; orange stars.
+    "ahmadreza-sajadi-10140.jpg": ((0.36, 0.14, 0.45, 0.28), (0.09, 0.49, 0.17, 0.61)),  # Star trails.
 }
 _GRAIN, _SURROUND = 1, 16  # In pixels. The color between these two widths is compared.
 _VIVID = 0.95  # The quantile from which a box's color counts as its most vivid.

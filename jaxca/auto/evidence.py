@@ -111,8 +111,9 @@ def _cells_to_look_at(variance: Any, purple: Any) -> tuple[Any, Any]:
     suspicion = variance * purple
     purple_rows, purple_cols = _best_cells(suspicion, 2 * zones)
     suspects = xp.argsort(-suspicion[purple_rows, purple_cols], stable=True)[: zones**2 // 2]
-    return xp.append(rows[strongest], purple_rows[suspects]), xp.append(
-        cols[strongest], purple_cols[suspects]
+    return (
+        xp.append(rows[strongest], purple_rows[suspects]),
+        xp.append(cols[strongest], purple_cols[suspects]),
     )
 
 
