@@ -17,9 +17,12 @@ from jaxca.runtime.stage import GRID, Reads, Runner, Stage
 
 # The smallest changes are the network's own noise, which grows with a pixel's chroma. A change that is as
 # large as the first term, plus the second times that chroma, is halved.
-_NOISE, _NOISE_PER_CHROMA = 0.7 / 255, 0.03
+_NOISE, _NOISE_PER_CHROMA = 0.7 / 255, 0.02
 # Between weak and plain evidence, the factor on the network's change rises from the first gain to the second.
-_STRENGTHS, _GAINS = (1.0, 4.5), (0.9, 1.15)
+_STRENGTHS, _GAINS = (1.0, 3.5), (0.75, 1.08)
+# Cameras differ in how far their matrix pushes green down under a fringe, and a frame hardly tells. So only
+# this fraction of green's change is made. Red and blue follow, which keeps the change of color whole.
+_GREEN_FRACTION = 0.7
 _CLIPPED = (0.0, 3 / 255)  # The distance from black or white over which the change sets in.
 
 
@@ -50,6 +53,7 @@ def _defringe(
     directions = on_pixels(grid, (height // 2, width // 2), GRID // 2)
     features = network.encode(weights, images, directions.reshape(3, 2, 1, *directions.shape[1:]), "VALID")
     change = jnp.moveaxis(network.decode(weights, images, features, context, "VALID")[0], -1, 0)
+    change = change - (1 - _GREEN_FRACTION) * change[1:2]
     image = inset(image, network.MARGIN)
     # A gain above 1 stops at gray. Beyond it, a purple rim would turn green.
     color, step = (planes[::2] - planes[1:2] for planes in (image, change))

@@ -18,7 +18,7 @@ _ZONES, _FEW_ZONES = 4, 2
 _SECOND_BEST = 0.1  # How much the other edges of a zone count beside its strongest.
 # Deviations of all channels, and of color alone. Below the first of a pair there is nothing to correct.
 _FAINT_EDGE, _FAINT_COLOR = (0.015, 0.03), (0.002, 0.006)
-_FLOOR = 0.041  # The change per unit of edge that the network proposes for clean pictures, at most.
+_FLOOR = 0.024  # The change per unit of edge that the network proposes for clean pictures, at most.
 _MIN_VARIANCE = 1e-4  # So that a frame without edges has no evidence.
 _MAX_CHROMA = 0.55  # Beside a more vivid color, the network cannot tell a fringe from a thin painted line.
 _FAINT_PURPLE = 0.1  # A more vivid purple is no likelier to be a fringe.
