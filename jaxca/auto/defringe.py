@@ -17,12 +17,13 @@ from jaxca.runtime.stage import GRID, Reads, Runner, Stage
 
 # The smallest changes are the network's own noise, which grows with a pixel's chroma. A change that is as
 # large as the first term, plus the second times that chroma, is halved.
-_NOISE, _NOISE_PER_CHROMA = 0.7 / 255, 0.02
+_NOISE, _NOISE_PER_CHROMA = 0.7 / 255, 0.03
 # Between weak and plain evidence, the factor on the network's change rises from the first gain to the second.
 _STRENGTHS, _GAINS = (1.0, 3.5), (0.75, 1.08)
-# Cameras differ in how far their matrix pushes green down under a fringe, and a frame hardly tells. So only
-# this fraction of green's change is made. Red and blue follow, which keeps the change of color whole.
-_GREEN_FRACTION = 0.7
+# Cameras differ in how far their matrix pushes green down under a fringe, and only a crushed green shows it.
+# Between these levels of green, up to this fraction of its rise is left out.
+_CRUSHED, _DOUBTFUL_RISE = (0.1, 0.3), 0.45
+_ADDED_COLOR = 0.75  # The weight of a change that only adds color. Such a change is wrong more often.
 _CLIPPED = (0.0, 3 / 255)  # The distance from black or white over which the change sets in.
 
 
@@ -53,18 +54,32 @@ def _defringe(
     directions = on_pixels(grid, (height // 2, width // 2), GRID // 2)
     features = network.encode(weights, images, directions.reshape(3, 2, 1, *directions.shape[1:]), "VALID")
     change = jnp.moveaxis(network.decode(weights, images, features, context, "VALID")[0], -1, 0)
-    change = change - (1 - _GREEN_FRACTION) * change[1:2]
-    image = inset(image, network.MARGIN)
-    # A gain above 1 stops at gray. Beyond it, a purple rim would turn green.
+    return _changed(inset(image, network.MARGIN), change, gain, enlarged(presence, GRID))
+
+
+def _changed(image: Stack, change: Stack, gain: Array, presence: Stack) -> Stack:
+    """Make the network's change, less the parts of it that are doubtful."""
+    red, green, blue = image[:1], image[1:2], image[2:]
+    # Red and blue follow green here, which keeps the change of color whole.
+    change = change - _DOUBTFUL_RISE * ramp(green, *_CRUSHED) * larger(change[1:2], 0.0)
     color, step = (planes[::2] - planes[1:2] for planes in (image, change))
-    to_gray = -(color[:1] * step[:1] + color[1:] * step[1:]) / (step[:1] ** 2 + step[1:] ** 2 + 1e-6)
+
     size = change[:1] ** 2 + change[1:2] ** 2 + change[2:] ** 2
     certainty = size / (size + _NOISE**2 + _NOISE_PER_CHROMA**2 * (color[:1] ** 2 + color[1:] ** 2))
+    adds_color = larger((_chroma(color + step) - _chroma(color)) / _chroma(step), 0.0)
     # Pure black and pure white have no color to remove. They may be a border that never passed the lens.
-    red, green, blue = image[:1], image[1:2], image[2:]
     from_clipping = smaller(larger(larger(red, green), blue), 1 - smaller(smaller(red, green), blue))
-    weight = certainty * ramp(from_clipping, *_CLIPPED) * enlarged(presence, GRID)
+    weight = certainty * (1 - (1 - _ADDED_COLOR) * adds_color) * ramp(from_clipping, *_CLIPPED) * presence
+
+    # A gain above 1 stops at gray. Beyond it, a purple rim would turn green.
+    to_gray = -(color[:1] * step[:1] + color[1:] * step[1:]) / (step[:1] ** 2 + step[1:] ** 2 + 1e-6)
     return image + smaller(gain, larger(to_gray, 1.0)) * weight * change
+
+
+def _chroma(color: Stack) -> Stack:
+    """The distance from gray, for red less green and blue less green. It is never zero."""
+    red, blue = color[:1], color[1:]
+    return jnp.sqrt(red**2 + blue**2 - red * blue + 1e-8)
 
 
 _READS = Reads(network.MARGIN), Reads(math.ceil(network.MARGIN / GRID) + 1, GRID), Reads(1, GRID)

@@ -68,8 +68,6 @@ def checked(
 
     unexplained = _detail(chroma[2:], margin) - new_slope * _detail(green, margin)
     green, before, after = (inset(planes, margin) for planes in (green, before, after))
-    if aliasing is not None:
-        after = after - aliasing * unexplained
     line = offset + slope * green
     # Beside a border, most pixels did pass through the lens. Those that changed wrongly stand out.
     stands_out = larger(
@@ -77,7 +75,10 @@ def checked(
         ramp(jnp.abs(after - before - expected) / (jnp.abs(expected) + 0.02), *_UNEXPECTED),
     )
     kept = clamp(line, before + smaller(expected, 0.0), before + larger(expected, 0.0))
-    return green + after + worse * stands_out * (kept - after), green + line
+    result = green + after + worse * stands_out * (kept - after)
+    if aliasing is not None:  # Where the change did harm, this would spread the harm to the next pixels.
+        result = result - (1 - worse) * aliasing * unexplained
+    return result, green + line
 
 
 def _detail(planes: Stack, margin: int) -> Stack:

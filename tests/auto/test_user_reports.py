@@ -51,7 +51,7 @@ def test_thin_colored_lines_keep_their_chroma_dt_5604(background, blur):
         pytest.param(
             2,
             marks=pytest.mark.xfail(
-                strict=True, reason="The network moves it by 4 levels: see docs/results.md."
+                strict=True, reason="The network moves it by 3 levels: see docs/results.md."
             ),
         ),
     ],
@@ -118,7 +118,6 @@ def test_a_diagonal_against_a_blown_sky_ends_neutral_dt_3813(diagonal):
     assert after.mean() < 0.1 * before.mean()
 
 
-@pytest.mark.xfail(strict=True, reason="Single pixels keep 21 levels of color: see docs/results.md.")
 def test_a_diagonal_against_a_blown_sky_ends_smooth_dt_3813(diagonal):
     # Green is smooth, so this bounds jaggedness.
     assert np.quantile(diagonal[1], 0.99) < 15
@@ -173,7 +172,6 @@ def test_slivers_are_corrected_without_error_rt_6929(shape):
     )
 
 
-@pytest.mark.xfail(strict=True, reason="It keeps 96% of its slope: see docs/results.md.")
 def test_a_half_pixel_realignment_keeps_an_edge_sharp_rt_4798():
     # The edge is 100 pixels from the axis, where this lens moves red by half a pixel.
     def edge(scale):
