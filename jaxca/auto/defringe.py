@@ -19,7 +19,10 @@ from jaxca.runtime.stage import GRID, Reads, Runner, Stage
 # large as the first term, plus the second times that chroma, is halved.
 _NOISE, _NOISE_PER_CHROMA = 0.7 / 255, 0.03
 # Between weak and plain evidence, the factor on the network's change rises from the first gain to the second.
-_STRENGTHS, _GAINS = (1.0, 3.5), (0.75, 1.08)
+_STRENGTHS, _GAINS = (0.5, 3.0), (0.5, 1.08)
+# After a shift was undone, the network expects a smear whether there is one or not. For the gain, the
+# strength is therefore divided by 1 plus this times the shift's size from `hints.fault_sizes`.
+_SHIFT_DISCOUNT = 3.0
 # Cameras differ in how far their matrix pushes green down under a fringe, and only a crushed green shows it.
 # Between these levels of green, up to this fraction of its rise is left out.
 _CRUSHED, _DOUBTFUL_RISE = (0.1, 0.3), 0.45
@@ -35,7 +38,8 @@ def defringed(
     weight = 1 - (1 - min_weight) * (1 - weight_for(sensitivity.evidence_scale * evidence.strength))
     if not may_act(weight):
         return image, weight
-    values = network.shipped(), evidence.context, sensitivity.gain * weight * _gain(evidence.strength)
+    gain = sensitivity.gain * weight * _gain(evidence.strength / (1 + _SHIFT_DISCOUNT * sizes[0]))
+    values = network.shipped(), evidence.context, gain
     return run(_DEFRINGE, values, image, directions, evidence.presence), weight
 
 

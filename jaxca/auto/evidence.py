@@ -39,15 +39,11 @@ def gather_evidence(run: Runner, image: Any, sizes: Any, directions: Any) -> Evi
     color_variance = means[4] - ((means[:3:2] - means[1:2]) ** 2).sum(axis=0)
     presence = _near(variance, *_FAINT_EDGE) * _near(color_variance, *_FAINT_COLOR)
     # An edge without any color says nothing about the lens: an editor drew it, or took its color out.
-    rows, cols = _cells_to_look_at(variance * presence[0], means[5])
-    corners = xp.stack([rows, cols], axis=-1) * GRID - (network.PATCH - GRID) // 2
+    cells = xp.stack(_cells_to_look_at(variance * presence[0], means[5]), axis=-1)
+    corners = cells * GRID - (network.PATCH - GRID) // 2
     corners = xp.minimum(corners, np.subtract(image.shape[1:], network.PATCH)[None]).clip(min=0)
-    context, change = _look(
-        network.shipped(),
-        squares_of(image, corners, network.PATCH),
-        sizes,
-        array_module((directions, rows)).asarray(directions)[:, rows, cols],
-    )
+    patches = squares_of(image, corners, network.PATCH)
+    context, change = _look(network.shipped(), patches, sizes, _values_at(directions, cells))
     return Evidence(context, xp.asarray(change) / _FLOOR, presence)
 
 
@@ -69,6 +65,12 @@ def _look(
     changes = in_cells(((change[..., ::2] - change[..., 1:2]) ** 2).mean(axis=-1)).mean(axis=(2, 4))
     is_pale = in_cells(jnp.ptp(seen, axis=-1)).max(axis=(2, 4)) < _MAX_CHROMA
     return context, jnp.sqrt((changes * is_pale).mean() / edges + 1e-12)
+
+
+def _values_at(planes: Any, cells: Any) -> Any:
+    """`planes[:, rows, cols]` as a product, because on a mesh JAX refuses to index a constant by a batch."""
+    rows, cols = (cells[:, axis, None] == np.arange(side)[None] for axis, side in enumerate(planes.shape[1:]))
+    return array_module((planes, cells)).einsum("phw,nh,nw->pn", planes, rows, cols, optimize="greedy")
 
 
 def _moments(image: Stack, _: None) -> Stack:

@@ -226,14 +226,14 @@ def test_the_filter_s_parameters_keep_a_gradient(fringed):
     @jax.jit
     @partial(jax.grad, has_aux=True)
     def slope(gamma):
-        result = jaxca.apply(image, lens, jaxca.Params(gamma_1=gamma), radii=(2, 2))
+        result = jaxca.apply(image, lens, jaxca.Params(gamma_2=gamma), radii=(2, 2))
         squares = (result - result[..., 1:2]) ** 2
         return squares.mean(), squares
 
     # The filter has kinks, so the step is small, and the pixels are subtracted before they are summed.
-    difference = float((slope(0.5002)[1] - slope(0.4998)[1]).mean())
-    assert slope(0.5)[0] != 0
-    assert float(slope(0.5)[0]) == pytest.approx(difference / 0.0004, rel=0.1)
+    difference = float((slope(0.2502)[1] - slope(0.2498)[1]).mean())
+    assert slope(0.25)[0] != 0
+    assert float(slope(0.25)[0]) == pytest.approx(difference / 0.0004, rel=0.1)
 
 
 def test_a_frame_above_twenty_megapixels_is_corrected():

@@ -69,10 +69,16 @@ def test_a_crops_directions_turn_with_it():
 
 def test_pairs_follow_from_their_seed_and_a_clean_one_is_its_own_truth():
     library = Library.of([], 0)
-    seeds = {shots.draw_setup(np.random.default_rng(seed)).kind: seed for seed in range(40)}
+
+    def kind_of(rng):
+        rng.random()  # A group draws its size first.
+        return shots.draw_setup(rng).kind
+
+    seeds = {kind_of(np.random.default_rng(seed)): seed for seed in range(40)}
     clean, fast, again = (
         make_group(np.random.default_rng(seeds[kind]), library) for kind in ("clean", "fast", "fast")
     )
+    assert (clean.kind, fast.kind) == ("clean", "fast")
     assert_array_equal(clean.seen, clean.truth)
     assert_array_equal(fast.seen, again.seen)
     assert (fast.seen != fast.truth).mean() > 0.05
