@@ -22,7 +22,7 @@ _NOISE, _NOISE_PER_CHROMA = 0.7 / 255, 0.03
 _STRENGTHS, _GAINS = (0.5, 3.0), (0.5, 1.08)
 # After a shift was undone, the network expects a smear whether there is one or not. For the gain, the
 # strength is therefore divided by 1 plus this times the shift's size from `hints.fault_sizes`.
-_SHIFT_DISCOUNT = 3.0
+_SHIFT_DISCOUNT = 4.0
 # Cameras differ in how far their matrix pushes green down under a fringe, and only a crushed green shows it.
 # Between these levels of green, up to this fraction of its rise is left out.
 _CRUSHED, _DOUBTFUL_RISE = (0.1, 0.3), 0.45

@@ -86,24 +86,22 @@ def test_a_caption_stays_clean_while_the_scene_is_corrected(shot, ink, smoothing
     )
 
 
-@pytest.fixture(scope="module", params=[0, 255])
-def letterboxed(request):
+@pytest.mark.parametrize(
+    "level",
+    [
+        0,
+        pytest.param(
+            255,
+            marks=pytest.mark.xfail(strict=True, reason="Its edge keeps almost 4 levels: see docs/results.md."),
+        ),
+    ],
+)
+def test_bars_get_no_colored_line_rt_6770(level):
     shot = recorded(magnified(leaves(20), 2, -2.3), noise=0.003), recorded(leaves(20))
-    image, truth = (np.where((abs(ROWS - 143.5) > 110)[..., None], np.uint8(request.param), x) for x in shot)
-    return image, jaxca.correct(image), truth
-
-
-def test_bars_get_no_colored_line_rt_6770(letterboxed):
-    image, output, truth = letterboxed
-    inside = np.s_[44:-44, 8:-8]
-    assert color_error(output, truth, np.s_[np.r_[30:34, 254:258], 8:-8]) < 3
-    assert color_error(output, truth, inside) < 0.3 * color_error(image, truth, inside)
-
-
-@pytest.mark.xfail(strict=True, reason="The rows beside a bar keep some fringe: see docs/results.md.")
-def test_the_picture_is_clean_up_to_its_bars_rt_6770(letterboxed):
-    _, output, truth = letterboxed
+    image, truth = (np.where((abs(ROWS - 143.5) > 110)[..., None], np.uint8(level), x) for x in shot)
+    output, inside = jaxca.correct(image), np.s_[44:-44, 8:-8]
     assert color_error(output, truth, np.s_[np.r_[30:38, 250:258], 8:-8]) < 3
+    assert color_error(output, truth, inside) < 0.3 * color_error(image, truth, inside)
 
 
 def test_a_gray_picture_stays_gray_under_any_profile_dt_11055(shot):

@@ -44,18 +44,7 @@ def test_thin_colored_lines_keep_their_chroma_dt_5604(background, blur):
     assert min(chroma(output[line]).mean() / chroma(image[line]).mean() for line in lines) >= 0.95
 
 
-@pytest.mark.parametrize(
-    "shift",
-    [
-        0,
-        pytest.param(
-            2,
-            marks=pytest.mark.xfail(
-                strict=True, reason="The network moves it by 3 levels: see docs/results.md."
-            ),
-        ),
-    ],
-)
+@pytest.mark.parametrize("shift", [0, 2])
 def test_the_sky_beside_twigs_stays_blue_rt_2051(shift):
     twigs = (abs((COLS + 0.3 * ROWS) % 60 - 30) < 1.5) | (abs((ROWS - 0.2 * COLS) % 70 - 35) < 1)
     scene = softened(np.where(twigs[..., None], flat([0.12, 0.1, 0.08]), flat([0.35, 0.55, 0.85])), 0.5)
