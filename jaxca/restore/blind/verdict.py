@@ -30,7 +30,7 @@ class Figures(NamedTuple):
     spherical: Float[Array, " c"]  # W_040, in waves.
     blur_radius: Float[Array, " c"]  # Pixels: that of a disc which halves contrast at the same frequency.
     edges: Array  # How many were usable.
-    crisp_fraction: Array  # Of the edges, those that no such blur could have left.
+    crisp_share: Array  # The fraction of the edges that no such blur could have left. A key of `--json`.
 
 
 def judge(
