@@ -22,7 +22,7 @@ import jaxca
 from jaxca.auto.executor import Job, execute
 from jaxca.auto.measuring.profile_fit import measure_lens
 from jaxca.auto.plan import plan
-from jaxca.host.sampling import Pyramid, sample_of
+from jaxca.host.sampling.samples import Pyramid, sample_of
 from jaxca.io.photo import Photo, origin_of
 from jaxca.runtime.frames import Pixels
 from jaxca.runtime.stage import Stage

@@ -14,7 +14,7 @@ from jaxca.auto.hints import directions, fault_sizes
 from jaxca.auto.measuring.profile_fit import measure_glow
 from jaxca.auto.network import PATCH
 from jaxca.auto.plan import plan
-from jaxca.host.sampling import Pyramid, sample_of
+from jaxca.host.sampling.samples import Pyramid, sample_of
 from jaxca.optics.profile import Profile, check_profile, half_diagonal
 from jaxca.runtime.frames import Pixels
 from jaxca.runtime.whole_frames import run_whole

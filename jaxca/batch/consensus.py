@@ -4,7 +4,7 @@ from collections.abc import Sequence
 
 from jaxca.auto.measuring.lateral_fit import gain
 from jaxca.auto.measuring.profile_fit import Sample, measure_lens
-from jaxca.host.sampling import pooled
+from jaxca.host.sampling.samples import pooled
 from jaxca.optics.profile import Profile, half_diagonal
 
 # Another profile must explain this much of what a photograph's own does. Its own always fits a little

@@ -16,8 +16,8 @@ from jaxca.filters.protection import PROTECT, hues_of
 from jaxca.filters.stages import chung_stage, false_color_stage
 from jaxca.host.arrays import as_images, refuse_tracers, tamed
 from jaxca.host.findings import describe_correction, doubts, lens_figures
+from jaxca.host.finishing import finished
 from jaxca.host.masks import blend, check_mask
-from jaxca.host.raw.finishing import finished
 from jaxca.host.tiled_auto import run_auto
 from jaxca.host.working_space import as_told, with_change, working_pixels
 from jaxca.io.photo import Photo, development_of, is_gray, origin_of

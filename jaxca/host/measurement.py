@@ -8,7 +8,7 @@ import numpy as np
 from jaxca.auto.measuring.profile_fit import Measurement, Sample, measure_lens
 from jaxca.host.arrays import as_images, each_image, tamed
 from jaxca.host.cutouts import extended
-from jaxca.host.sampling import Pyramid, pooled, sample_of
+from jaxca.host.sampling.samples import Pyramid, pooled, sample_of
 from jaxca.host.working_space import as_told, working_pixels
 from jaxca.io.photo import Photo
 from jaxca.optics.profile import Profile, same_proportions

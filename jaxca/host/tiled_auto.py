@@ -14,7 +14,7 @@ from jaxca.auto.sensitivity import Sensitivity
 from jaxca.auto.user_filter import filter_settings
 from jaxca.filters.params import Params, Radii
 from jaxca.host.cutouts import extended
-from jaxca.host.sampling import Pyramid, sample_of
+from jaxca.host.sampling.samples import Pyramid, sample_of
 from jaxca.optics.profile import Profile, check_profile, turned
 from jaxca.runtime.frames import Pixels, as_array
 from jaxca.runtime.tiles import run_in_tiles

@@ -9,7 +9,7 @@ import jaxca
 from jaxca.auto.measuring.belief import Belief
 from jaxca.auto.measuring.profile_fit import measure_lens
 from jaxca.host.findings import doubts
-from jaxca.host.sampling import Pyramid, sample_of
+from jaxca.host.sampling.samples import Pyramid, sample_of
 from jaxca.runtime.frames import Pixels
 
 pytestmark = pytest.mark.slow

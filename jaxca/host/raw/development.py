@@ -16,9 +16,9 @@ from jaxca.color import to_srgb
 from jaxca.host.correction import Correction, Settings, correct_image
 from jaxca.host.demosaicking import demosaic_on_threads
 from jaxca.host.findings import describe_parts, doubts, lens_figures
+from jaxca.host.finishing import exposed, finished
 from jaxca.host.raw import linear_dng
-from jaxca.host.raw.finishing import exposed, finished
-from jaxca.host.sampling import Pyramid, sample_of
+from jaxca.host.sampling.samples import Pyramid, sample_of
 from jaxca.io.color.icc import srgb_profile
 from jaxca.io.images import MAX_MEGAPIXELS, PathLike
 from jaxca.io.mark import marks

@@ -21,7 +21,7 @@ from scipy import ndimage
 import jaxca
 from jaxca.auto.measuring.belief import Belief
 from jaxca.host.findings import doubts
-from jaxca.host.patch_scores import best_cores, edge_scores
+from jaxca.host.sampling.patch_scores import best_cores, edge_scores
 
 pytestmark = pytest.mark.slow
 

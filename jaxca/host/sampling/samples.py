@@ -10,7 +10,7 @@ from jaxca.auto.measuring.patches import CORE, MARGIN, SIDE, Patches
 from jaxca.auto.measuring.profile_fit import Sample
 from jaxca.auto.rescale import HALVE
 from jaxca.dtypes import white_level
-from jaxca.host.patch_scores import best_cores, edge_scores, highlight_scores, per_cell
+from jaxca.host.sampling.patch_scores import best_cores, edge_scores, highlight_scores, per_cell
 from jaxca.runtime.frames import Frame, Pixels, as_frame, read_window
 from jaxca.runtime.tiles import run_in_tiles
 

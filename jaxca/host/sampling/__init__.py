@@ -1,0 +1,1 @@
+"""Choosing and cutting the parts of a frame that measuring looks at."""
