@@ -3,6 +3,7 @@
 from functools import partial
 from typing import Any, NamedTuple
 
+import jax
 import jax.numpy as jnp
 import numpy as np
 from jaxtyping import Array, Float
@@ -70,7 +71,8 @@ def _look(
 def _values_at(planes: Any, cells: Any) -> Any:
     """`planes[:, rows, cols]` as a product, because on a mesh JAX refuses to index a constant by a batch."""
     rows, cols = (cells[:, axis, None] == np.arange(side)[None] for axis, side in enumerate(planes.shape[1:]))
-    return array_module((planes, cells)).einsum("phw,nh,nw->pn", planes, rows, cols, optimize="greedy")
+    with jax.default_matmul_precision("highest"):
+        return array_module((planes, cells)).einsum("phw,nh,nw->pn", planes, rows, cols, optimize="greedy")
 
 
 def _moments(image: Stack, _: None) -> Stack:
