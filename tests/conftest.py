@@ -1,5 +1,7 @@
 import os
 import shutil
+import subprocess
+import sys
 import tempfile
 
 import helpers.shapes
@@ -19,9 +21,19 @@ def pytest_configure(config):
     if not hasattr(config, "workerinput"):
         os.environ["JAXCA_CACHE"] = folder = tempfile.mkdtemp(prefix="jaxca-tests-")
         config.add_cleanup(lambda: shutil.rmtree(folder, ignore_errors=True))
+        prefer_quick_compiling()
     from jaxca.runtime.cache import enable_disk_cache  # Only now, so that the hook sees it.
 
     enable_disk_cache()
+
+
+def prefer_quick_compiling():
+    """Most of the tests' time is compiling. The command's own kernels still compile as they do for users."""
+    flags = {"XLA_FLAGS": os.environ.get("XLA_FLAGS", "") + " --xla_cpu_use_fusion_emitters=false"}
+    # XLA ends a process whose flags it does not know, so another one tries them first.
+    trial = [sys.executable, "-c", "import jax; jax.devices()"]
+    if subprocess.run(trial, env=os.environ | flags, capture_output=True).returncode == 0:
+        os.environ.update(flags)
 
 
 @pytest.fixture

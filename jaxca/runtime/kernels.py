@@ -30,6 +30,9 @@ from jaxca.runtime.compiling import COMPILING
 KEEP_BARRIERS = {"xla_disable_hlo_passes": "cse_barrier_expander"}
 # With XLA's own convolutions instead of YNNPACK's, the network takes a third less time.
 OWN_CONVOLUTIONS = {"xla_cpu_experimental_ynn_fusion_type": "LIBRARY_FUSION_TYPE_INDIVIDUAL_DOT"}
+# XLA's older emitters compile a third sooner, but their code takes up to half as long again. Kernels are
+# compiled once and kept, so they take the newer ones, whatever XLA_FLAGS says.
+_NEW_EMITTERS = {"xla_cpu_use_fusion_emitters": True}
 # For cache-sized tiles, which are spread over threads already.
 ONE_THREAD = {
     "xla_disable_hlo_passes": "cse_barrier_expander,cpu-parallel-task-assigner",
@@ -43,7 +46,7 @@ class Kernel:
 
     def __init__(self, function: Callable[..., Any], cpu_options: dict[str, Any] = KEEP_BARRIERS) -> None:
         functools.update_wrapper(self, function)
-        self._function, self._cpu_options = function, cpu_options
+        self._function, self._cpu_options = function, _NEW_EMITTERS | cpu_options
         self._executables: dict[Any, Any] = {}
         self._lock = threading.Lock()
         self._jitted = functools.cache(lambda static: jax.jit(functools.partial(function, **dict(static))))
