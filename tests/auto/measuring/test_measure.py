@@ -16,10 +16,11 @@ from helpers.drawing import (
 )
 from numpy.testing import assert_allclose
 from PIL import Image
-from scipy import ndimage
+from scipy import ndimage, sparse
 
 import jaxca
 from jaxca.auto.measuring.belief import Belief
+from jaxca.auto.measuring.field_fit import _solve_banded
 from jaxca.host.findings import doubts
 from jaxca.host.sampling.patch_scores import best_cores, edge_scores
 
@@ -155,3 +156,10 @@ def test_a_doubt_gives_its_cause_and_what_to_try():
     assert re.fullmatch(r"a shift was left, as too few edges.*--pool.*", notes["lateral"])
     assert re.fullmatch(r"a blur was corrected by 2\d% only, as it is too faint.*try.*", notes["blur"])
     assert "glow" not in notes
+
+
+@pytest.mark.parametrize("diagonal", [9.0, -9.0], ids=["definite", "indefinite"])
+def test_the_banded_solver_agrees_with_a_dense_one(rng, diagonal):
+    lower = np.triu(np.tril(rng.uniform(-1, 1, (30, 30)), -1), -4)
+    matrix, target = lower + lower.T + np.diag([diagonal] + [9.0] * 29), rng.normal(size=30)
+    assert_allclose(_solve_banded(sparse.csr_array(matrix), target), np.linalg.solve(matrix, target))
