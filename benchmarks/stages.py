@@ -79,5 +79,6 @@ if __name__ == "__main__":
     print(f"compiling every stage: {compiling():.1f} CPU s")
     photo = jaxca.read(sys.argv[1]) if sys.argv[1:] else Photo(frame(4000, 6000))
     photograph = photo.pixels
+    stages(photograph, origin_of(photo).subsampled)  # A large frame's evidence is compiled apart.
     for name, value in stages(photograph, origin_of(photo).subsampled).items():
         print(f"{name:28} {3e9 * value / photograph[..., :3].size:6.1f} CPU ms per megapixel")

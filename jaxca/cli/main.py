@@ -87,8 +87,11 @@ def main(arguments: list[str] | None = None) -> None:
         if hasattr(stream, "reconfigure"):  # A name must print even where the locale cannot spell it.
             stream.reconfigure(errors="backslashreplace")
     owns_process = arguments is None
-    if owns_process:  # Importing JAX makes many objects and little garbage, so searching it often is a waste.
+    if owns_process:
+        # Importing JAX makes many objects and little garbage, so searching it often is a waste.
         gc.set_threshold(50_000)
+        # Our own threads fill the cores, and those of NumPy's matrix products would only spin beside them.
+        os.environ.setdefault("OPENBLAS_NUM_THREADS", "1")
     sys.unraisablehook = _repeat_lost_interrupt
     try:
         app(arguments, prog_name="jaxca")
