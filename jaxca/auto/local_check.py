@@ -39,10 +39,10 @@ def checked(
     expected: Stack | float = 0.0,
     margin: int = MARGIN,
     aliasing: Stack | None = None,
-) -> tuple[Stack, Stack]:
-    """Red and blue, changed where that does no harm, and the same as predicted from green alone.
+) -> Stack:
+    """Red and blue, changed where that does no harm.
 
-    `changed` has one of the two margins, which the results lack. The wide one is for wide fringes, inside
+    `changed` has one of the two margins, which the result lacks. The wide one is for wide fringes, inside
     which a small window sees nothing amiss. A wrong pixel changes by at most `expected`. `aliasing` is the
     fraction of the changed channels' finest detail that is replaced by what green predicts.
     """
@@ -78,7 +78,7 @@ def checked(
     result = green + after + worse * stands_out * (kept - after)
     if aliasing is not None:  # Where the change did harm, this would spread the harm to the next pixels.
         result = result - (1 - worse) * aliasing * unexplained
-    return result, green + line
+    return result
 
 
 def _detail(planes: Stack, margin: int) -> Stack:

@@ -48,7 +48,7 @@ def _match_blur(image: Stack, values: tuple[Float[Array, "2"], Array]) -> Stack:
     others, green, blurred = (cropped(planes, slope.shape) for planes in (others, light[1:2], blurred))
     # Too steep a slope must not make light negative.
     sharpened = larger(others + slope * (green - blurred), smaller(others, 0.0))
-    return local_check.checked(image, materialize(to_srgb(sharpened) + cropped(detail, slope.shape)))[0]
+    return local_check.checked(image, materialize(to_srgb(sharpened) + cropped(detail, slope.shape)))
 
 
 MATCH_BLUR = Stage(_match_blur, (Reads(_DETAIL_REACH + defocus.REACH + _WINDOW_REACH + local_check.MARGIN),))

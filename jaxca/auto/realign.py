@@ -6,6 +6,7 @@ from typing import Any
 
 import jax.numpy as jnp
 from jax import lax
+from jaxtyping import Array
 
 from jaxca.auto import local_check
 from jaxca.color import to_linear, to_srgb
@@ -18,6 +19,8 @@ _DETAIL_REACH = 10
 # No interpolation moves the detail near the Nyquist limit: it fades, or was aliased. From a shift of half a
 # pixel on, this fraction of it is taken from green. More would cost fine detail that is really colored.
 _ALIASING = 0.7
+_FLAT_SIDE = 4  # Noise leaves no square of so many pixels in one color.
+_INSIDE = 2
 _REACH = 9  # The usual margin for the shift and the taps. Larger shifts take three times as much, and so on.
 
 
@@ -44,18 +47,57 @@ def _realign(image: Stack, grid: Stack, values: Any, reach: int) -> Stack:
     near = cropped(image, smooth.shape)
     detail = near[1:2] - smooth
     light, down, right = warp.moved(materialize(to_linear(near[::2] - detail)), grid, reach)
-    moved = materialize(to_srgb(light) + cropped(detail, light.shape))
+    moved, unmoved = to_srgb(light) + cropped(detail, light.shape), cropped(near[::2], light.shape)
     # The fringe that green's edges on the other side predict. A border hides only one of the two sides.
-    down, right = inset(down, _check_margin(reach)), inset(right, _check_margin(reach))
-    predicted = cropped(smooth, down.shape) - warp.sampled(smooth[0], -down, -right)
-    # A blurred channel has no such detail, and gets green's when its blur is matched.
-    aliasing = _ALIASING * smaller(4 * (down**2 + right**2), 1.0) * larger(1 - blur, 0.0)[:, None, None]
-    result, local_color = local_check.checked(image, moved, predicted, _check_margin(reach), aliasing)
+    predicted = cropped(smooth, light.shape) - warp.sampled(smooth[0], -down, -right)
+    in_border, in_flat_green = jnp.split(_flat_depths(inset(image, _DETAIL_REACH - _FLAT_SIDE)), 2)
 
-    # Where a channel's light fell outside the frame, it gets the color around it and green's detail.
     def beyond(axis: int, shift: Stack) -> Stack:
-        source = corner[axis] + lax.broadcasted_iota(jnp.float32, result.shape, axis + 1) + shift
+        first = corner[axis] - _check_margin(reach)
+        source = first + lax.broadcasted_iota(jnp.float32, shift.shape, axis + 1) + shift
         return larger(-source, source - (frame[axis] - 1))
 
-    unseen = clamp(larger(beyond(0, down), beyond(1, right)) - 0.5, 0.0, 1.0)
-    return result + unseen * (local_color - result)
+    # Light that fell outside the frame or under a border was not recorded, so the prediction stands in.
+    outside = clamp(larger(beyond(0, down), beyond(1, right)) - 0.5, 0.0, 1.0)
+    # A plain area that passed through the lens differs from a border: its flat green is displaced too.
+    is_covered = _nearest(in_border[0], down, right) > cropped(in_flat_green, light.shape)
+    moved += jnp.where(is_covered, 1.0, outside) * (unmoved + predicted - moved)
+    moved = materialize(jnp.where(cropped(in_border, light.shape) == _INSIDE, unmoved, moved))
+
+    down, right, predicted = (inset(planes, _check_margin(reach)) for planes in (down, right, predicted))
+    # A blurred channel has no such detail, and gets green's when its blur is matched.
+    aliasing = _ALIASING * smaller(4 * (down**2 + right**2), 1.0) * larger(1 - blur, 0.0)[:, None, None]
+    aliasing = jnp.where(cropped(in_border, down.shape) > 0, 0.0, aliasing)  # A border's edge is no alias.
+    return local_check.checked(image, moved, predicted, _check_margin(reach), aliasing)
+
+
+def _flat_depths(image: Stack) -> Array:
+    """How deep each pixel lies in an area of one exact color, such as a mat, and in one of exact green.
+
+    The depth is `_INSIDE` in such an area, 1 beside it and 0 elsewhere. It drops a margin of `_FLAT_SIDE`.
+    """
+    here = image[:, :-1, :-1]
+    steps = (here != image[:, 1:, :-1]) | (here != image[:, :-1, 1:]) | (here != image[:, 1:, 1:])
+    steps = materialize(steps)
+    steps = materialize(jnp.concatenate([steps[:1] | steps[1:2] | steps[2:], steps[1:2]]))
+    flat = _dilated(~_dilated(steps, _FLAT_SIDE - 1), _FLAT_SIDE)
+    return materialize(inset(flat, 1).astype(jnp.uint8) + _dilated(flat, 3))
+
+
+def _dilated(masks: Array, side: int) -> Array:
+    """Whether any pixel of each square is set. The result is smaller by `side` - 1."""
+    for axis in (1, 2):
+        length = masks.shape[axis] - side + 1
+        taps = (lax.slice_in_dim(masks, i, i + length, axis=axis) for i in range(side))
+        masks = materialize(functools.reduce(jnp.logical_or, taps))
+    return masks
+
+
+def _nearest(plane: Array, down: Stack, right: Stack) -> Array:
+    """The middle of `plane`, displaced by each of these shifts to the nearest pixel."""
+    places = jnp.int32(0)
+    for axis, shift, stride in ((1, down, plane.shape[1]), (2, right, 1)):
+        margin = (plane.shape[axis - 1] - shift.shape[axis]) // 2
+        whole = (clamp(shift, -margin, margin) + (margin + 0.5)).astype(jnp.int32)
+        places += (lax.broadcasted_iota(jnp.int32, shift.shape, axis) + whole) * stride
+    return plane.ravel().at[places].get(mode="promise_in_bounds", wrap_negative_indices=False)

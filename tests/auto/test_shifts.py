@@ -104,6 +104,18 @@ def test_bars_get_no_colored_line_rt_6770(level):
     assert color_error(output, truth, inside) < 0.3 * color_error(image, truth, inside)
 
 
+@pytest.mark.parametrize("color", [(0, 0, 0), (255, 255, 255), (128, 128, 128), (200, 40, 40), (20, 40, 120)])
+def test_realigning_leaves_a_mat_as_it_is_and_clears_the_pixels_beside_it(color, monkeypatch):
+    monkeypatch.setattr("jaxca.auto.defringe.defringed", lambda run, image, *_: (image, 0.0))
+    depth = np.minimum(110 - abs(ROWS - 143.5), 151 - abs(COLS - 191.5))
+    shot = recorded(magnified(leaves(20), 2, -2.3), noise=0.003), recorded(leaves(20))
+    image, truth = (np.where(depth[..., None] < 0, np.uint8(color), x) for x in shot)
+    output, beside = jaxca.correct(image), (depth > 0) & (depth < 4)
+    assert_array_equal(output[depth < -3], image[depth < -3])
+    assert color_error(output, truth, (depth > -3) & (depth < 0)) < 0.5
+    assert color_error(output, truth, beside) < 0.3 * color_error(image, truth, beside)
+
+
 def test_a_gray_picture_stays_gray_under_any_profile_dt_11055(shot):
     gray = shot[1][..., [1, 1, 1]]
     assert_array_equal(jaxca.correct(gray), gray)
