@@ -4,7 +4,7 @@ Compiling takes time for each operation, but not for each plane, so planes that 
 """
 
 from collections.abc import Callable, Iterator, Sequence
-from contextlib import contextmanager
+from contextlib import AbstractContextManager, contextmanager
 from contextvars import ContextVar
 from functools import partial, reduce
 from operator import add
@@ -27,6 +27,7 @@ Stack = Float[Array, "_ _ _"]
 Planes = tuple[Plane, Plane, Plane]
 
 _barriers_hold = ContextVar("barriers_hold", default=False)
+_gradients_are_compact = ContextVar("gradients_are_compact", default=True)
 
 
 def materialize(planes: Tree) -> Tree:
@@ -38,14 +39,23 @@ def materialize(planes: Tree) -> Tree:
     return lax.optimization_barrier(planes)
 
 
-@contextmanager
-def with_barriers_kept() -> Iterator[None]:
+def with_barriers_kept() -> AbstractContextManager[None]:
     """For tracing code that will be compiled with the option that keeps its barriers."""
-    token = _barriers_hold.set(True)
+    return _setting(_barriers_hold, True)
+
+
+def gradients_of_fast_forms() -> AbstractContextManager[None]:
+    """For tracing a gradient that will run so often that its time to compile does not matter."""
+    return _setting(_gradients_are_compact, False)
+
+
+@contextmanager
+def _setting(variable: ContextVar[bool], value: bool) -> Iterator[None]:
+    token = variable.set(value)
     try:
         yield
     finally:
-        _barriers_hold.reset(token)
+        variable.reset(token)
 
 
 @jax.jit
@@ -93,6 +103,8 @@ def with_compact_gradient(fast: Callable[..., Any], compact: Callable[..., Any])
 
     Sums of slices run fastest, but their gradient takes far longer to compile than a convolution's.
     """
+    if not _gradients_are_compact.get():
+        return fast
     function = jax.custom_jvp(fast)
 
     @partial(function.defjvp, symbolic_zeros=True)

@@ -1,139 +1,115 @@
-"""Fit the default method's network, and write it to jaxca/presets.
+"""Fit the default method's network to the pairs of draw_pairs.py, and write it to jaxca/presets.
 
-    python tuning/fit_network.py FOLDER [FOLDER ...]
+    python tuning/fit_network.py [--start COMMIT]
 
-The folders hold nearly clean photographs, and perhaps Radiance (.hdr) panoramas; docs/auto.md names the
-sets. The pairs and a checkpoint are kept in the work folder, so the same command resumes.
+A checkpoint is kept in the work folder, so the same command resumes.
 """
 
 import argparse
-import functools
+import io
 import json
-import multiprocessing
-import pickle
-import subprocess
+import sys
+import time
+from collections import Counter
 from pathlib import Path
 from typing import Any
 
 import jax
 import numpy as np
 import training
-from pairs import Group, make_group
-from simulator.subjects import Library
+import validation
+from pairs import Group, fingerprint
+from work_folder import DEFAULT_FOLDER, PROJECT, current_commit, git, load, save
 
-from jaxca.auto.network import Weights
-from jaxca.runtime.cores import usable_cores
+from jaxca.auto.network import weights
+from jaxca.auto.network.weights import Weights
 
-PROJECT = Path(__file__).parent.parent
-_SUFFIXES = (".hdr", ".jpeg", ".jpg", ".png", ".tif", ".tiff", ".webp")
-_CHUNK = 200  # Groups in one file of pairs. The first file is for validation.
-_HELD_OUT = 10  # One photograph in so many is seen only in validation.
+_STORED = "jaxca/presets/network.npz"
 _BATCH = 4
-_CHECKPOINT_STEPS = 1000
+_CHECKPOINT_STEPS = 500
 
 
 def main() -> None:
     options = parse_arguments()
-    paths = sorted(
-        path for folder in options.folders for path in folder.iterdir() if path.suffix.lower() in _SUFFIXES
-    )
-    recipe = {"commit": recipe_commit(), "photographs": len(paths)}
-    recipe |= {name: getattr(options, name) for name in ("seed", "groups", "steps")}
-    work = options.work / "-".join(map(str, recipe.values()))  # Another recipe must not resume from this one.
-    work.mkdir(parents=True, exist_ok=True)
-
-    make = functools.partial(make_chunk, work, tuple(paths), options.seed, min(_CHUNK, options.groups))
-    with multiprocessing.get_context("spawn").Pool(usable_cores()) as pool:
-        files = pool.map(make, range(1 + -(-options.groups // _CHUNK)), chunksize=1)
-    validation, *chunks = (pickle.loads(file.read_bytes()) for file in files)
-    fit(
-        [group for chunk in chunks for group in chunk],
-        validation,
-        recipe,
-        work / "checkpoint",
-        options.output,
-    )
+    groups, sources = read_pairs(options.work)
+    recipe = {"commit": current_commit()}
+    recipe |= {name: getattr(options, name) for name in ("start", "seed", "steps", "rate")}
+    # Another recipe must not resume from this one.
+    checkpoint = options.work / "-".join(map(str, ["checkpoint", *recipe.values()]))
+    fitted, recipe = fit(groups, recipe | {"pairs": sources}, checkpoint, options.output)
+    scores = validation.scores(options.output, load(options.work / "validation"))
+    export(fitted, recipe | {"validation": scores}, options.output)
+    print(f"validation: {scores}")
 
 
 def parse_arguments() -> argparse.Namespace:
     parser = argparse.ArgumentParser(description=__doc__, formatter_class=argparse.RawTextHelpFormatter)
-    parser.add_argument("folders", nargs="+", type=Path)
+    parser.add_argument("--start", metavar="COMMIT", help="begin with this commit's weights, not random ones")
     parser.add_argument("--seed", type=int, default=0)
-    parser.add_argument("--groups", type=int, default=4200, help="simulated photographs, of eight crops each")
     parser.add_argument("--steps", type=int, default=24000)
-    parser.add_argument("--work", type=Path, default=PROJECT / "build" / "network")
-    parser.add_argument("--output", type=Path, default=PROJECT / "jaxca" / "presets" / "network.npz")
-    options = parser.parse_args()
-    for folder in options.folders:
-        if not folder.is_dir():
-            parser.error(f"{folder} is not a folder; give a folder of photographs.")
-    return options
+    parser.add_argument("--rate", type=float, default=0.002)
+    parser.add_argument("--work", type=Path, default=DEFAULT_FOLDER)
+    parser.add_argument("--output", type=Path, default=PROJECT / _STORED)
+    return parser.parse_args()
 
 
-def recipe_commit() -> str:
-    """Marked if the code has changed since. The weights themselves change with every checkpoint."""
-
-    def git(*words: str) -> str:
-        return subprocess.run(["git", "-C", PROJECT, *words], capture_output=True, text=True).stdout.strip()
-
-    return (git("rev-parse", "--short", "HEAD") or "unknown") + (
-        "+" if git("status", "--short", "*.py") else ""
-    )
-
-
-def make_chunk(work: Path, paths: tuple[Path, ...], seed: int, count: int, index: int) -> Path:
-    file = work / f"pairs-{index}"
-    if not file.exists():
-        library = library_of(paths, seed, is_held_out=index == 0)
-        save(file, [make_group(np.random.default_rng([seed, index, n]), library) for n in range(count)])
-        print(f"made {file.name}", flush=True)
-    return file
+def read_pairs(work: Path) -> tuple[list[Group], dict[str, int]]:
+    """All groups, and how many were drawn by each commit and seed."""
+    groups, sources, current = [], Counter(), fingerprint()
+    for file in sorted(work.glob("pairs-*")):
+        source, drawn_with, chunk = load(file)
+        if abs(drawn_with.astype(int) - current).max() > 1:
+            sys.exit(
+                f"{file} is older than the steps before the network. Delete the pairs, and draw them again."
+            )
+        groups += chunk
+        sources[source] += len(chunk)
+    if not groups:
+        sys.exit(f"{work} holds no pairs. Run tuning/draw_pairs.py first.")
+    return groups, dict(sources)
 
 
-@functools.cache
-def library_of(paths: tuple[Path, ...], seed: int, *, is_held_out: bool) -> Library:
-    chosen = [path for index, path in enumerate(paths) if (index % _HELD_OUT == 0) == is_held_out]
-    return Library.of(chosen, 2 * seed + is_held_out)
+def first_weights(start: str | None, seed: int) -> Weights:
+    """A layer that the commit lacks begins at random."""
+    fresh = training.initial_weights(np.random.default_rng(seed))
+    earlier = weights.load(io.BytesIO(git("show", f"{start}:{_STORED}"))) if start else {}
+    return {name: earlier.get(name, layer) for name, layer in fresh.items()}
 
 
-def fit(
-    groups: list[Group], validation: list[Group], recipe: dict[str, Any], checkpoint: Path, output: Path
-) -> None:
+def fit(groups: list[Group], recipe: dict[str, Any], checkpoint: Path, output: Path) -> tuple[Weights, dict]:
+    """The weights, and the recipe with what was done."""
     seed, steps = recipe["seed"], recipe["steps"]
-    optimizer = training.optimizer_for(steps)
+    optimizer = training.optimizer_for(steps, recipe["rate"])
     if checkpoint.exists():
-        done, weights, state = pickle.loads(checkpoint.read_bytes())
+        recipe, progress = load(checkpoint)
     else:
-        done, weights = 0, training.initial_weights(np.random.default_rng(seed))
-        state = optimizer.init(weights)
-    take_step, losses = training.stepper(optimizer), []
-    for step in range(done + 1, steps + 1):
+        first = first_weights(recipe["start"], seed)
+        progress = training.Progress(first, first, optimizer.init(first))
+        recipe = recipe | {"steps_done": 0, "processor_hours": 0}
+    take_step, losses, hours_before = training.stepper(optimizer), [], recipe["processor_hours"]
+    for step in range(recipe["steps_done"] + 1, steps + 1):
         rng = np.random.default_rng([seed, step])  # So that resuming changes nothing.
-        batch = [groups[index] for index in rng.integers(len(groups), size=_BATCH)]
-        weights, state, loss = take_step(weights, state, batch, rng)
+        progress, loss = take_step(progress, [groups[n] for n in rng.integers(len(groups), size=_BATCH)], rng)
         losses.append(float(loss))
         if step % _CHECKPOINT_STEPS == 0 or step == steps:
-            scores = training.scores(weights, validation)
-            print(f"step {step}: loss {np.mean(losses):.3f}, validation {scores}", flush=True)
-            save(checkpoint, jax.device_get((step, weights, state)))
-            export(weights, recipe | {"steps_done": step, "validation": scores}, output)
+            recipe |= {
+                "steps_done": step,
+                "processor_hours": round(hours_before + time.process_time() / 3600, 2),
+            }
+            print(f"step {step}: loss {np.mean(losses):.3f}", flush=True)
+            save(checkpoint, jax.device_get((recipe, progress)))
+            export(progress.mean_weights, recipe, output)
             losses = []
+    return progress.mean_weights, recipe
 
 
-def export(weights: Weights, recipe: dict[str, Any], output: Path) -> None:
+def export(fitted: Weights, recipe: dict[str, Any], output: Path) -> None:
     arrays = {
         f"{name}.{part}": np.asarray(array, np.float16)
-        for name, layer in weights.items()
+        for name, layer in fitted.items()
         for part, array in zip(("matrix", "bias"), layer, strict=True)
     }
-    np.savez(output, recipe=json.dumps(recipe), **arrays)
-
-
-def save(file: Path, value: Any) -> None:
-    """An interruption leaves the old file or the new one."""
-    unfinished = file.with_suffix(".part")
-    unfinished.write_bytes(pickle.dumps(value))
-    unfinished.replace(file)
+    np.savez(output, recipe=json.dumps(recipe), fingerprint=fingerprint(), **arrays)
 
 
 if __name__ == "__main__":

@@ -1,174 +1,176 @@
-"""The network's first weights, its loss and its optimizer."""
+"""One step of the network's fit: from a batch of pairs, through the shipped function, to the next weights."""
 
 import itertools
 from collections.abc import Callable, Sequence
 from concurrent.futures import ThreadPoolExecutor
 from functools import partial
-from typing import Any
+from typing import Any, NamedTuple
 
 import jax
 import jax.numpy as jnp
 import numpy as np
 import optax
-from pairs import Group
+from loss import loss
+from pairs import SIDE, Group
 
-from jaxca.auto import network
-from jaxca.auto.network import CONTEXT, HINTS, STEM, WIDTHS, Weights
-from jaxca.color import to_linear
-from jaxca.planes import larger, materialize, smaller
+from jaxca.auto.defringe import Defringed, defringed
+from jaxca.auto.hints import Hints
+from jaxca.auto.network.decoder import SENSITIVITY_STEP
+from jaxca.auto.network.weights import FRAME_CONTEXT, PLACE_CONTEXT, STEM, WIDTHS, Weights
+from jaxca.auto.rescale import HALVE
+from jaxca.planes import gradients_of_fast_forms, materialize
 from jaxca.runtime.cores import usable_cores
 from jaxca.runtime.kernels import ONE_THREAD, Kernel
+from jaxca.runtime.stage import GRID, Stage
 
-# A step corrects only so many crops of a group. The others add to the context, which costs far less.
-_CORRECTED_CROPS = 3
-_RATE, _WARMUP_STEPS = 0.0025, 380
-# From linear sRGB, scaled so that white is 1 in all three.
-_TO_XYZ = np.float32([[0.434, 0.376, 0.190], [0.2126, 0.7152, 0.0722], [0.0177, 0.1095, 0.8728]])
-_RGB_SCALE = 130.0  # Of the error in each channel, beside CIELAB's a* and b*. It keeps lightness and detail.
-# The extra cost of losing real color, and the chroma below which that cost fades.
-_LOST_COLOR, _PALE = 0.5, 20.0
-_ABSOLUTE_WEIGHT = 0.6  # Of the mean absolute error, beside the root of the mean square.
-_INVISIBLE = 0.25  # An error in CIELAB units, below which a crop counts less and less.
+_CROPS = 4  # Of a group, in one step.
+_WARMUP_STEPS = 200
+_AVERAGING = 0.005  # The weight of each step in the running mean of the weights, which is what is stored.
+_NORMAL_CHANCE, _MAP_CHANCE = (
+    0.5,
+    0.15,
+)  # Of a crop's sensitivity: that it is 0.5, and that it has two values.
+
+
+class Example(NamedTuple):
+    """The network's inputs and its truth. The crops lie one below the other, as one frame."""
+
+    given: Any  # (3, crops × side, side), 8-bit sRGB.
+    truth: Any
+    hints: Hints
+    sensitivity: Any
+
+
+class Progress(NamedTuple):
+    weights: Weights
+    mean_weights: Weights
+    optimizer_state: Any
 
 
 def initial_weights(rng: np.random.Generator) -> Weights:
     def layer(inputs: int, outputs: int, scale: float = 1.0) -> tuple[np.ndarray, np.ndarray]:
         return rng.standard_normal((inputs, outputs), "f4") * (scale / inputs**0.5), np.zeros(outputs, "f4")
 
-    deepest = WIDTHS[-1]
+    def add_block(name: str, width: int, side: int = 3, *, has_context: bool = True) -> None:
+        weights[name], weights[f"{name}_mix"] = layer(side**2 * width, 2 * width), layer(width, width, 0.5)
+        if has_context:
+            weights[f"{name}_context"] = layer(FRAME_CONTEXT, 3 * width, 0.3)
+
+    deepest, hints = WIDTHS[-1], 6
     weights = {
         "stem": layer(4 * 4 * 6, STEM, 2),
         "clues": layer(7, STEM, 0.8),
+        "attention_values": layer(deepest, 2 * deepest),
+        "attention_weights": layer(deepest, 1, 0.3),
+        "summary": layer(deepest + hints, 2 * deepest),
+        "halving": layer(1, 2 * deepest, 0),
+        "context": layer(2 * deepest + hints, FRAME_CONTEXT),
+        "strength": layer(FRAME_CONTEXT, 1, 0.5),
+        "place_values": layer(deepest, PLACE_CONTEXT),
+        "place": layer(1 + PLACE_CONTEXT, deepest, 0),
+        "need": layer(WIDTHS[2], 1, 0),
         "head": layer(3 * 3 * WIDTHS[0], 2 * 2 * 4, 0.02),
-        "notice": layer(deepest, 2 * deepest),
-        "worth": layer(deepest, 1, 0.3),
-        "summary": layer(deepest + HINTS, 2 * deepest),
-        "context": layer(2 * deepest + HINTS, CONTEXT),
-        "strengths": layer(CONTEXT, 2, 0.5),
+        "detail_head": layer(WIDTHS[0], 2 * 2 * 4, 0),
     }
+    add_block("bottom", deepest)
     for level, (finer, width) in enumerate(itertools.pairwise(WIDTHS), 1):
         weights[f"down{level}"] = layer(2 * 2 * (finer if level > 1 else STEM), width)
-        weights[f"encode{level}"] = layer(3 * 3 * width, 2 * width)
-        weights[f"encode{level}_mix"] = layer(width, width, 0.5)
+        add_block(f"encode{level}", width, has_context=False)
         weights[f"up{level - 1}"] = layer(width, 2 * 2 * finer, 0.5)
     for level, width in enumerate(WIDTHS):
-        weights[f"decode{level}"] = layer((1 if width == deepest else 3 * 3) * width, 2 * width)
-        weights[f"decode{level}_mix"] = layer(width, width, 0.5)
-        weights[f"decode{level}_context"] = layer(CONTEXT, 3 * width, 0.3)
+        add_block(f"decode{level}", width, 1 if width == deepest else 3)
+        weights[f"sensitivity{level}"] = layer(1, width, 0)
     return weights
 
 
-def optimizer_for(steps: int) -> optax.GradientTransformation:
+def optimizer_for(steps: int, rate: float) -> optax.GradientTransformation:
     """Muon for the matrices, which learns several times faster than Adam here, and Adam for the biases."""
     warmup, decay = min(_WARMUP_STEPS, steps // 4), steps * 3 // 4
-    rate = optax.join_schedules(
-        [optax.linear_schedule(0, _RATE, warmup), optax.linear_schedule(_RATE, 0.01 * _RATE, decay)],
+    rates = optax.join_schedules(
+        [optax.linear_schedule(0.01 * rate, rate, warmup), optax.linear_schedule(rate, 0.01 * rate, decay)],
         [steps - decay],
     )
-    muon = optax.contrib.muon(rate, beta=0.9, weight_decay=0.02, adam_b2=0.99, consistent_rms=0.2)
+    muon = optax.contrib.muon(rates, beta=0.9, weight_decay=0.02, adam_b2=0.99, consistent_rms=0.2)
     return optax.chain(optax.clip_by_global_norm(1.0), muon)
 
 
-def stepper(optimizer: optax.GradientTransformation) -> Callable[..., tuple]:
-    """A function from the weights, the optimizer's state, a batch and a generator for its augmentation, to
-    the next weights, the next state and the loss."""
+def stepper(optimizer: optax.GradientTransformation) -> Callable[..., tuple[Progress, jax.Array]]:
+    """A function from the progress, a batch and a generator to the next progress and the loss."""
     threads = ThreadPoolExecutor(usable_cores())
 
     @jax.jit
-    def update(weights: Weights, state: Any, results: list[Any]) -> tuple[Weights, Any, jax.Array]:
-        loss, gradient = jax.tree.map(lambda *parts: sum(parts) / len(parts), *results)
-        updates, state = optimizer.update(gradient, state, weights)
-        return optax.apply_updates(weights, updates), state, loss
+    def update(progress: Progress, results: list[Any]) -> tuple[Progress, jax.Array]:
+        cost, gradient = jax.tree.map(lambda *parts: sum(parts) / len(parts), *results)
+        updates, state = optimizer.update(gradient, progress.optimizer_state, progress.weights)
+        weights = optax.apply_updates(progress.weights, updates)
+        return Progress(
+            weights, optax.incremental_update(weights, progress.mean_weights, _AVERAGING), state
+        ), cost
 
     def step(
-        weights: Weights, state: Any, batch: Sequence[Group], rng: np.random.Generator
-    ) -> tuple[Weights, Any, jax.Array]:
+        progress: Progress, batch: Sequence[Group], rng: np.random.Generator
+    ) -> tuple[Progress, jax.Array]:
         def gradient(group: Group, rng: np.random.Generator) -> Any:
-            return jax.block_until_ready(_loss_and_gradient(weights, *augmented(group, rng)[:-1]))
+            return jax.block_until_ready(loss_and_gradient(progress.weights, example_of(group, rng)))
 
-        results = threads.map(gradient, batch, rng.spawn(len(batch)))
-        return update(weights, state, list(results))
+        # The large ones go first, so that the threads finish together.
+        batch = sorted(batch, key=lambda group: -group.given.size)
+        return update(progress, list(threads.map(gradient, batch, rng.spawn(len(batch)))))
 
     return step
 
 
-def augmented(group: Group, rng: np.random.Generator) -> Group:
-    """The crops in a new order, each turned, mirrored, and rolled, which its period allows."""
-    crops, directions = [], []
-    for index in rng.permutation(len(group.seen)):
+def example_of(group: Group, rng: np.random.Generator) -> Example:
+    """A few of the crops, each turned, mirrored, and rolled, which its period allows."""
+    pairs, directions, sensitivities = [], [], []
+    for index in rng.permutation(len(group.given))[:_CROPS]:
         turns, flip = rng.integers(4), rng.choice([-1, 1])
-        pair = np.rot90(np.stack([group.seen[index], group.truth[index]]), turns, (1, 2))[:, ::flip]
-        crops.append(np.roll(pair, rng.integers(network.PATCH, size=2), (1, 2)))
+        pair = np.rot90(np.stack([group.given[index], group.truth[index]]), turns, (2, 3))[:, :, ::flip]
+        pairs.append(np.roll(pair, rng.integers(pair.shape[-1], size=2), (2, 3)))
         turned = (group.directions[index] @ np.array([1, 1j])) * 1j**turns
-        directions.append(np.stack([flip * turned.real, turned.imag], axis=-1))
-    seen, truth = np.stack(crops, 1)
-    return group._replace(seen=seen, truth=truth, directions=np.float32(directions))
+        vectors = np.stack([flip * turned.real, turned.imag], axis=-1).reshape(-1, 1, 1)
+        directions.append(np.tile(np.float32(vectors), (SIDE // GRID, SIDE // GRID)))
+        sensitivities.append(_drawn_sensitivity(rng))
+    given, truth = np.concatenate(pairs, axis=2)
+    return Example(given, truth, Hints(group.sizes, np.hstack(directions)), np.hstack(sensitivities))
 
 
-def scores(weights: Weights, groups: Sequence[Group]) -> dict[str, float]:
-    """For each kind of lens, the fraction of the color error that is left. For "clean", the error added."""
-    errors: dict[str, Any] = {}
-    for group in groups:
-        errors.setdefault(group.kind, []).append(np.asarray(_color_errors(weights, *group[:-1])))
-    means = {kind: np.mean(pairs, axis=0).tolist() for kind, pairs in sorted(errors.items())}
-    return {
-        kind: round(after if kind == "clean" else after / before, 3)
-        for kind, (before, after) in means.items()
-    }
+def _drawn_sensitivity(rng: np.random.Generator) -> np.ndarray:
+    side = SIDE // SENSITIVITY_STEP
+    plane = np.full((1, side, side), 0.5 if rng.random() < _NORMAL_CHANCE else rng.random(), "f4")
+    if rng.random() < _MAP_CHANCE:  # A stroke of a brush, or a line of a color that is to go.
+        across = np.tensordot(rng.normal(size=2), np.indices((side, side)) - side / 2, 1)
+        plane[0, abs(across) < 1.5 * 8 ** rng.random()] = rng.choice([rng.random(), 1])
+    return plane
 
 
-def _corrected(
-    weights: Weights, seen: jax.Array, directions: jax.Array, sizes: jax.Array
-) -> tuple[jax.Array, jax.Array]:
-    """The first few crops, and the context of all."""
-    seen, others = jnp.split(seen, [_CORRECTED_CROPS])
-    own, of_others = jnp.split(jnp.moveaxis(directions, 0, -1)[..., None, None], [_CORRECTED_CROPS], axis=2)
-    features = network.encode(weights, seen, own, "SAME")
-    also_seen = network.encode(jax.lax.stop_gradient(weights), others, of_others, "SAME")[-1]
-    context = network.pooled(weights, [jnp.concatenate([features[-1], also_seen])], sizes)
-    result = seen + network.decode(weights, seen, features, context, "SAME")
-    # Files clip. A little of the excess stays, so that a pixel that was pushed out can come back.
-    return 0.9 * result.clip(0, 1) + 0.1 * result, context
+def run_periodic(stage: Stage, values: Any, *frames: jax.Array) -> jax.Array:
+    """A runner for frames of square crops. Each crop repeats, so that every pixel has true neighbors."""
+    windows = []
+    for frame, reads in zip(frames, stage.reads, strict=True):
+        crops = frame.reshape(len(frame), -1, frame.shape[2], frame.shape[2]).swapaxes(0, 1)
+        windows.append(jnp.pad(crops, ((0, 0), (0, 0), *((margin,) * 2 for margin in reads.margins)), "wrap"))
+    results = jax.vmap(lambda *own: stage(own, None, values))(*map(materialize, windows))
+    return results.swapaxes(0, 1).reshape(results.shape[1], -1, results.shape[3])
 
 
-def _a_and_b(images: jax.Array) -> jax.Array:
-    """CIELAB's two planes of color. Noise and demosaicking are no fringe, so they are smoothed a little."""
-    red, green, blue = to_linear(jnp.moveaxis(images, -1, 0))
-    xyz = jnp.stack([r * red + g * green + b * blue for r, g, b in _TO_XYZ])
-    x, y, z = jnp.where(xyz > 0.008856, jnp.exp(jnp.log(larger(xyz, 0.008)) / 3), 7.787 * xyz + 16 / 116)
-    planes = materialize(jnp.stack([500 * (x - y), 200 * (y - z)]))
-    planes = planes[..., :-2, :] + 2 * planes[..., 1:-1, :] + planes[..., 2:, :]
-    return (planes[..., :-2] + 2 * planes[..., 1:-1] + planes[..., 2:]) / 16
+def corrected(weights: Weights, example: Example) -> Defringed:
+    """The network's step, made to act even on a clean frame, so that it learns to do no harm there."""
+    image = example.given / np.float32(255)
+    seen = run_periodic(HALVE, None, image) if image.shape[2] > SIDE else image
+    return defringed(run_periodic, weights, image, seen, example.hints, example.sensitivity, min_weight=1.0)
 
 
-def _loss(weights: Weights, seen: jax.Array, truth: jax.Array, *hints: jax.Array) -> jax.Array:
-    seen, truth = seen / 255, truth / 255
-    result, context = _corrected(weights, seen, *hints)
-    error, seen, truth = 255 * (seen - truth), seen[: len(result)], truth[: len(result)]
-    before, after, true = map(_a_and_b, (seen, result, truth))
-    # Taking away color that is really there counts again.
-    vividness = jnp.sqrt((true**2).sum(axis=0) + _PALE**2)
-    had, has = ((color * true).sum(axis=0) / vividness for color in (before, after))
-    lost = larger(smaller(had, (true**2).sum(axis=0) / vividness) - has, 0.0)
-    squares = ((after - true) ** 2).sum(axis=0) + _LOST_COLOR * lost**2
-    squares += ((_RGB_SCALE * (result - truth)) ** 2).mean(axis=-1)[:, 1:-1, 1:-1] + _INVISIBLE**2
-    # Taking each crop's root makes faint fringes and clean crops count beside gross ones. Under squares
-    # alone, a color that may be a fringe would lose a part; absolute errors make the network decide.
-    loss = jnp.sqrt(squares.mean(axis=(1, 2))).mean() + _ABSOLUTE_WEIGHT * jnp.sqrt(squares).mean()
-    # The context learns far sooner if it must also tell how strong red's and blue's fringes are.
-    strengths = jnp.log1p(jnp.sqrt(((error[..., ::2] - error[..., 1:2]) ** 2).mean(axis=(1, 2))).mean(axis=0))
-    matrix, bias = weights["strengths"]
-    return loss + 0.5 * ((context @ matrix + bias + 1.5 - strengths) ** 2).mean()
+def _loss(weights: Weights, example: Example) -> jax.Array:
+    def as_crops(frame: jax.Array) -> jax.Array:
+        return frame.reshape(*frame.shape[:-2], -1, frame.shape[-1], frame.shape[-1])
+
+    result, _, strength, need = corrected(weights, example)
+    given, truth = (frame / np.float32(255) for frame in (example.given, example.truth))
+    return loss(*map(as_crops, (given, result, truth, example.sensitivity[0], need)), strength)
 
 
 @partial(Kernel, cpu_options=ONE_THREAD)
-def _loss_and_gradient(weights: Weights, *group: jax.Array) -> tuple[jax.Array, Weights]:
-    return jax.value_and_grad(_loss)(weights, *group)
-
-
-@Kernel
-def _color_errors(weights: Weights, seen: jax.Array, truth: jax.Array, *hints: jax.Array) -> jax.Array:
-    result = _corrected(weights, seen / 255, *hints)[0].clip(0, 1)
-    images, true = (seen[: len(result)] / 255, result), _a_and_b(truth[: len(result)] / 255)
-    squares = jnp.stack([((_a_and_b(image) - true) ** 2).sum(axis=0) for image in images])
-    return jnp.sqrt(squares.mean(axis=(2, 3))).mean(axis=1)
+def loss_and_gradient(weights: Weights, example: Example) -> tuple[jax.Array, Weights]:
+    with gradients_of_fast_forms():
+        return jax.value_and_grad(_loss)(weights, example)

@@ -6,12 +6,14 @@ from typing import Any, NamedTuple
 
 import numpy as np
 
-from jaxca.auto import defringe, realign
-from jaxca.auto.hints import direction_grid, fault_sizes
+from jaxca.auto import realign
+from jaxca.auto.defringe import Defringed, defringed
+from jaxca.auto.hints import Hints, direction_grid, fault_sizes
 from jaxca.auto.match_blur import MATCH_BLUR
+from jaxca.auto.network import weights
 from jaxca.auto.plan import Step
 from jaxca.auto.rescale import CARRY_UP, HALVE
-from jaxca.auto.sensitivity import SENSITIVITIES, Sensitivity
+from jaxca.auto.sensitivity import SENSITIVITIES, sensitivity_plane
 from jaxca.auto.user_filter import FilterSettings
 from jaxca.filters.protection import PROTECT
 from jaxca.filters.stages import false_color_stage
@@ -32,8 +34,9 @@ class Job(NamedTuple):
     profile: Profile
     shape: Shape
     filter: FilterSettings | None = None
-    sensitivity: Sensitivity = SENSITIVITIES["normal"]
+    sensitivity: Any = SENSITIVITIES["normal"]  # A number, or a map of the frame's shape.
     protected_hues: tuple[float, ...] = ()
+    removed_hues: tuple[float, ...] = ()
 
 
 def execute(
@@ -45,28 +48,43 @@ def execute(
     """
     above: list[tuple[Any, Any]] = []  # For each larger level, its image and the half that was made of it.
 
+    def half_of(image: Any) -> Any:
+        return halves(len(above) + 1) if halves and not names else job.run(HALVE, None, image)
+
     def at_level(image: Any, level: int) -> Any:
         while len(above) < level:
-            half = halves(len(above) + 1) if halves and not names else job.run(HALVE, None, image)
-            above.append((image, half))
-            image = half
+            above.append((image, half_of(image)))
+            image = above[-1][1]
         while len(above) > level:
             larger, half = above.pop()
             image = larger if image is half else job.run(CARRY_UP, None, larger, half, image)
         return image
 
+    def through_network(step: Step, image: Any) -> Defringed:
+        seen = half_of(image) if step.level else image
+        hints = Hints(*(tell(job.profile, job.shape, step.level) for tell in (fault_sizes, direction_grid)))
+        plane = sensitivity_plane(job.run, job.sensitivity, job.removed_hues, seen, step.level)
+        return defringed(job.run, weights.shipped(), image, seen, hints, plane, step.weight)
+
+    def changed(step: Step, image: Any) -> Any:
+        if step.name == "glow":
+            return through_network(step, image).image
+        return _realigned(job, step, image) if step.name == "lateral" else _blur_matched(job, step, image)
+
     names: list[str] = []
     weight = 0.0
     for step in steps:
-        given = image = at_level(image, step.level)
+        # The network changes the level above the one that it looks at.
+        level = max(step.level - 1, 0) if step.name in ("glow", "fringe") else step.level
+        given = image = at_level(image, level)
         if step.name == "fringe":
-            image, weight = _defringed(job, step, image)
+            image, weight = through_network(step, image)[:2]
         elif step.name == "filter":  # It acts as far as the network did, so a clean photograph stays.
             image = _filtered(job, weight, image)
         elif is_traced(step.weight):
-            image = loops.when(step.weight > 0, partial(_LENS_STEPS[step.name], job, step), image)
+            image = loops.when(step.weight > 0, partial(changed, step), image)
         else:
-            image = _LENS_STEPS[step.name](job, step, image)
+            image = changed(step, image)
         if image is not given:
             if job.protected_hues and step.name != "lateral":
                 image = job.run(PROTECT, np.array(job.protected_hues), image, given)
@@ -92,20 +110,8 @@ def _widths(job: Job, step: Step) -> tuple[Any, Any]:
     return job.profile.blur * unit, job.profile.color_smoothing * unit
 
 
-def _defringed(job: Job, step: Step, image: Any) -> tuple[Any, Any]:
-    sizes, directions = (tell(job.profile, job.shape, step.level) for tell in (fault_sizes, direction_grid))
-    return defringe.defringed(job.run, image, sizes, directions, step.weight, job.sensitivity)
-
-
 def _filtered(job: Job, weight: Any, image: Any) -> Any:
     assert job.filter is not None
     if not may_act(weight):
         return image
     return job.run(false_color_stage(job.filter.radii), (job.filter.params, weight), image)
-
-
-_LENS_STEPS: dict[str, Callable[[Job, Step, Any], Any]] = {
-    "lateral": _realigned,
-    "blur": _blur_matched,
-    "glow": lambda job, step, image: _defringed(job, step, image)[0],
-}

@@ -1,6 +1,6 @@
 """What the network is told besides the pixels: what was measured, and which way the lens acts at a place."""
 
-from typing import Any
+from typing import Any, NamedTuple
 
 import numpy as np
 
@@ -12,8 +12,16 @@ from jaxca.runtime.kernels import array_module
 _TYPICAL_PIXELS, _TYPICAL_GLOW, _TYPICAL_WIDTH = 2.0, 0.4, 6.0
 
 
+class Hints(NamedTuple):
+    sizes: Any  # From `fault_sizes`.
+    directions: Any  # From `direction_grid`.
+
+
 def fault_sizes(profile: Profile, shape: Shape, level: int) -> Any:
-    """Each from 0 to 1: the largest shift, red's and blue's blur, their glows, and the glow's width."""
+    """Each from 0 to 1: the largest shift, red's and blue's blur, their glows, and the glow's width.
+
+    A last number tells whether the frame was halved.
+    """
     xp, scale = array_module(profile), 2**level
     unit = half_diagonal(shape) / scale
     sizes = [
@@ -23,7 +31,7 @@ def fault_sizes(profile: Profile, shape: Shape, level: int) -> Any:
         profile.glow_width * unit / _TYPICAL_WIDTH,
     ]
     relative = abs(xp.stack(sizes)).astype(xp.float32)
-    return relative / (relative + 1)
+    return xp.append(relative / (relative + 1), np.float32(level > 0))
 
 
 def directions(shifts: Any, outward: Any) -> Any:

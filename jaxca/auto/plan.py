@@ -13,7 +13,7 @@ _DEEPEST = 2
 # Fringes span more pixels in a larger frame. Above these counts of pixels, the network runs at half and at
 # quarter size. It does so sooner if the file has no finer color than that.
 _MAX_PIXELS, _MAX_SUBSAMPLED_PIXELS = (6e6, 64e6), (2.5e6, 20e6)
-_WIDEST_GLOW = 8.0  # That the network removes whole, as a standard deviation in its own pixels.
+_WIDEST_GLOW = 16.0  # That the network removes whole, as a standard deviation in its own pixels.
 _WIDEST_TRACED_FAULT = 0.04  # In half diagonals: of a blur, a glow or the camera's color smoothing.
 _VISIBLE_GLOW = 0.06
 _HIDING_SMOOTHING = 1.4  # Color that is smoothed over more pixels loses little at half size.
@@ -21,7 +21,7 @@ _HIDING_SMOOTHING = 1.4  # Color that is smoothed over more pixels loses little 
 
 class Step(NamedTuple):
     name: str  # "lateral", "blur", "glow", "fringe" or "filter".
-    level: int  # How many times the frame is halved for it.
+    level: int  # How many times the frame is halved for it. The network changes one level larger.
     # From 0 to 1, how much the profile asks for it. For "fringe" the frame's own evidence can raise that.
     weight: Any = 1.0
 
@@ -32,13 +32,12 @@ def plan(
     *,
     subsampled: bool = False,
     filtered: bool = False,
-    min_weight: float = 0.0,
 ) -> list[Step]:
     """The steps for a frame of `shape`. Each runs as small as its fault's width allows, which is quicker.
 
     `subsampled` tells that the file stored color at less than full size, and `filtered` that the user set
-    the false color filter. The network acts with at least `min_weight`. A traced profile gets its steps
-    at every level, with a weight of zero at all but one.
+    the false color filter. A traced profile gets its steps at every level, with a weight of zero at all
+    but one.
     """
     unit = half_diagonal(shape)
     shift, radius = profile.largest_shifts(shape).max(), profile.blur.max() * unit
@@ -68,7 +67,7 @@ def plan(
     if widest > (reach := _WIDEST_GLOW * 2**network_level):
         steps.append(Step("glow", network_level + 1, glow * (profile.glow_width * unit > reach)))
     shift_left = (shift / 2**network_level).clip(0, 1)
-    idle = (1 - shift_left**2) * (1 - blur**2) * (1 - glow) * (1 - min_weight)
+    idle = (1 - shift_left**2) * (1 - blur**2) * (1 - glow)
     steps = [*(step for step in steps if may_act(step.weight)), Step("fringe", network_level, 1 - idle)]
     return [*steps, Step("filter", network_level)] if filtered else steps
 

@@ -1,17 +1,78 @@
-"""How readily the default method acts."""
+"""How readily the default method acts: a number from 0 to 1, or a map of such numbers."""
 
-from typing import NamedTuple
+from collections.abc import Sequence
+from typing import Any
+
+import jax.numpy as jnp
+import numpy as np
+from jaxtyping import Array, Float
+
+from jaxca.auto.network.decoder import SENSITIVITY_STEP
+from jaxca.filters.protection import HUE_MARGIN, near_hues
+from jaxca.planes import Stack, shrunk, smaller
+from jaxca.runtime.kernels import array_module, is_traced
+from jaxca.runtime.stage import Reads, Runner, Stage
+
+SENSITIVITIES = {"low": 0.25, "normal": 0.5, "high": 0.75}
+_EVIDENCE_SCALES = (0.35, 0.6, 1.0, 1.6, 2.2)  # At 0, at each of those three, and at 1.
 
 
-class Sensitivity(NamedTuple):
-    evidence_scale: float  # A factor on the strength of all evidence.
-    gain: float  # A factor on what it removes.
-    # How far the network runs after demosaicking has undone a lens, whatever fringes it finds itself.
-    after_demosaicking: float = 0.0
+def check_sensitivity(sensitivity: Any, shape: Sequence[int] | None = None) -> Any:
+    """A number or a map, from a name too. A map must have `shape`, if that is given."""
+    advice = f"choose one of {', '.join(SENSITIVITIES)}, or a number from 0 to 1"
+    if isinstance(sensitivity, str) and sensitivity in SENSITIVITIES:
+        return SENSITIVITIES[sensitivity]
+    array = array_module(sensitivity).asarray(sensitivity)
+    if not jnp.issubdtype(array.dtype, jnp.floating) and array.dtype.kind not in "bui":
+        raise ValueError(f"sensitivity is {sensitivity!r}; {advice}.")
+    if array.ndim and (array.ndim != 2 or not array.size or array.shape != tuple(shape or array.shape)):
+        size = f", {tuple(shape)}" if shape else ""
+        raise ValueError(
+            f"sensitivity has shape {array.shape}; give a map the image's height and width{size}."
+        )
+    if is_traced(array):
+        return array
+    if not (array.min() >= 0 and array.max() <= 1):
+        found = f"runs from {array.min():g} to {array.max():g}" if array.ndim else f"is {sensitivity}"
+        raise ValueError(f"sensitivity {found}; {advice}.")
+    return array if array.ndim else float(array)
 
 
-SENSITIVITIES = {
-    "low": Sensitivity(0.6, 0.8),
-    "normal": Sensitivity(1.0, 1.0),
-    "high": Sensitivity(1.6, 1.1, 1.0),
-}
+def evidence_scale(sensitivity: Any) -> Any:
+    """The factor on all evidence. A map counts by its median, so painting one spot changes no lens."""
+    xp = array_module(sensitivity)
+    typical = xp.median(sensitivity[::8, ::8].astype(np.float32)) if np.ndim(sensitivity) else sensitivity
+    return xp.interp(typical, np.linspace(0, 1, len(_EVIDENCE_SCALES)), np.array(_EVIDENCE_SCALES))
+
+
+def sensitivity_plane(
+    run: Runner, sensitivity: Any, removed_hues: Sequence[float], seen: Any, level: int
+) -> Any:
+    """What the network is told. It looks at `seen`, which is the frame halved `level` times."""
+    xp = array_module(sensitivity)
+    if np.ndim(sensitivity):
+        plane = _cell_means(sensitivity, SENSITIVITY_STEP << level)[None]
+    else:
+        sides = (-(-side // SENSITIVITY_STEP) for side in seen.shape[1:])
+        plane = xp.full((1, *sides), sensitivity, np.float32)
+    return run(_RAISE, np.array(removed_hues), seen, plane) if removed_hues else plane
+
+
+def _cell_means(plane: Any, side: int) -> Any:
+    """The last cells may be cut short."""
+    xp = array_module(plane)
+    for _ in range(2):
+        plane = xp.pad(plane, ((0, -len(plane) % side), (0, 0)), "edge")
+        plane = plane.reshape(-1, side, plane.shape[1]).mean(axis=1, dtype=np.float32).T
+    return plane
+
+
+def _raise_near_hues(image: Stack, plane: Stack, hues: Float[Array, " n"]) -> Stack:
+    # A line that only crosses a cell must get the highest sensitivity too.
+    nearness = smaller(2 * shrunk(near_hues(image, hues), SENSITIVITY_STEP), 1.0)
+    return plane + nearness * (1 - plane)
+
+
+_RAISE = Stage(
+    _raise_near_hues, (Reads(HUE_MARGIN), Reads(0, SENSITIVITY_STEP)), step=SENSITIVITY_STEP, tile=(128, 768)
+)

@@ -1,6 +1,7 @@
 """`jaxca.apply`: the default method as a pure function of one whole frame."""
 
 from os import PathLike
+from typing import Any
 
 import jax
 import jax.numpy as jnp
@@ -9,6 +10,7 @@ from jaxtyping import Array, Float
 
 from jaxca.auto.executor import Job, execute
 from jaxca.auto.plan import plan
+from jaxca.auto.sensitivity import check_sensitivity
 from jaxca.auto.user_filter import filter_settings
 from jaxca.checks import check_encoding, check_image, with_extremes_kept, workable_range
 from jaxca.color import displayed, undisplayed
@@ -27,6 +29,7 @@ def apply(
     *,
     radii: Radii | None = None,
     encoding: str = "srgb",
+    sensitivity: Any = "normal",
 ) -> Float[Array, "h w 3"]:
     """Run the default method on one image whose lens is known, as a pure function.
 
@@ -37,6 +40,8 @@ def apply(
         radii: The filter's two radii, which are static. Whichever of the two arguments is left out comes
             from the "tuned" preset.
         encoding: "srgb" for display-encoded values, or "linear".
+        sensitivity: As in `correct`: a name, a number from 0 to 1, or a map. It may be traced, and has a
+            gradient.
 
     Returns:
         The corrected image, of the same shape and dtype, and not clipped.
@@ -48,6 +53,7 @@ def apply(
     check_image(image, encoding=encoding)
     check_encoding(encoding)
     shape = image.shape[:2]
+    sensitivity = check_sensitivity(sensitivity, shape)
     profile, settings = numbers_of(oriented_to_frame(profile, shape)), filter_settings(params, radii)
     profile = jax.tree.map(jnp.asarray, profile) if is_traced(profile) else profile
     steps = plan(profile, shape, filtered=settings is not None)
@@ -55,6 +61,6 @@ def apply(
     planes = displayed(
         jnp.moveaxis(clamp(wide, *workable_range(encoding)).astype(jnp.float32), -1, 0), encoding
     )
-    corrected, _ = execute(steps, planes, Job(run_whole, profile, shape, settings))
+    corrected, _ = execute(steps, planes, Job(run_whole, profile, shape, settings, sensitivity))
     change = undisplayed(corrected, encoding) - undisplayed(planes, encoding)
     return with_extremes_kept(wide + jnp.moveaxis(change, 0, -1), image, encoding)

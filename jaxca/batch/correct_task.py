@@ -8,7 +8,7 @@ from typing import Any, ClassVar
 
 import numpy as np
 
-from jaxca.auto.sensitivity import SENSITIVITIES
+from jaxca.auto.sensitivity import evidence_scale
 from jaxca.batch import held_profiles
 from jaxca.batch.consensus import Witness
 from jaxca.batch.one_file import is_in_place
@@ -86,7 +86,7 @@ class CorrectTask(Task):
 
     @property
     def _evidence_scale(self) -> float:
-        return SENSITIVITIES[self.settings.sensitivity].evidence_scale
+        return float(evidence_scale(self.settings.sensitivity))
 
     def _pooled(self, read: Callable[[], tuple[np.ndarray, str]]) -> tuple[Settings, tuple[str, ...]]:
         """The settings with the series' profile, if the photograph agrees with it; and a notice."""

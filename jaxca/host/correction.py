@@ -8,7 +8,7 @@ from typing import Any, NamedTuple
 
 import numpy as np
 
-from jaxca.auto.sensitivity import SENSITIVITIES
+from jaxca.auto.sensitivity import SENSITIVITIES, check_sensitivity
 from jaxca.checks import check_encoding, with_extremes_kept
 from jaxca.filters.params import PAPER_RADII, Params, Radii, check_radii
 from jaxca.filters.preset import Preset, as_preset
@@ -42,9 +42,10 @@ class Settings:
     radii: Radii | None = None
     strength: float = 1.0
     encoding: str | None = None  # None leaves the choice to each file.
-    sensitivity: str = "normal"
+    sensitivity: Any = SENSITIVITIES["normal"]  # A number, or a map.
     mask: Any = None
     protected_hues: tuple[float, ...] = ()
+    removed_hues: tuple[float, ...] = ()
 
     @classmethod
     def resolve(
@@ -56,16 +57,18 @@ class Settings:
         radii: Radii | None = None,
         strength: float = 1.0,
         encoding: str | None = None,
-        sensitivity: str = "normal",
+        sensitivity: Any = "normal",
         mask: Any = None,
         protect: Any = None,
+        remove: Any = None,
     ) -> "Settings":
         if method not in METHODS:
             raise ValueError(f"method is {method!r}; choose one of {', '.join(METHODS)}.")
-        if not isinstance(sensitivity, str) or sensitivity not in SENSITIVITIES:
-            raise ValueError(f"sensitivity is {sensitivity!r}; choose one of {', '.join(SENSITIVITIES)}.")
-        if sensitivity != "normal" and method != "auto":
+        sensitivity, removed_hues = check_sensitivity(sensitivity), hues_of(remove, "remove")
+        if method != "auto" and np.any(sensitivity != SENSITIVITIES["normal"]):
             raise ValueError(f"The {method} method has no sensitivity; use strength, or the auto method.")
+        if method != "auto" and removed_hues:
+            raise ValueError(f"The {method} method cannot remove a chosen color; use the auto method.")
         if profile is not None and method != "auto":
             raise ValueError(
                 f"The {method} method uses no lens profile; leave it out, or use the auto method."
@@ -91,9 +94,8 @@ class Settings:
                 radii = preset.radii
             params = preset.params
         radii = None if radii is None else check_radii(radii)
-        return cls(
-            method, profile, params, radii, float(strength), encoding, sensitivity, mask, hues_of(protect)
-        )
+        hues = hues_of(protect), removed_hues
+        return cls(method, profile, params, radii, float(strength), encoding, sensitivity, mask, *hues)
 
 
 class Correction(NamedTuple):
@@ -115,9 +117,10 @@ def correct(
     radii: Radii | None = None,
     strength: float = 1.0,
     encoding: str = "srgb",
-    sensitivity: str = "normal",
+    sensitivity: Any = "normal",
     mask: Any = None,
     protect: Sequence[str] | str | None = None,
+    remove: Sequence[str] | str | None = None,
 ) -> Any:
     """Remove color fringes from an image, a batch of images, or a photograph.
 
@@ -132,9 +135,12 @@ def correct(
         radii: The filter's horizontal and vertical radius, from 1 to 64. They override a preset's.
         strength: How much of the correction to apply, from 0 (the input, bit for bit) to 1.
         encoding: "srgb" for display-encoded values, or "linear". A photograph knows its own.
-        sensitivity: For "auto". "high" acts on weak evidence and removes more, and "low" only on strong.
+        sensitivity: For "auto", how readily color is taken for a fringe: a number from 0 to 1, or a map of
+            those with shape (height, width). "low", "normal" and "high" are 0.25, 0.5 and 0.75.
         mask: An array of shape (height, width), from 0 (the input's pixels) to 1 (the corrected ones).
         protect: Colors, each as "#rrggbb" or a hue's name. Areas near those hues keep their color.
+        remove: For "auto", colors like those. Areas near these hues get the highest sensitivity, unless they
+            are protected.
 
     Returns:
         A new NumPy array of the same shape and dtype, with alpha unchanged and floats not clipped. For a
@@ -144,7 +150,7 @@ def correct(
         >>> corrected = jaxca.correct(jaxca.read("photo.jpg"), protect=["violet"])
         >>> jaxca.write("corrected.jpg", corrected)
     """
-    refuse_tracers(images, profile, params, strength, mask)
+    refuse_tracers(images, profile, params, strength, mask, sensitivity)
     enable_disk_cache()
     settings = Settings.resolve(
         method=method,
@@ -155,13 +161,13 @@ def correct(
         sensitivity=sensitivity,
         mask=mask,
         protect=protect,
+        remove=remove,
     )
     if isinstance(images, Photo):
         check_encoding(encoding)
         return replace(images, pixels=_pixels_to_write(as_told(images, encoding), settings))
     array = as_images(images, encoding)
-    if mask is not None:
-        check_mask(mask, array.shape[-3:-1])
+    _check_maps(settings, array.shape[-3:-1])
     if settings.strength == 0:
         return array.copy()
     if array.ndim == 3:  # Spares a large frame one more copy.
@@ -177,14 +183,20 @@ def correct(
     return output
 
 
+def _check_maps(settings: Settings, shape: tuple[int, ...]) -> None:
+    check_sensitivity(settings.sensitivity, shape)
+    if settings.mask is not None:
+        check_mask(settings.mask, shape)
+
+
 def _pixels_to_write(photo: Photo, settings: Settings) -> np.ndarray:
     """A new array of what the command would write."""
     if is_gray(photo.pixels) or origin_of(photo).animated:
         return photo.pixels.copy()
-    if settings.mask is not None:
-        check_mask(settings.mask, photo.pixels.shape[:2])
+    _check_maps(settings, photo.pixels.shape[:2])
     development = development_of(photo)
-    is_default = settings.method == "auto" and settings.profile is None and settings.mask is None
+    has_map = settings.mask is not None or np.ndim(settings.sensitivity)
+    is_default = settings.method == "auto" and settings.profile is None and not has_map
     if development and is_default and np.array_equal(finished(development), photo.pixels):
         settings = replace(settings, profile=development.remaining_profile)
         pixels = finished(
@@ -210,25 +222,21 @@ def correct_image(
     encoding: str,
     *,
     subsampled: bool = False,
-    lens_undone: bool = False,
 ) -> Correction:
     """Correct one image and report on it. When nothing changes, the result holds `pixels` itself.
 
-    `subsampled` tells that its file stored color at less than full size, and `lens_undone` that it
-    was demosaicked with a lens that had faults.
+    `subsampled` tells that its file stored color at less than full size.
     """
     pixels = as_images(pixels, encoding)
     if (clipped := tamed(pixels, encoding)) is pixels:
-        return _corrected(pixels, settings, encoding, subsampled, lens_undone)
-    result = _corrected(clipped, settings, encoding, subsampled, lens_undone)
+        return _corrected(pixels, settings, encoding, subsampled)
+    result = _corrected(clipped, settings, encoding, subsampled)
     return result._replace(
         pixels=with_extremes_kept(result.pixels, pixels, encoding) if result.changed else pixels
     )
 
 
-def _corrected(
-    pixels: np.ndarray, settings: Settings, encoding: str, subsampled: bool, lens_undone: bool
-) -> Correction:
+def _corrected(pixels: np.ndarray, settings: Settings, encoding: str, subsampled: bool) -> Correction:
     figures: dict[str, Any] = {"method": settings.method}
     if settings.strength == 0:
         return Correction(pixels, False, "strength 0", figures)
@@ -247,10 +255,10 @@ def _corrected(
         settings.params,
         settings.radii,
         encoding,
-        SENSITIVITIES[settings.sensitivity],
+        settings.sensitivity,
         subsampled,
-        lens_undone,
         settings.protected_hues,
+        settings.removed_hues,
     )
     if stages and (settings.strength < 1 or mask is not None):
         blend(output, pixels, settings.strength, mask)

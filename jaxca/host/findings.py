@@ -6,7 +6,7 @@ from typing import Any
 import numpy as np
 
 from jaxca.auto.measuring.belief import Belief
-from jaxca.auto.sensitivity import SENSITIVITIES
+from jaxca.auto.sensitivity import SENSITIVITIES, evidence_scale
 from jaxca.optics.profile import (
     PARTS,
     Profile,
@@ -64,7 +64,7 @@ def doubts(beliefs: dict[str, Belief], profile: Profile | None = None) -> dict[s
         if np.max(belief.strength) < _WORTH_MENTIONING or weight > _NEARLY_ALL:
             continue
         outcome = f"was corrected by {weight:.0%} only" if weight >= 0.005 and part in applied else "was left"
-        at_high = belief._replace(evidence_scale=SENSITIVITIES["high"].evidence_scale)
+        at_high = belief._replace(evidence_scale=evidence_scale(SENSITIVITIES["high"]))
         bolder = "--sensitivity high" if np.max(at_high.weight) > weight else "--method filter"
         if np.min(chance) > floor:
             reason = "too few edges agree on it (try --pool with more photographs from this lens)"

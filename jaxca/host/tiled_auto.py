@@ -1,7 +1,7 @@
 """The auto method on a frame in host memory: measure, then run the stages in tiles."""
 
 from functools import partial
-from typing import NamedTuple
+from typing import Any, NamedTuple
 
 import numpy as np
 
@@ -10,7 +10,7 @@ from jaxca.auto.measuring.belief import Belief
 from jaxca.auto.measuring.lateral_fit import gain
 from jaxca.auto.measuring.profile_fit import measure_lens
 from jaxca.auto.plan import plan
-from jaxca.auto.sensitivity import Sensitivity
+from jaxca.auto.sensitivity import evidence_scale
 from jaxca.auto.user_filter import filter_settings
 from jaxca.filters.params import Params, Radii
 from jaxca.host.cutouts import extended
@@ -33,25 +33,25 @@ def run_auto(
     params: Params | None,
     radii: Radii | None,
     encoding: str,
-    sensitivity: Sensitivity,
+    sensitivity: Any,
     subsampled: bool,
-    lens_undone: bool,
     protected_hues: tuple[float, ...],
+    removed_hues: tuple[float, ...],
 ) -> Outcome:
     filled, clear = extended(image)
     shape, pyramid = image.shape[:2], Pyramid(Pixels(filled, encoding))
     if profile is None:
-        profile, beliefs = measure_lens(sample_of(pyramid), shape, sensitivity.evidence_scale)
+        profile, beliefs = measure_lens(sample_of(pyramid), shape, evidence_scale(sensitivity))
     else:
         profile, beliefs = _facing(check_profile(profile, shape), pyramid), {}
     # A gray picture never had color to shift, whatever a batch's profile says. One row of color ends this.
     if all((row[:, 0:3:2] == row[:, 1:2]).all() for row in filled):
         return Outcome(image, profile, beliefs, [])
-    settings, min_weight = filter_settings(params, radii), lens_undone * sensitivity.after_demosaicking
-    steps = plan(profile, shape, subsampled=subsampled, filtered=settings is not None, min_weight=min_weight)
+    settings = filter_settings(params, radii)
+    steps = plan(profile, shape, subsampled=subsampled, filtered=settings is not None)
     if steps[0].level == 0:  # The halves would be out of date, and they are large.
         pyramid.forget_halves()
-    job = Job(run_in_tiles, profile, shape, settings, sensitivity, protected_hues)
+    job = Job(run_in_tiles, profile, shape, settings, sensitivity, protected_hues, removed_hues)
     result, stages = execute(steps, pyramid[0], job, pyramid.__getitem__)
     pixels = as_array(result, pyramid.pixels) if stages else image
     if stages and clear is not None:

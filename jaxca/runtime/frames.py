@@ -1,12 +1,8 @@
 """Frames in host memory, as float planes or as the caller's own pixels, and windows of them."""
 
 from dataclasses import dataclass
-from typing import Any
 
-import jax
-import jax.numpy as jnp
 import numpy as np
-from jax import lax
 
 from jaxca.color import to_linear, to_srgb
 from jaxca.dtypes import white_level
@@ -81,11 +77,3 @@ def fill_window(window: np.ndarray, source: np.ndarray, top: int, left: int) -> 
     if inside.shape[:2] != window.shape[:2]:
         band[:, :first_col], band[:, end_col:] = inside[:, :1], inside[:, -1:]
         window[:first_row], window[end_row:] = band[:1], band[-1:]
-
-
-def squares_of(frame: Any, corners: Any, side: int) -> Any:
-    """Windows (n, planes, side, side) of a frame in host memory or in JAX, at corners inside it."""
-    if isinstance(frame, np.ndarray | Pixels):
-        return np.stack([read_window(frame, top, left, side, side) for top, left in corners.tolist()])
-    padded = jnp.pad(frame, [(0, 0), *((0, max(side - length, 0)) for length in frame.shape[1:])], "edge")
-    return jax.vmap(lambda at: lax.dynamic_slice(padded, (0 * at[0], *at), (len(frame), side, side)))(corners)

@@ -50,6 +50,11 @@ class Stage:
     def __call__(self, windows: Sequence[Array], place: Any, values: Any) -> Array:
         return self.function(*windows, (values, place) if self.is_placed else values, *self.options)
 
+    @property
+    def grid(self) -> int:
+        """A tile's sides are multiples of this, so that it holds whole pixels of every frame."""
+        return max(GRID, *(reads.step for reads in self.reads))
+
     def result_shape(self, shape: Sequence[int]) -> tuple[int, int]:
         height, width = (math.ceil(side / (self.step or 1)) for side in shape[-2:])
         return height, width

@@ -14,7 +14,7 @@ from jaxtyping import Array
 from jaxca.planes import materialize, with_compact_gradient
 from jaxca.runtime import loops
 from jaxca.runtime.kernels import Kernel
-from jaxca.runtime.stage import GRID, Reads, Stage
+from jaxca.runtime.stage import Reads, Stage
 
 _MAX_UNTILED_PIXELS = 320 * 320  # A larger frame's planes outgrow a CPU's cache.
 _LANES = 2
@@ -54,7 +54,7 @@ def _run_whole(frames: Sequence[Array], values: Any, *, stage: Stage) -> Array:
 
 def _as_one_tile(stage: Stage, frames: Sequence[Array], values: Any) -> Array:
     shape = frames[0].shape[1:]
-    sides = [GRID * math.ceil(side / GRID) for side in shape]
+    sides = [stage.grid * math.ceil(side / stage.grid) for side in shape]
     windows = [_padded(frame, sides, reads) for frame, reads in zip(frames, stage.reads, strict=True)]
     return stage(materialize(windows), jnp.array([(0, 0), shape], jnp.float32), values)[
         :, : shape[0], : shape[1]
@@ -65,7 +65,8 @@ def _tile_by_tile(stage: Stage, frames: Sequence[Array], values: Any) -> Array:
     shape = frames[0].shape[1:]
     usual = (stage.strip or stage.tile[0], stage.tile[1])
     counts = [max(round(side / length), 1) for side, length in zip(shape, usual, strict=True)]
-    tile = [GRID * math.ceil(side / count / GRID) for side, count in zip(shape, counts, strict=True)]
+    grid = stage.grid
+    tile = [grid * math.ceil(side / count / grid) for side, count in zip(shape, counts, strict=True)]
     sides = [count * length for count, length in zip(counts, tile, strict=True)]
 
     def window(frame: Array, reads: Reads, corner: Array) -> Array:

@@ -25,6 +25,14 @@ def blurred(planes: np.ndarray, width: float) -> np.ndarray:
     return filtered(planes, gaussian_response(planes.shape[-1], width))
 
 
+def doubled(planes: np.ndarray) -> np.ndarray:
+    """Twice as large, by linear interpolation."""
+    for axis in (-2, -1):
+        planes = planes.repeat(2, axis)
+        planes = 0.5 * planes + 0.25 * (np.roll(planes, 1, axis) + np.roll(planes, -1, axis))
+    return planes
+
+
 def mottle(rng: np.random.Generator, side: int, width: float) -> np.ndarray:
     """Smooth noise with a mean of 0 and a variance of 1."""
     noise = blurred(rng.standard_normal((side, side), "f4"), min(width, side / 5))

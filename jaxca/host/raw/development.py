@@ -11,7 +11,7 @@ from scipy import ndimage
 
 from jaxca.auto.measuring.lateral_fit import gain
 from jaxca.auto.measuring.profile_fit import measure_lens
-from jaxca.auto.sensitivity import SENSITIVITIES
+from jaxca.auto.sensitivity import SENSITIVITIES, evidence_scale
 from jaxca.color import to_srgb
 from jaxca.host.correction import Correction, Settings, correct_image
 from jaxca.host.demosaicking import demosaic_on_threads
@@ -69,7 +69,8 @@ def develop(
     if shot.notice and not _is_corrected(shot):
         warnings.warn(f"{path}: {shot.notice}, and the lens is not corrected yet.", stacklevel=3)
     is_stated = shot.color_shift is not None and settings.profile is None
-    lens = _measured(Pixels(shot.image, "srgb"), shot, "normal").profile if is_stated else settings.profile
+    normal = SENSITIVITIES["normal"]
+    lens = _measured(Pixels(shot.image, "srgb"), shot, normal).profile if is_stated else settings.profile
     return _photo(shot.image, shot, lens)
 
 
@@ -108,7 +109,7 @@ def _corrected_jointly(
     before, kept = _in_srgb(light, mosaic.to_srgb), light if shot.camera else None
     del light  # A TIFF's remaining stages can use the memory.
     undone = list(describe_parts(lens.profile.without("glow"), shot.shape).values())
-    result = correct_image(before, settings, "srgb", lens_undone=bool(undone))
+    result = correct_image(before, settings, "srgb")
     figures = {**result.figures, "demosaic": "joint"}
     if undone:
         figures |= lens_figures(lens.profile, shot.shape)
@@ -176,10 +177,10 @@ def _lens(mosaic: Mosaic, shot: Shot, settings: Settings) -> _Lens:
     return _measured(Pixels(separate_planes(mosaic), "linear"), shot, settings.sensitivity)
 
 
-def _measured(pixels: Pixels, shot: Shot, sensitivity: str) -> _Lens:
+def _measured(pixels: Pixels, shot: Shot, sensitivity: float) -> _Lens:
     """Blind. Where that leaves the shift in doubt, the DNG's own is taken, unless the edges refute it."""
     sample = sample_of(Pyramid(pixels))
-    blind, beliefs = measure_lens(sample, shot.shape, SENSITIVITIES[sensitivity].evidence_scale)
+    blind, beliefs = measure_lens(sample, shot.shape, evidence_scale(sensitivity))
     notes = doubts(beliefs, blind)
     if (shift := shot.color_shift) and not (beliefs and np.min(beliefs["lateral"].weight) > _SURE):
         stated = replace(blind, **shift._asdict(), offset=blind.offset * 0, field=blind.field * 0)

@@ -1,0 +1,50 @@
+"""The photographs that subjects are cut from."""
+
+from collections.abc import Sequence
+from pathlib import Path
+from typing import NamedTuple
+
+import imagecodecs
+import numpy as np
+from PIL import Image
+
+import jaxca
+
+CELL = 32  # The side of the squares in which a photograph's difficulty is given.
+_HARD_CHANCE = 0.45
+
+
+class Library(NamedTuple):
+    photographs: Sequence[Image.Image]
+    panoramas: Sequence[np.ndarray]  # (3, h, w), with their highlights unclipped.
+    difficulties: Sequence[np.ndarray] = ()  # For each photograph, from `mining.difficulty`.
+
+    @classmethod
+    def of(cls, paths: Sequence[Path], seed: int) -> "Library":
+        """These files, and one generated scene for every five of them."""
+        photographs = [Image.open(path).convert("RGB") for path in paths if path.suffix != ".hdr"]
+        panoramas = [imagecodecs.rgbe_decode(path.read_bytes()) for path in paths if path.suffix == ".hdr"]
+        scenes = np.uint8(255 * jaxca.scenes(seed, 1 + len(paths) // 5, 384) + 0.5)
+        return cls([*photographs, *map(Image.fromarray, scenes)], [p.transpose(2, 0, 1) for p in panoramas])
+
+    def crop(self, style: np.random.Generator, rng: np.random.Generator, side: int) -> np.ndarray:
+        """Planes from 0 to 1. `style` chooses the photograph, and `rng` the place.
+
+        Shrinking makes a nearly clean photograph cleaner, and its colored details finer.
+        """
+        totals = np.sqrt([cells.sum() for cells in self.difficulties])
+        is_hard = totals.any() and style.random() < _HARD_CHANCE
+        index = style.choice(len(self.photographs), p=totals / totals.sum() if is_hard else None)
+        picture = self.photographs[index]
+        span = int(min(side * 2.2 ** (style.random() ** (1 + is_hard)), *picture.size))
+        room = np.subtract(picture.size, span)
+        corner = rng.integers(room + 1)
+        if is_hard:
+            cells = self.difficulties[index]
+            place = np.unravel_index(rng.choice(cells.size, p=cells.ravel() / cells.sum()), cells.shape)
+            corner = (
+                (CELL * np.add(place[::-1], 0.5) - span * rng.uniform(0.2, 0.8, 2)).astype(int).clip(0, room)
+            )
+        box = np.append(corner, corner + span).tolist()
+        crop = picture.resize((side, side), Image.Resampling.LANCZOS, box)
+        return np.asarray(crop, "f4").transpose(2, 0, 1) / 255
