@@ -1,6 +1,7 @@
 """How readily the default method acts: a number from 0 to 1, or a map of such numbers."""
 
 from collections.abc import Sequence
+from contextlib import suppress
 from typing import Any
 
 import jax.numpy as jnp
@@ -20,8 +21,9 @@ _EVIDENCE_SCALES = (0.35, 0.6, 1.0, 1.6, 2.2)  # At 0, at each of those three, a
 def check_sensitivity(sensitivity: Any, shape: Sequence[int] | None = None) -> Any:
     """A number or a map, from a name too. A map must have `shape`, if that is given."""
     advice = f"choose one of {', '.join(SENSITIVITIES)}, or a number from 0 to 1"
-    if isinstance(sensitivity, str) and sensitivity in SENSITIVITIES:
-        return SENSITIVITIES[sensitivity]
+    if isinstance(sensitivity, str):
+        with suppress(ValueError):  # The command hands a number over as text.
+            sensitivity = SENSITIVITIES.get(sensitivity) or float(sensitivity)
     array = array_module(sensitivity).asarray(sensitivity)
     if not jnp.issubdtype(array.dtype, jnp.floating) and array.dtype.kind not in "bui":
         raise ValueError(f"sensitivity is {sensitivity!r}; {advice}.")

@@ -58,8 +58,8 @@ def command(
     sensitivity: Annotated[
         str,
         typer.Option(
-            metavar="low|normal|high",
-            help="high acts on weak evidence and removes more; low corrects only what is certain.",
+            metavar="0-1|low|normal|high",
+            help="How readily color is taken for a fringe. low, normal and high are 0.25, 0.5 and 0.75.",
         ),
     ] = "normal",
     mask: Annotated[
@@ -83,6 +83,12 @@ def command(
         typer.Option(
             metavar="COLOR",
             help="Keep the color of areas near this hue: violet, for example, or '#8a6fe0'. May be repeated.",
+        ),
+    ] = None,
+    remove: Annotated[
+        list[str] | None,
+        typer.Option(
+            metavar="COLOR", help="Use the highest sensitivity near this hue, given as for --protect."
         ),
     ] = None,
 ) -> "Task":
@@ -128,5 +134,6 @@ def command(
         strength=strength,
         sensitivity=sensitivity,
         protect=protect,
+        remove=remove,
     )
     return CorrectTask(settings, demosaic, pool, read_mask(mask) if mask else None)

@@ -228,9 +228,12 @@ def correct_image(
     `subsampled` tells that its file stored color at less than full size.
     """
     pixels = as_images(pixels, encoding)
-    if (clipped := tamed(pixels, encoding)) is pixels:
-        return _corrected(pixels, settings, encoding, subsampled)
+    clipped = tamed(pixels, encoding)
     result = _corrected(clipped, settings, encoding, subsampled)
+    if result.changed and all(map(np.array_equal, result.pixels, clipped)):  # Row by row, to stop early.
+        return result._replace(pixels=pixels, changed=False, summary="the correction changes no pixel")
+    if clipped is pixels:
+        return result
     return result._replace(
         pixels=with_extremes_kept(result.pixels, pixels, encoding) if result.changed else pixels
     )

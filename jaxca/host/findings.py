@@ -83,8 +83,10 @@ def describe_correction(
     profile: Profile, shape: tuple[int, ...], stages: list[str], notes: dict[str, str], *, is_tuned: bool
 ) -> str:
     """One line. `is_tuned` tells that the user set the false color filter, and so expects it to run."""
+    phrases = list(describe_parts(profile, shape).values())
     if not stages:
         unused = ", so the filter's settings were not used (--method filter forces them)" if is_tuned else ""
-        return "; ".join([f"no {'clear ' if notes else ''}fringes found{unused}", *notes.values()])
-    phrases = list(describe_parts(profile, shape).values())
+        found = f"no {'clear ' if notes else ''}fringes found"
+        found = f"no visible fringes ({'; '.join(phrases)})" if phrases else found
+        return "; ".join([found + unused, *notes.values()])
     return "; ".join([*phrases, "other fringes removed" if phrases else "fringes removed", *notes.values()])

@@ -15,13 +15,14 @@ from jaxca.auto.user_filter import filter_settings
 from jaxca.filters.params import Params, Radii
 from jaxca.host.cutouts import extended
 from jaxca.host.sampling.samples import Pyramid, sample_of
+from jaxca.host.visibility import is_visible
 from jaxca.optics.profile import Profile, check_profile, turned
 from jaxca.runtime.frames import Pixels, as_array
 from jaxca.runtime.tiles import run_in_tiles
 
 
 class Outcome(NamedTuple):
-    pixels: np.ndarray  # The input itself when no stage ran.
+    pixels: np.ndarray  # The input itself when no stage made a visible change.
     profile: Profile
     beliefs: dict[str, Belief]  # Empty for a profile that was given.
     stages: list[str]  # The names of those that ran.
@@ -56,6 +57,9 @@ def run_auto(
     pixels = as_array(result, pyramid.pixels) if stages else image
     if stages and clear is not None:
         np.copyto(pixels, image, where=clear[..., None])
+    # Whoever gives the lens for data of more than 8 bits may mean to undo less than can be seen.
+    if stages and (beliefs or image.dtype == np.uint8) and not is_visible(image, pixels, encoding):
+        return Outcome(image, profile, beliefs, [])
     return Outcome(pixels, profile, beliefs, stages)
 
 

@@ -9,10 +9,11 @@ import sys
 from collections.abc import Mapping
 from typing import Any
 
+from jaxca.auto.sensitivity import SENSITIVITIES, check_sensitivity
+
 Options = Mapping[str, Any]  # The command's arguments by name, where they are not the defaults.
 
 SHELL = "PowerShell" if sys.platform == "win32" else "a terminal"
-_SENSITIVITIES = ("low", "normal", "high")
 _NOT_REPEATED = ("inputs", "only", "overwrite", "quiet", "json", "cluster")
 # A page cannot hold these: control characters but the line feed, marks that reverse text, and stray bytes.
 _UNPRINTABLE = r"([\x00-\x09\x0b-\x1f\x7f-\x9f\u202a-\u202e\u2066-\u2069\ud800-\udfff]+)"
@@ -21,19 +22,18 @@ _UNPRINTABLE = r"([\x00-\x09\x0b-\x1f\x7f-\x9f\u202a-\u202e\u2066-\u2069\ud800-\
 def changes_for(options: Options) -> dict[str, Options]:
     """For each mark that would make a difference, the options to change."""
     strength, is_auto = options.get("strength", 1.0), options.get("method", "auto") == "auto"
-    level = _SENSITIVITIES.index(options.get("sensitivity", "normal"))
+    own = check_sensitivity(options.get("sensitivity", "normal"))
+    higher = [name for name, value in SENSITIVITIES.items() if is_auto and value > own]
+    lower = [name for name, value in SENSITIVITIES.items() if is_auto and value < own]
     changes: dict[str, Options] = {}
     if strength < 1:
         changes["more"] = {"strength": min(2 * strength, 1.0) or 1.0}
-    elif is_auto and level < 2:
-        changes["more"] = {"sensitivity": _SENSITIVITIES[level + 1]}
+    elif higher:
+        changes["more"] = {"sensitivity": higher[0]}
     elif options.get("method") != "chung" and "params" not in options:
         changes["more"] = {"params": "tuned"}
     if strength:
-        is_lowest = not (is_auto and level)
-        changes["less"] = (
-            {"strength": strength / 2} if is_lowest else {"sensitivity": _SENSITIVITIES[level - 1]}
-        )
+        changes["less"] = {"sensitivity": lower[-1]} if lower else {"strength": strength / 2}
         changes["none"] = {"strength": 0}
     return changes
 
@@ -57,7 +57,7 @@ def words_for(name: str, value: Any) -> list[str]:
     flag = "--" + name.replace("_", "-")
     if value is True:
         return [flag]
-    if name == "protect":
+    if name in ("protect", "remove"):
         return [word for color in value for word in (flag, color)]
     return [flag, *map(str, value if isinstance(value, list | tuple) else [value])]
 

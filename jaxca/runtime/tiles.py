@@ -36,7 +36,7 @@ def run_in_tiles(stage: Stage, values: Any, *frames: Frame, threads: int | None 
     """What `run_whole` computes, for frames of any size."""
     devices, first = local_devices(), frames[0]
     if devices[0].platform != "cpu":
-        stage = replace(stage, tile=_ACCELERATOR_TILE, strip=0)
+        stage = replace(stage, tile=_accelerator_tile(first.shape[0]), strip=0)
     starts = (range(0, side, length) for side, length in zip(first.shape[1:], stage.tile, strict=True))
     corners = list(itertools.product(*starts))
     values = jax.tree.map(lambda leaf: np.asarray(leaf, np.float32), values)
@@ -60,6 +60,12 @@ def run_in_tiles(stage: Stage, values: Any, *frames: Frame, threads: int | None 
 
     in_parallel(run, range(len(corners)), threads)
     return target
+
+
+def _accelerator_tile(planes: int) -> tuple[int, int]:
+    """A frame of the network's features has many planes, and few pixels."""
+    height, width = (side // (1 if planes <= 3 else 4) for side in _ACCELERATOR_TILE)
+    return height, width
 
 
 def _arguments(stage: Stage, frames: Sequence[Frame], corner: Corner) -> tuple[list[np.ndarray], np.ndarray]:
