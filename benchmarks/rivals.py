@@ -51,13 +51,13 @@ def correct_jpegs(paths: Sequence[Path], work: Path) -> tuple[list[str], Iterato
 
 def cells(scores: np.ndarray | Sequence[tuple[float, float]]) -> list[str]:
     """A table's row of the fringe that each tool left and the color that it kept."""
-    return [f"{left:7.0%}{kept:5.0%}" for left, kept in scores]
+    return [f"{left:7.0%}{kept:5.0%}".replace("nan%", "   -") for left, kept in scores]
 
 
 def print_summary(rows: Sequence[Sequence[tuple[float, float]]], title_width: int) -> None:
     left, kept = np.moveaxis(rows, -1, 0)
-    print(f"mean of {len(rows)}".ljust(title_width), *cells(np.mean(rows, axis=0)))
-    print("worst".ljust(title_width), *cells(np.stack([left.max(0), kept.min(0)], axis=1)))
+    print(f"mean of {len(rows)}".ljust(title_width), *cells(np.nanmean(rows, axis=0)))
+    print("worst".ljust(title_width), *cells(np.stack([np.nanmax(left, 0), np.nanmin(kept, 0)], axis=1)))
 
 
 def _jaxca(source: Path, target: Path, suffix: str) -> None:

@@ -60,7 +60,7 @@ def stages(image: np.ndarray, subsampled: bool) -> Counter[str]:
     start, before = time.process_time(), seconds.total()
     steps = plan(profile, image.shape[:2], subsampled=subsampled)
     execute(steps, pyramid[0], Job(timed, profile, image.shape[:2]), pyramid.__getitem__)
-    seconds["the network's evidence"] = time.process_time() - start - (seconds.total() - before)
+    seconds["between the stages"] = time.process_time() - start - (seconds.total() - before)
     return seconds
 
 
@@ -79,6 +79,6 @@ if __name__ == "__main__":
     print(f"compiling every stage: {compiling():.1f} CPU s")
     photo = jaxca.read(sys.argv[1]) if sys.argv[1:] else Photo(frame(4000, 6000))
     photograph = photo.pixels
-    stages(photograph, origin_of(photo).subsampled)  # A large frame's evidence is compiled apart.
+    stages(photograph, origin_of(photo).subsampled)  # A large frame has stages of its own to compile.
     for name, value in stages(photograph, origin_of(photo).subsampled).items():
         print(f"{name:28} {3e9 * value / photograph[..., :3].size:6.1f} CPU ms per megapixel")

@@ -17,6 +17,7 @@ from helpers.surface import DATA, current_surface, losses
 from numpy.testing import assert_array_equal
 
 import jaxca
+from jaxca.batch.held_profiles import recall
 
 ROOT = Path(__file__).parent.parent
 EITHER, KEYWORD = "positional or keyword", "keyword-only"
@@ -46,7 +47,10 @@ def test_additions_pass_and_anything_else_fails(later, is_compatible):
     assert (not losses({"f": [A, B, C]}, later)) == is_compatible
 
 
-@pytest.fixture(scope="module", params=[("c7f44f4", "profile-1.json"), ("cb91341", "profile-2.json")])
+@pytest.fixture(
+    scope="module",
+    params=[("c7f44f4", "profile-1.json"), ("cb91341", "profile-2.json"), ("12f32ac", "profile-2.json")],
+)
 def pickled(request):
     commit, profile = request.param
     return pickle.loads((DATA / f"types-{commit}.pickle").read_bytes()) | {"profile_file": DATA / profile}
@@ -77,6 +81,17 @@ def test_released_pickles_of_photographs_can_be_written(pickled, tmp_path):
 def test_a_released_linear_dng_develops_to_its_scene():
     developed = jaxca.read(DATA / "linear-cb91341.dng", demosaic="libraw").pixels / 65535
     assert np.corrcoef(developed[..., 1].ravel(), waves((32, 48))[..., 1].ravel())[0, 1] > 0.9
+
+
+def test_a_released_pool_file_still_steers_its_originals(tmp_path):
+    shutil.copy(DATA / "pool-1.json", tmp_path / f".jaxca-pool-{'0' * 16}.json")
+    (original := tmp_path / "a.jpg").write_bytes(b"original")
+    os.utime(original, ns=(10**18, 10**18))
+    ((profile, *rest),) = recall([original])
+    assert rest == [3, 0.6, {os.path.realpath(original)}]
+    assert np.allclose(
+        profile.lateral, jaxca.Profile.load(DATA / "profile-2.json").lateral, rtol=1e-6, atol=0
+    )
 
 
 @pytest.mark.parametrize("version", [1, 2])
