@@ -20,6 +20,7 @@ from work_folder import DEFAULT_FOLDER, current_commit, save
 
 from jaxca.runtime.cache import enable_disk_cache
 from jaxca.runtime.cores import usable_cores
+from jaxca.runtime.heap import keep_all_memory
 
 _SUFFIXES = (".hdr", ".jpeg", ".jpg", ".png", ".tif", ".tiff", ".webp")
 _CHUNK = 100  # Groups in one file.
@@ -28,6 +29,7 @@ _HELD_OUT = 10  # One photograph in so many is seen only in validation.
 
 def main() -> None:
     options = parse_arguments()
+    prepare_process()
     paths = sorted(
         path for folder in options.folders for path in folder.iterdir() if path.suffix.lower() in _SUFFIXES
     )
@@ -36,7 +38,7 @@ def main() -> None:
         save(file, validation.draw_shots(Library.of(paths[::_HELD_OUT], 0)))
     library = mined(Library.of([path for n, path in enumerate(paths) if n % _HELD_OUT], 1 + options.seed))
     make = partial(make_chunk, options.work, library, options.seed, current_commit())
-    with multiprocessing.get_context("spawn").Pool(usable_cores(), enable_disk_cache) as pool:
+    with multiprocessing.get_context("spawn").Pool(usable_cores(), prepare_process) as pool:
         pool.map(make, range(-(-options.groups // _CHUNK)), chunksize=1)
 
 
@@ -51,6 +53,11 @@ def parse_arguments() -> argparse.Namespace:
         if not folder.is_dir():
             parser.error(f"{folder} is not a folder; give a folder of photographs.")
     return options
+
+
+def prepare_process() -> None:
+    enable_disk_cache()
+    keep_all_memory()
 
 
 def make_chunk(work: Path, library: Library, seed: int, commit: str, index: int) -> None:

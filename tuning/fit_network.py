@@ -23,6 +23,7 @@ from work_folder import DEFAULT_FOLDER, PROJECT, current_commit, git, load, save
 
 from jaxca.auto.network import weights
 from jaxca.auto.network.weights import Weights
+from jaxca.runtime.heap import keep_all_memory
 
 _STORED = "jaxca/presets/network.npz"
 _BATCH = 4
@@ -31,6 +32,7 @@ _CHECKPOINT_STEPS = 500
 
 def main() -> None:
     options = parse_arguments()
+    keep_all_memory()
     groups, sources = read_pairs(options.work)
     recipe = {"commit": current_commit()}
     recipe |= {name: getattr(options, name) for name in ("start", "seed", "steps", "rate")}

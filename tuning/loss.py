@@ -39,9 +39,9 @@ def loss(
     cautions = materialize(jnp.exp2(_PRICE_HALVINGS * (0.5 - sensitivity)))
     caution = materialize(inset(cautions.repeat(step, axis=1).repeat(step, axis=2), 1))
     error = [inset(plane, 1) for plane in _less(planes, truth)]
-    squares = materialize(
-        _color_cost(before, after, true, caution) + _detail_cost(error, caution) + _INVISIBLE**2
-    )
+    squares = _color_cost(before, after, true, caution) + _detail_cost(error, caution)
+    # Without this divisor, the most cautious crops would drown the gradient of all others.
+    squares = materialize(2 * squares / (1 + larger(caution, 1.0)) + _INVISIBLE**2)
     # Taking each crop's root makes faint fringes and clean crops count beside gross ones. Under squares
     # alone, a color that may be a fringe would lose a part; absolute errors make the network decide.
     total = jnp.sqrt(squares.mean(axis=(1, 2))).mean() + _ABSOLUTE_WEIGHT * jnp.sqrt(squares).mean()

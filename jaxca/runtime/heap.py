@@ -6,7 +6,7 @@ import sys
 
 from jaxca.runtime.cores import usable_cores
 
-_M_TRIM_THRESHOLD, _M_MMAP_THRESHOLD, _M_ARENA_MAX = -1, -3, -8  # From malloc.h.
+_M_TRIM_THRESHOLD, _M_MMAP_THRESHOLD, _M_MMAP_MAX, _M_ARENA_MAX = -1, -3, -4, -8  # From malloc.h.
 
 
 def pool_memory() -> None:
@@ -14,13 +14,14 @@ def pool_memory() -> None:
 
     With a heap each, what one thread frees is of no use to the next, and the peak creeps up with the files.
     """
-    if sys.platform == "linux":
-        with contextlib.suppress(AttributeError):
-            mallopt = ctypes.CDLL(None).mallopt
-            mallopt(_M_ARENA_MAX, max(1, usable_cores() // 4))
-            # A tile's scratch memory would otherwise go back to the system, and fault in again for the next.
-            mallopt(_M_MMAP_THRESHOLD, 24 << 20)
-            mallopt(_M_TRIM_THRESHOLD, 96 << 20)
+    # A tile's scratch memory would otherwise go back to the system, and fault in again for the next.
+    scratch = {_M_MMAP_THRESHOLD: 24 << 20, _M_TRIM_THRESHOLD: 96 << 20}
+    _set({_M_ARENA_MAX: max(1, usable_cores() // 4)} | scratch)
+
+
+def keep_all_memory() -> None:
+    """For a fit, whose steps would otherwise spend a third of their time faulting their scratch memory in."""
+    _set({_M_ARENA_MAX: 1, _M_MMAP_MAX: 0, _M_TRIM_THRESHOLD: -1})
 
 
 def release_free_memory() -> None:
@@ -28,3 +29,10 @@ def release_free_memory() -> None:
     if sys.platform == "linux":
         with contextlib.suppress(AttributeError):
             ctypes.CDLL(None).malloc_trim(0)
+
+
+def _set(options: dict[int, int]) -> None:
+    if sys.platform == "linux":
+        with contextlib.suppress(AttributeError):
+            for option, value in options.items():
+                ctypes.CDLL(None).mallopt(option, value)
