@@ -9,6 +9,7 @@ import numpy as np
 
 from jaxca.auto.measuring.belief import Belief
 from jaxca.auto.measuring.patches import CORE, MARGIN, Patches, blurred, gaussian_matrix, per_zone
+from jaxca.auto.measuring.shift_equations import is_match
 from jaxca.color import to_linear
 from jaxca.optics import defocus
 from jaxca.optics.profile import Profile
@@ -23,6 +24,7 @@ _BLACK = 0.06  # Below this display-encoded level, the camera may have clipped a
 _NOISE_VARIANCE = 2e-5  # Of a pixel at white, in the band that is compared.
 # The fraction of the zones that a disc improves. It counts from the first, and in full from the second.
 _SOME_ZONES, _ALL_ZONES = 0.75, 0.95
+_FEW_MATCHES, _ENOUGH_MATCHES = 0.1, 0.3  # The same for the fraction of the edges that then match green.
 _PATCHES = (160, 48, 48)  # At full size, at half, and at a quarter.
 _WIDE, _NEARLY_WIDEST = 1.5, 0.8 * defocus.MAX_RADIUS  # Radii, in the patches' own pixels.
 _SMOOTHINGS = (0.0, 0.8, 1.3, 2.0, 3.0)  # In pixels.
@@ -103,6 +105,13 @@ def fit_blur(patches: Patches, geometry: Profile) -> list[BlurFit]:
         weights = ~is_crushed * green[:, :1] / (green[:, :1] + 4 * noise)
         gains = weights * (costs[:, :1] - costs)
         radius, belief = _best_disc(per_zone(patches.zones, gains), per_zone(patches.zones, weights[:, 0]))
+        # Blurring also brings green a little nearer to a channel that shows other things.
+        disc = abs(RADII - radius).argmin()
+        matches = is_match(misfits[:, disc] / (energy[:, 0] + 1e-12)) * (product[:, disc] > 0)
+        matching = weights[:, 0] @ matches / (weights.sum() + 1e-9)
+        belief = belief._replace(
+            size=belief.size * np.interp(matching, (_FEW_MATCHES, _ENOUGH_MATCHES), (0, 1))
+        )
         fits.append(BlurFit(radius, belief, float(costs.mean(axis=0).min())))
     return fits
 

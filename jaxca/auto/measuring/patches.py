@@ -55,16 +55,16 @@ class Patches(NamedTuple):
 
 def per_zone(zones: np.ndarray, values: np.ndarray) -> np.ndarray:
     """Sum (patch, ...) to (zone, ...)."""
-    sums = np.zeros((ZONES**2, *values.shape[1:]))
-    np.add.at(sums, zones, values)
-    return sums
+    return np.tensordot(np.eye(ZONES**2)[:, zones], values, 1)
 
 
 def gaussian_matrix(places: np.ndarray, width: float) -> np.ndarray:
     """Rows that sample one axis of a patch at `places`, smoothed by a Gaussian."""
-    exponents = -0.5 * ((places[..., None] - np.arange(SIDE)) / width) ** 2
-    taps = np.where(exponents > -15, np.exp(exponents), 0)  # Denormal numbers are slow.
-    return (taps / (taps.sum(axis=-1, keepdims=True) + 1e-30)).astype(np.float32)
+    exponents = (
+        -0.5 * (np.subtract(places[..., None], np.arange(SIDE), dtype=np.float32) / np.float32(width)) ** 2
+    )
+    taps = np.exp(exponents.clip(-15)) * (exponents > -15)  # Denormal numbers are slow.
+    return taps / (taps.sum(axis=-1, keepdims=True) + 1e-30)
 
 
 def blurred(planes: np.ndarray, width: float) -> np.ndarray:

@@ -13,11 +13,13 @@ from jaxca.auto.measuring.field_fit import field_belief, fit_field
 from jaxca.auto.measuring.glow_fit import WIDTHS, fit_glow
 from jaxca.auto.measuring.lateral_fit import LateralFit
 from jaxca.auto.measuring.patches import Patches
-from jaxca.auto.measuring.scales import Scale, significance_over_no_shift
+from jaxca.auto.measuring.scales import Scale, evidence_for
 from jaxca.optics.profile import Profile, check_profile, half_diagonal
 from jaxca.runtime.threads import in_parallel
 
 _INVISIBLE_SHIFT = 0.04  # Pixels. Undoing less is not worth compressing a file again.
+_LARGEST_TERM = 0.2  # In half diagonals. No lens has more, and a `Profile` refuses it.
+_LEAST_LIKENESS = 0.1  # Below it, a channel shows other things than green does.
 
 
 class Sample(NamedTuple):
@@ -38,8 +40,11 @@ def measure_lens(sample: Sample, shape: tuple[int, int], evidence_scale: float =
     edges = [patches for patches in sample.edges if len(patches.pixels)]
     if not edges:
         return Measurement(check_profile(Profile(frame=shape)), {})
-    geometry, shift = _shifts([Scale(patches, unit) for patches in reversed(edges)], shape, evidence_scale)
-    fits = partial(measure_blur, edges), partial(measure_glow, sample.highlights)
+    scales = [Scale(patches, unit) for patches in reversed(edges)]
+    geometry, shift, likeness = _shifts(scales, shape, evidence_scale)
+    # Among unrelated channels, blue beside a highlight is a thing of its own. A strong glow leaves red alike.
+    highlights = sample.highlights if likeness.max() > _LEAST_LIKENESS else []
+    fits = partial(measure_blur, edges), partial(measure_glow, highlights)
     (blurred, blur_beliefs), (glow, glow_width, glow_belief) = in_parallel(
         lambda fit: fit(geometry, evidence_scale), fits
     )
@@ -53,7 +58,10 @@ def measure_lens(sample: Sample, shape: tuple[int, int], evidence_scale: float =
     return Measurement(check_profile(profile), beliefs)
 
 
-def _shifts(scales: Sequence[Scale], shape: tuple[int, int], evidence_scale: float) -> tuple[Profile, Belief]:
+def _shifts(
+    scales: Sequence[Scale], shape: tuple[int, int], evidence_scale: float
+) -> tuple[Profile, Belief, np.ndarray]:
+    """The shifts, the belief in their clearest part, and red's and blue's likeness to green."""
     fit = LateralFit(scales, shape)
     field = field_belief(scales, fit.profile)
     # Refining trusts the patches that fit the radial model, and would hide those that call for a field.
@@ -62,17 +70,21 @@ def _shifts(scales: Sequence[Scale], shape: tuple[int, int], evidence_scale: flo
     # The sensitivity comes in only now, so that it scales the estimate and never chooses another.
     field, shift = (belief._replace(evidence_scale=evidence_scale) for belief in (field, fit.belief))
     whole = fit.profile
-    shift = shift.at_most(significance_over_no_shift(scales, whole))
+    evidence = evidence_for(scales, whole)
+    is_plausible = abs(whole.lateral).max(axis=1) < _LARGEST_TERM
+    shift = shift.at_most(evidence.significance * is_plausible)
     profile = replace(
         whole, lateral=whole.lateral * shift.weight[:, None], offset=whole.offset * shift.weight[:, None]
     )
     if field.weight.any():
         profile = fit_field(scales, profile)
-        field = field.at_most(significance_over_no_shift(scales, profile))
+        evidence = evidence_for(scales, profile)
+        # A field is free enough to line up unrelated things all over the frame.
+        field = field.at_most(evidence.significance * (evidence.likeness > _LEAST_LIKENESS))
         profile = replace(profile, field=profile.field * field.weight[:, None, None, None])
     clearest = max((shift, field), key=lambda belief: float(belief.strength.max()))
     is_visible = profile.largest_shifts(shape).max() > _INVISIBLE_SHIFT
-    return profile if is_visible else Profile(frame=whole.frame), clearest
+    return profile if is_visible else Profile(frame=whole.frame), clearest, evidence.likeness
 
 
 def measure_glow(

@@ -6,7 +6,7 @@ from typing import NamedTuple
 import numpy as np
 
 from jaxca.auto.measuring.patches import Patches
-from jaxca.auto.measuring.shift_equations import Bands, Equations, core_band, plain_misfits
+from jaxca.auto.measuring.shift_equations import Bands, Equations, core_band, plain_misfits, preference
 from jaxca.optics.profile import Profile, shifts_at
 from jaxca.runtime.threads import in_parallel
 
@@ -16,6 +16,27 @@ _WIDEST = 4.5  # The smoothing that a patch can hold, in its own pixels.
 _ROUGH_SHIFT_DRIFT, _SHIFT_DRIFT = 0.6, 0.15  # In pixels.
 _ROUGH_SMOOTHING_DRIFT, _SMOOTHING_DRIFT = 0.2, 0.08  # As a fraction of the smoothing.
 _GAIN_TOLERANCE = 0.002  # Misfits below this fraction of the energy count as equal.
+# What chance gives a channel that has nothing in common with green: a fit finds cores that match by so much,
+# and up to this many times as much as a shift that was not fitted.
+_CHANCE_PREFERENCE, _CHANCE_RATIO = 40.0, 8.0
+
+
+class Evidence(NamedTuple):
+    """For red and for blue."""
+
+    significance: np.ndarray  # Of a profile's shift, in standard errors.
+    likeness: np.ndarray  # From 0 to 1, how much of the picture the channel shares with green, once aligned.
+
+
+class _Tally(NamedTuple):
+    """Sums over patches, for `evidence_for`."""
+
+    support: np.ndarray
+    votes: float
+    for_shift: np.ndarray
+    for_opposite: np.ndarray
+    alike: np.ndarray
+    weight: np.ndarray
 
 
 class Edges(NamedTuple):
@@ -44,7 +65,7 @@ class Scale:
         self.patches, self.size = patches, unit / patches.unit
         self._recorded = core_band(patches.pixels[:, ::2])
         self._bands: Bands | None = None
-        self._read: tuple[np.ndarray, Equations] | None = None
+        self._read: tuple[np.ndarray, np.ndarray, Equations] | None = None
 
     def _equations(self, profile: Profile, *, rough: bool) -> tuple[Equations, np.ndarray]:
         """The equations, and how far the profile has moved their three unknowns since they were read."""
@@ -65,8 +86,8 @@ class Scale:
         drift = _ROUGH_SHIFT_DRIFT if rough else _SHIFT_DRIFT
         if self._read is None or abs(shifts - self._read[0]).max() > drift:
             stretches = np.stack([shifts_near(1, 0)[..., 0], shifts_near(0, 1)[..., 1]], -1) - shifts
-            self._read = shifts, self._bands.equations(shifts, stretches)
-        before, equations = self._read
+            self._read = shifts, stretches, self._bands.equations(shifts, stretches)
+        before, _, equations = self._read
         return equations, np.insert(shifts - before, 2, smoothing**2 - self._bands.smoothing**2, axis=-1)
 
     def edges(self, profile: Profile, *, rough: bool) -> Edges:
@@ -87,11 +108,20 @@ class Scale:
         floor = _GAIN_TOLERANCE * equations.energy + 1e-7
         return float(np.log((equations.unmoved + floor) / (equations.misfit + floor)).sum())
 
-    def support(self, profile: Profile) -> tuple[np.ndarray, float]:
-        """The support of the patches that fit well, for red and for blue, and the sum of all votes."""
+    def tally(self, profile: Profile) -> _Tally:
         equations, since = self._equations(profile, rough=True)
-        step = since[..., :2]
-        return equations.support(step), equations.votes(step, plain_misfits(self.patches, self._recorded))
+        assert self._bands is not None
+        assert self._read is not None
+        bands, (shifts, stretches, _), step = self._bands, self._read, since[..., :2]
+        plain = plain_misfits(self.patches, self._recorded) if bands.smoothing else bands.unmoved_misfits
+        own, opposite = equations.unexplained(step), bands.unexplained(-(shifts + step), -stretches)
+        return _Tally(
+            equations.support(step),
+            equations.votes(step, plain),
+            preference(own, opposite),
+            preference(opposite, own),
+            *equations.likeness(step),
+        )
 
 
 def _useful(scales: Sequence[Scale], profile: Profile) -> Sequence[Scale]:
@@ -106,15 +136,23 @@ def read_scales(scales: Sequence[Scale], profile: Profile, *, rough: bool) -> Ed
     return Edges(*map(np.concatenate, (points, sizes, zones)), *map(np.hstack, by_channel))
 
 
-def significance_over_no_shift(scales: Sequence[Scale], profile: Profile) -> np.ndarray:
-    """How much better than no shift the profile fits red and blue, from the likelihood ratio.
+def evidence_for(scales: Sequence[Scale], profile: Profile) -> Evidence:
+    """How much better the profile fits than no shift does, and than the opposite shift, by likelihood ratios.
 
     A fit's own error only says how sharp its minimum is. With few edges to hold it, a fit can drift into a
     sharp minimum that explains less than no shift does. In a vivid scene, a wide smoothing can also suit a
     few patches and silence the rest, so a model that most patches vote against counts for nothing.
+
+    Where the channels show different things, any shift lines some of them up, and so beats none. The opposite
+    shift has the same luck. The less a channel is like green, the more the fit must beat that one by.
     """
-    supports, votes = zip(*(scale.support(profile) for scale in _useful(scales, profile)), strict=True)
-    return np.sqrt(SAMPLES_PER_PATCH * np.clip(supports, 0, None).sum(0)) * (sum(votes) > 0)
+    tallies = in_parallel(lambda scale: scale.tally(profile), _useful(scales, profile))
+    total = _Tally(*(np.sum(part, axis=0) for part in zip(*tallies, strict=True)))
+    over_none = sum(tally.support.clip(0) for tally in tallies) * (total.votes > 0)
+    likeness = (total.alike / (total.weight + 1e-9)).clip(0)
+    chance = (1 - likeness) * (_CHANCE_PREFERENCE + _CHANCE_RATIO * total.for_opposite)
+    over_opposite = (total.for_shift - total.for_opposite - chance).clip(0)
+    return Evidence(np.sqrt(SAMPLES_PER_PATCH * np.minimum(over_none, over_opposite)), likeness)
 
 
 def peak_visibility(edges: Edges, smoothing: float) -> float:

@@ -18,6 +18,9 @@ REACH, _STEPS = 8, 16  # Green can be moved by so many pixels, in so many steps 
 _TOLERANCE, _ROUGH_TOLERANCE = 0.003, 0.01  # Misfits below this fraction of the energy count as equal.
 # The fraction of a core's energy that green leaves unexplained: in a plain edge, and in noise.
 _EDGE_MISFIT, _NOISE_MISFIT = 0.4, 0.7
+_MATCH, _NO_MATCH = 0.15, 0.4  # The same fraction where both show one thing, and where they may not.
+_FAINT = 0.1  # Of the mean energy. Fainter cores say little about what a picture shows.
+_MAX_PREFERENCE = 2.0  # Of one patch, as the logarithm of a ratio of misfits.
 _UNMOVED_WEIGHT = 0.05  # In the rough fit, of a patch that sees no shift.
 _BORDER = 3  # Nearer to the edge of the frame, the band holds replicated pixels.
 _SPAN = 1.8  # Of a central difference: two pixels, but it reads a little low in this band.
@@ -38,6 +41,8 @@ class Equations(NamedTuple):
     misfit: np.ndarray  # (2, n): what green leaves of that energy at the shift that was tried.
     unmoved: np.ndarray  # The misfit without any shift.
     least: np.ndarray  # The misfit at the shift that suits this patch alone.
+    green_energy: np.ndarray
+    gain: np.ndarray  # The multiple of green that the channel is closest to.
 
     def weights(self, *, rough: bool) -> np.ndarray:
         """How much each patch counts. Color edges and noise fit no shift well, and count little."""
@@ -63,6 +68,17 @@ class Equations(NamedTuple):
         ratio = (np.minimum(plain, self.energy) + floor) / (self._misfit_after(step) + floor)
         return float(np.log(ratio).clip(-1, 1).sum())
 
+    def unexplained(self, step: np.ndarray) -> np.ndarray:
+        """The fraction of each core's energy that green leaves at the shift, moved by `step`."""
+        return _fraction(self._misfit_after(step), self.energy)
+
+    def likeness(self, step: np.ndarray) -> np.ndarray:
+        """For each channel, the weight of the cores that match green and of all. Inverted ones subtract."""
+        energy = self.energy + self.green_energy
+        weights = energy / (energy + _FAINT * energy.mean(1, keepdims=True) + _NOISE)
+        matches = np.sign(self.gain) * is_match(self.unexplained(step))
+        return np.stack([(weights * matches).sum(1), weights.sum(1)])
+
     def _misfit_after(self, step: np.ndarray) -> np.ndarray:
         slope = (self.hessian[..., :2, :2] @ step[..., None])[..., 0] - 2 * self.negative_gradient[..., :2]
         return np.maximum(self.misfit + (step * slope).sum(-1), self.least)
@@ -82,18 +98,42 @@ class Bands:
         self._others = core_band(others) if smoothing > 0 else recorded
         self._unmoved = _unmoved_band(self._green)
         valid = patches.recorded(np.zeros(patches.corners.shape), _BORDER + smoothing)
-        self._unmoved_misfits = _misfits(self._unmoved, self._others, valid)
+        self.unmoved_misfits = _misfits(self._unmoved, self._others, valid)
         if smoothing > 0:
             # Taking green's detail off a channel that never had it makes up an edge, which a shift may fit.
-            self._unmoved_misfits = np.minimum(self._unmoved_misfits, (recorded**2).sum((-2, -1)).T)
+            self.unmoved_misfits = np.minimum(self.unmoved_misfits, (recorded**2).sum((-2, -1)).T)
 
     def equations(self, shifts: np.ndarray, stretches: np.ndarray) -> Equations:
         """Linearized about `shifts` at the cores' centers, which grow by `stretches` for each pixel."""
         parts = [self._channel(channel, shifts[channel], stretches[channel]) for channel in (0, 1)]
         return Equations(*map(np.stack, zip(*parts, strict=True)))
 
+    def unexplained(self, shifts: np.ndarray, stretches: np.ndarray) -> np.ndarray:
+        """As `Equations.unexplained`, for shifts that need no equations."""
+        fractions = []
+        for channel in (0, 1):
+            green, valid = self._moved(shifts[channel], stretches[channel])
+            gram = _gram([*green[:2], self._others[:, channel]], valid)
+            fractions.append(_fraction(_schur_complement(gram)[:, 0, 0], gram[:, -1, -1]))
+        return np.stack(fractions)
+
     def _channel(self, channel: int, shifts: np.ndarray, stretches: np.ndarray) -> Equations:
-        steps = np.rint(shifts.clip(-REACH, REACH) * _STEPS).astype(int)
+        green, valid = self._moved(shifts, stretches)
+        # More smoothing would leave a little of green's Laplacian, unmoved, in the channel.
+        gram = _gram([*green, self._unmoved[1], self._others[:, channel]], valid)
+        # Projecting out green and its Laplacian forgives a local gain and a difference in blur.
+        left = _schur_complement(gram)
+        gain = gram[:, 0, -1] / (gram[:, 0, 0] + 1e-12)
+        slopes = -np.stack([gain / _SPAN, gain / _SPAN, np.full_like(gain, _LAPLACIAN_GAIN)], 1)
+        hessian = slopes[:, :, None] * slopes[:, None] * left[:, :3, :3]
+        rounding = _steps(shifts) / _STEPS - shifts
+        negative_gradient = slopes * left[:, :3, 3] + np.einsum("nij,nj->ni", hessian[..., :2], rounding)
+        misfits = left[:, -1, -1], self.unmoved_misfits[channel], _schur_complement(left)[:, -1, -1]
+        return Equations(hessian, negative_gradient, gram[:, -1, -1], *misfits, gram[:, 0, 0], gain)
+
+    def _moved(self, shifts: np.ndarray, stretches: np.ndarray) -> tuple[list[np.ndarray], np.ndarray]:
+        """The `_derivatives` of green at one channel's shifts, and the pixels that can be compared."""
+        steps = _steps(shifts)
         rows, cols = (_band_matrices()[REACH * _STEPS - steps[:, axis]] for axis in (0, 1))
         both = (rows.reshape(len(rows), -1, SIDE) @ self._green).reshape(rows.shape) @ cols.mT
         is_in_reach = (abs(shifts).max(1) < REACH)[:, None, None]
@@ -103,17 +143,26 @@ class Bands:
             from_middle = np.arange(CORE) - (CORE - 1) / 2
             down, right = (stretches.T[..., None] / _SPAN * from_middle).astype(np.float32)
             green[0] = green[0] - down[:, :, None] * green[2] - right[:, None] * green[3]
-        # More smoothing would leave a little of green's Laplacian, unmoved, in the channel.
-        gram = _gram([*green, self._unmoved[1], self._others[:, channel]], valid)
-        # Projecting out green and its Laplacian forgives a local gain and a difference in blur.
-        left = _schur_complement(gram)
-        gain = gram[:, 0, -1] / (gram[:, 0, 0] + 1e-12)
-        slopes = -np.stack([gain / _SPAN, gain / _SPAN, np.full_like(gain, _LAPLACIAN_GAIN)], 1)
-        hessian = slopes[:, :, None] * slopes[:, None] * left[:, :3, :3]
-        rounding = steps / _STEPS - shifts
-        negative_gradient = slopes * left[:, :3, 3] + np.einsum("nij,nj->ni", hessian[..., :2], rounding)
-        misfits = left[:, -1, -1], self._unmoved_misfits[channel], _schur_complement(left)[:, -1, -1]
-        return Equations(hessian, negative_gradient, gram[:, -1, -1], *misfits)
+        return green, valid
+
+
+def is_match(unexplained: np.ndarray) -> np.ndarray:
+    """From 0 to 1, whether a channel shows what green does, if this fraction of its energy is left."""
+    return np.interp(unexplained, (_MATCH, _NO_MATCH), (1, 0))
+
+
+def preference(unexplained: np.ndarray, rival: np.ndarray) -> np.ndarray:
+    """For each channel, by how much the cores that match at one shift prefer it to a rival shift."""
+    return (is_match(unexplained) * np.log(rival / unexplained).clip(0, _MAX_PREFERENCE)).sum(1)
+
+
+def _fraction(misfit: np.ndarray, energy: np.ndarray) -> np.ndarray:
+    floor = _TOLERANCE * energy + _NOISE
+    return (misfit.clip(0) + floor) / (energy + floor)
+
+
+def _steps(shifts: np.ndarray) -> np.ndarray:
+    return np.rint(shifts.clip(-REACH, REACH) * _STEPS).astype(int)
 
 
 def plain_misfits(patches: Patches, recorded: np.ndarray) -> np.ndarray:
@@ -151,8 +200,9 @@ def _gram(signals: list[np.ndarray], valid: np.ndarray) -> np.ndarray:
     cores, cut = np.stack(signals, 1), ~valid.all(axis=(1, 2))
     cores[cut] *= valid[cut, None]
     flat = cores.reshape(len(valid), len(signals), CORE**2)
+    products = np.vecdot(flat[:, :, None], flat[:, None])  # Twice as quick as so thin a matrix product.
     # Where one signal is a mix of the others, rounding alone could leave it a negative remainder.
-    return (flat @ flat.mT) * (1 + _ROUNDING * np.eye(len(signals)))
+    return products * (1 + _ROUNDING * np.eye(len(signals)))
 
 
 def _schur_complement(gram: np.ndarray) -> np.ndarray:
