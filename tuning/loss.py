@@ -20,7 +20,7 @@ _TO_XYZ = (0.434, 0.376, 0.190), (0.2126, 0.7152, 0.0722), (0.0177, 0.1095, 0.87
 _RGB_SCALE = 130.0  # Of the error in each channel, beside CIELAB's a* and b*. It keeps lightness and detail.
 # The price of lost color, beside that of a fringe that stays: at the normal sensitivity, and how many times
 # it halves from the lowest to the highest.
-_PRICE, _PRICE_HALVINGS = 1.5, 12.0
+_PRICE, _PRICE_HALVINGS = 1.15, 12.0
 _PALE = 8.0  # The chroma below which a color has less and less of its own price.
 _ABSOLUTE_WEIGHT = 0.6  # Of the mean absolute error, beside the root of the mean square.
 _INVISIBLE = 0.25  # An error in CIELAB units, below which a crop counts less and less.

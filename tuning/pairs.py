@@ -21,7 +21,7 @@ from jaxca.runtime.whole_frames import run_whole
 CROPS = 6  # From each photograph. The network pools its context over them.
 SIDE = 128  # Of a crop, as the network sees it.
 # The plan is made for the photograph that the crops stand for. The network looks at the second's half.
-_FRAMES, _LARGE_CHANCE = ((1200, 1800), (3000, 4500)), 0.4
+_FRAMES, _LARGE_CHANCE = ((1200, 1800), (3000, 4500)), 0.35
 _CROPPED_CHANCE = 0.12  # In a cropped photograph, the lens's axis is not in the middle.
 # A glow can go unnoticed, and a stored profile can claim one for a frame that has none.
 _MISSED_GLOW_CHANCE, _FALSE_GLOW_CHANCE = 0.2, 0.07

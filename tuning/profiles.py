@@ -22,7 +22,7 @@ def draw_profiles(
     """One for each crop. They differ only in the shift, which is uniform within so small a part."""
     shifts, radii = map(np.stack, zip(*(_shift_and_blur(crop.response) for crop in crops), strict=True))
     largest = np.hypot(*shifts.T).max()
-    is_poor = rng.random() < 0.25
+    is_poor = rng.random() < 0.2
     shifts *= rng.uniform(0.5, 1.15, (2, 1)) if is_poor else 1
     shifts += (0.1 if is_poor else 0.015) * rng.random() * (1 + largest) * rng.normal(size=shifts.shape)
     shifts *= largest > rng.uniform(0.1, 0.4) and rng.random() < 0.88

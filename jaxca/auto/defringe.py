@@ -16,7 +16,7 @@ from jaxca.auto.sensitivity import evidence_scale
 from jaxca.optics.profile import may_act
 from jaxca.runtime.stage import Runner
 
-_FLOOR = 1.0  # The strength of fringes, in 8-bit levels, that the network sees in clean pictures.
+_FLOOR = 0.5  # The strength of fringes, in 8-bit levels, that the network sees in clean pictures.
 
 
 class Defringed(NamedTuple):

@@ -21,7 +21,7 @@ def pool_memory() -> None:
 
 def keep_all_memory() -> None:
     """For a fit, whose steps would otherwise spend a third of their time faulting their scratch memory in."""
-    _set({_M_ARENA_MAX: 1, _M_MMAP_MAX: 0, _M_TRIM_THRESHOLD: -1})
+    _set({_M_MMAP_MAX: 0, _M_TRIM_THRESHOLD: -1})
 
 
 def release_free_memory() -> None:

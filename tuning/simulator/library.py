@@ -11,7 +11,6 @@ from PIL import Image
 import jaxca
 
 CELL = 32  # The side of the squares in which a photograph's difficulty is given.
-_HARD_CHANCE = 0.45
 
 
 class Library(NamedTuple):
@@ -27,13 +26,15 @@ class Library(NamedTuple):
         scenes = np.uint8(255 * jaxca.scenes(seed, 1 + len(paths) // 5, 384) + 0.5)
         return cls([*photographs, *map(Image.fromarray, scenes)], [p.transpose(2, 0, 1) for p in panoramas])
 
-    def crop(self, style: np.random.Generator, rng: np.random.Generator, side: int) -> np.ndarray:
+    def crop(
+        self, style: np.random.Generator, rng: np.random.Generator, side: int, hard_chance: float = 0.25
+    ) -> np.ndarray:
         """Planes from 0 to 1. `style` chooses the photograph, and `rng` the place.
 
         Shrinking makes a nearly clean photograph cleaner, and its colored details finer.
         """
         totals = np.sqrt([cells.sum() for cells in self.difficulties])
-        is_hard = totals.any() and style.random() < _HARD_CHANCE
+        is_hard = totals.any() and style.random() < hard_chance
         index = style.choice(len(self.photographs), p=totals / totals.sum() if is_hard else None)
         picture = self.photographs[index]
         span = int(min(side * 2.2 ** (style.random() ** (1 + is_hard)), *picture.size))
