@@ -19,6 +19,7 @@ from jaxca.runtime.stage import GRID, Reads, Runner, Stage
 PLACE_REACH = 6  # In cells of `GRID` pixels.
 _PLACE_TAPS = tuple(PLACE_REACH + 1 - abs(offset) for offset in range(-PLACE_REACH, PLACE_REACH + 1))
 _EDGE_VARIANCE = 0.02  # Of a cell with a plain edge. Attention weights are multiples of this.
+_ONE_LEVEL = 1 / 255
 _LEAST_WEIGHT = 0.01  # A mean over less attention than this fades to zero.
 
 
@@ -55,17 +56,21 @@ def _attend(image: Stack, coarsest: Stack, weights: Weights) -> Stack:
     values = gated(dense(weights["attention_values"], as_features(coarsest)))
     learned = jax.nn.softplus(dense(weights["attention_weights"], values)) ** 2
     # A frame can hold any number of flat cells, which must not outweigh its few edges.
-    weight = as_planes(learned) * _variance(image) / _EDGE_VARIANCE
+    weight = as_planes(learned) * _edge_variance(image) / _EDGE_VARIANCE
     values = jnp.concatenate([dense(weights["place_values"], values), values], axis=-1)
     return jnp.concatenate([weight, weight * as_planes(values)])
 
 
-def _variance(image: Stack) -> Stack:
-    """Of green, in each cell and the nearer half of its neighbors."""
-    green = clamp(image[1], 0.0, 1.0)
-    rows = jnp.stack([green, green**2]).reshape(2, -1, GRID, green.shape[1]).mean(axis=2)
-    moments = smoothed(rows.reshape(*rows.shape[:2], -1, GRID).mean(axis=3))
-    return larger(moments[1:] - moments[:1] ** 2, 0.0)
+def _edge_variance(image: Stack) -> Stack:
+    """Of green, in each cell and the nearer half of its neighbors.
+
+    An edge without any color says nothing about the lens: an editor drew it, or took its color out.
+    """
+    red, green, blue = clamp(image, 0.0, 1.0)
+    planes = jnp.stack([green, green**2, (red - green) ** 2 + (blue - green) ** 2])
+    rows = planes.reshape(len(planes), -1, GRID, green.shape[1]).mean(axis=2)
+    mean, square, color = jnp.split(smoothed(rows.reshape(*rows.shape[:2], -1, GRID).mean(axis=3)), 3)
+    return larger(square - mean**2, 0.0) * color / (color + _ONE_LEVEL**2)
 
 
 _ATTEND = Stage(_attend, (Reads(GRID), Reads(0, GRID)), step=GRID, tile=(256, 512))
