@@ -1,4 +1,4 @@
-"""Where the network looks before it decides whether a frame has fringes."""
+"""What the network concludes from the whole frame, and from each place."""
 
 import numpy as np
 import pytest

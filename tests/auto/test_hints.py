@@ -23,5 +23,5 @@ def test_the_directions_follow_each_channels_shift_and_lead_away_from_the_axis(l
 
 def test_a_fault_is_half_as_many_pixels_in_a_halved_frame():
     profile = check_profile(jaxca.Profile(blur=[0, 4 / 640], glow=[0, 0.4], glow_width=12 / 640))
-    assert_allclose(fault_sizes(profile, SHAPE, 0), [0, 0, 2 / 3, 0, 1 / 2, 2 / 3], atol=1e-6)
-    assert_allclose(fault_sizes(profile, SHAPE, 1), [0, 0, 1 / 2, 0, 1 / 2, 1 / 2], atol=1e-6)
+    assert_allclose(fault_sizes(profile, SHAPE, 0), [0, 0, 2 / 3, 0, 1 / 2, 2 / 3, 0], atol=1e-6)
+    assert_allclose(fault_sizes(profile, SHAPE, 1), [0, 0, 1 / 2, 0, 1 / 2, 1 / 2, 1], atol=1e-6)

@@ -7,6 +7,7 @@ from numpy.testing import assert_allclose, assert_array_equal
 from scipy import ndimage
 
 import jaxca
+from jaxca.auto.defringe import Defringed
 
 pytestmark = pytest.mark.slow
 
@@ -106,7 +107,7 @@ def test_bars_get_no_colored_line_rt_6770(level):
 
 @pytest.mark.parametrize("color", [(0, 0, 0), (255, 255, 255), (128, 128, 128), (200, 40, 40), (20, 40, 120)])
 def test_realigning_leaves_a_mat_as_it_is_and_clears_the_pixels_beside_it(color, monkeypatch):
-    monkeypatch.setattr("jaxca.auto.defringe.defringed", lambda run, image, *_: (image, 0.0))
+    monkeypatch.setattr("jaxca.auto.executor.defringed", lambda run, _, image, *rest: Defringed(image, 0, 0))
     depth = np.minimum(110 - abs(ROWS - 143.5), 151 - abs(COLS - 191.5))
     shot = recorded(magnified(leaves(20), 2, -2.3), noise=0.003), recorded(leaves(20))
     image, truth = (np.where(depth[..., None] < 0, np.uint8(color), x) for x in shot)

@@ -12,6 +12,8 @@ from skimage.color import deltaE_cie76, rgb2lab
 
 import jaxca
 from jaxca import Profile
+from jaxca.auto import defringe
+from jaxca.auto.network.context import context_of
 from jaxca.color import to_linear
 
 pytestmark = pytest.mark.slow
@@ -113,7 +115,10 @@ def test_in_place_leaves_the_raw_file(tmp_path, capsys):
 
 
 def test_high_sensitivity_also_filters_what_demosaicking_leaves(tmp_path, capsys, monkeypatch):
-    monkeypatch.setattr("jaxca.auto.evidence._FLOOR", np.inf)  # Even without evidence of its own.
+    # Evidence that is just too weak for the normal sensitivity, whatever the network sees.
+    monkeypatch.setattr(
+        defringe, "context_of", lambda *given: context_of(*given)._replace(strength=0.99 * defringe._FLOOR)
+    )
     path, stages = write_dng(tmp_path / "a.dng", waves(SHAPE, LENS)), []
     for name in ("normal", "high"):
         words = "-o", tmp_path / name, "--scales", 0.99, 1.012, "--sensitivity", name, "--json"

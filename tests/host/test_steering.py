@@ -51,6 +51,13 @@ def test_a_mask_chooses_between_input_and_result(image, method, scale):
         ({"mask": np.full(SHAPE, np.nan)}, "from 0 to 1"),
         ({"mask": "mask.png"}, "array of numbers"),
         ({"sensitivity": "max"}, "low, normal, high"),
+        ({"sensitivity": 1.5}, "is 1.5; .* from 0 to 1"),
+        ({"sensitivity": np.nan}, "from 0 to 1"),
+        ({"sensitivity": None}, "is None"),
+        ({"sensitivity": np.ones((3, 4))}, "height and width"),
+        ({"sensitivity": np.full(SHAPE, 255)}, "runs from 255"),
+        ({"remove": "mauve"}, "Cannot remove 'mauve'"),
+        ({"remove": "violet", "method": "filter"}, "use the auto method"),
         ({"sensitivity": "high", "method": "filter"}, "no sensitivity"),
     ],
 )
@@ -79,7 +86,7 @@ def test_a_mask_file_lies_on_the_photograph_as_it_is_shown(image, orientation, t
     ("white", "status", "remark"),
     [
         (0, "unchanged", "at most 0% white"),
-        (1, "corrected", "at most 0% white"),
+        (1, "unchanged", "at most 0% white"),
         (255, "corrected", "let 50% of it"),
     ],
 )

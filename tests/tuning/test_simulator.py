@@ -3,12 +3,13 @@
 import numpy as np
 import pytest
 from numpy.testing import assert_allclose, assert_array_equal
-from pairs import Group, make_group
+from pairs import make_group
+from PIL import Image
 from profiles import _shift_and_blur
 from scipy import fft
 from simulator import camera, lens, shots
-from simulator.subjects import Layer, Library
-from training import augmented
+from simulator.library import CELL, Library
+from simulator.subjects import Layer
 
 SIDE = 64
 ROWS, COLS = (np.indices((SIDE, SIDE)) + SIDE // 2) % SIDE - SIDE // 2
@@ -57,21 +58,23 @@ def test_a_sharp_layer_hides_the_blur_behind_it():
     assert 0.5 < light[1, 0, 3] < 0.9
 
 
-def test_a_crops_directions_turn_with_it():
-    slope = np.float32([0.6, -0.2])
-    ramp = np.tensordot(slope, np.indices((128, 128)), 1)[None, ..., None].repeat(16, axis=0)
-    group = augmented(Group(ramp, ramp, np.tile(slope, (16, 3, 1)), None, "fast"), np.random.default_rng(0))
-    # The median passes over the seam that rolling leaves.
-    slopes = np.median(np.gradient(group.seen[..., 0], axis=(1, 2)), axis=(2, 3)).T
-    assert len(np.unique(slopes.round(2), axis=0)) > 4
-    assert_allclose(group.directions[:, 0], slopes, atol=1e-5)
+def test_a_difficult_place_is_cut_out_more_often():
+    picture = np.zeros((16 * CELL, 24 * CELL, 3), np.uint8)
+    difficulty = np.zeros((16, 24))
+    picture[3 * CELL : 4 * CELL, 20 * CELL : 21 * CELL], difficulty[3, 20] = 255, 1
+    plain, rng = Library([Image.fromarray(picture)], []), np.random.default_rng(0)
+    seldom, often = (
+        np.mean([library.crop(rng, rng, SIDE).any() for _ in range(200)])
+        for library in (plain, plain._replace(difficulties=[difficulty]))
+    )
+    assert seldom < 0.15 < 0.35 < often
 
 
 def test_pairs_follow_from_their_seed_and_a_clean_one_is_its_own_truth():
     library = Library.of([], 0)
 
     def kind_of(rng):
-        rng.random()  # A group draws its size first.
+        rng.random(2)  # A group draws its size and its zoom first.
         return shots.draw_setup(rng).kind
 
     seeds = {kind_of(np.random.default_rng(seed)): seed for seed in range(40)}
@@ -79,6 +82,6 @@ def test_pairs_follow_from_their_seed_and_a_clean_one_is_its_own_truth():
         make_group(np.random.default_rng(seeds[kind]), library) for kind in ("clean", "fast", "fast")
     )
     assert (clean.kind, fast.kind) == ("clean", "fast")
-    assert_array_equal(clean.seen, clean.truth)
-    assert_array_equal(fast.seen, again.seen)
-    assert (fast.seen != fast.truth).mean() > 0.05
+    assert_array_equal(clean.given, clean.truth)
+    assert_array_equal(fast.given, again.given)
+    assert (fast.given != fast.truth).mean() > 0.05

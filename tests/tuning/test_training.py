@@ -1,0 +1,94 @@
+"""The fit differentiates the function that ships, and its loss has the prices that it claims."""
+
+import jax
+import jax.numpy as jnp
+import numpy as np
+import optax
+import pytest
+import training
+from helpers.drawing import glowing, leaves, recorded
+from loss import loss
+from numpy.testing import assert_allclose
+from pairs import SIDE, Group
+
+import jaxca
+from jaxca.auto.executor import Job, execute
+from jaxca.auto.hints import Hints, fault_sizes
+from jaxca.auto.network.weights import shipped
+from jaxca.auto.plan import Step
+from jaxca.optics.profile import check_profile
+from jaxca.runtime.tiles import run_in_tiles
+
+LENS = check_profile(jaxca.Profile(glow=[0.2, 0.5], glow_width=0.005, center=[2, 2]))
+
+
+def halo_group(side):
+    scene = leaves(3, (side, side))
+    scene[40:70, 30:90] = 3
+    given, truth = (
+        recorded(light).transpose(2, 0, 1)[None] for light in (glowing(scene, 4, 0.05, 0.12), scene)
+    )
+    return Group(given, truth, np.zeros((1, 3, 2)), np.zeros(7, "f4"), "glowing")
+
+
+def test_a_crops_directions_turn_with_it():
+    slope = np.float32([0.6, -0.2])
+    ramps = np.tile(np.tensordot(slope, np.indices((SIDE, SIDE)), 1), (6, 3, 1, 1))
+    group, found = Group(ramps, ramps, np.tile(slope, (6, 3, 1)), None, "fast"), set()
+    for seed in range(4):
+        example = training.example_of(group, np.random.default_rng(seed))
+        # The median passes over the seam that rolling leaves.
+        slopes = np.median(np.gradient(example.given[0].reshape(-1, SIDE, SIDE), axis=(1, 2)), axis=(2, 3))
+        assert_allclose(example.hints.directions[:2, ::8, 0], slopes, atol=1e-5)
+        found |= set(map(tuple, slopes.T.round(2)))
+    assert len(found) > 4
+
+
+@pytest.mark.slow
+@pytest.mark.parametrize("level", [0, 1])
+def test_training_computes_what_a_photograph_of_repeated_crops_gets(level, monkeypatch):
+    side, given = SIDE << level, halo_group(SIDE << level).given[0]
+    frame = np.tile(given / np.float32(255), (1, 5, 5))
+    shape, middle = frame.shape[1:], np.s_[:, 2 * side : 3 * side, 2 * side : 3 * side]
+    ways = np.float32([0.3, -0.2, -0.5, 0.1, 0.6, 0.4])[:, None, None]
+    monkeypatch.setattr("jaxca.auto.executor.direction_grid", lambda *_: np.tile(ways, (41, 41)))
+    tiled, _ = execute([Step("fringe", level)], frame, Job(run_in_tiles, LENS, shape, sensitivity=0.6))
+
+    hints = Hints(fault_sizes(LENS, shape, level), np.tile(ways, (8, 8)))
+    example = training.Example(given, None, hints, np.full((1, 32, 32), 0.6, "f4"))
+    trained = jax.jit(training.corrected)(shipped(), example).image
+    change = np.linalg.norm(tiled[middle] - frame[middle])
+    assert change > 1
+    # The photograph's border, which does not repeat, has a small part in its context.
+    assert np.linalg.norm(trained - tiled[middle]) < 0.03 * change
+
+
+@pytest.mark.slow
+def test_a_few_steps_from_random_weights_lower_the_loss():
+    weights, optimizer = training.initial_weights(np.random.default_rng(0)), optax.adam(3e-4)
+    assert jax.tree.map(np.shape, weights) == jax.tree.map(np.shape, shipped())
+    progress, step, losses = (
+        training.Progress(weights, weights, optimizer.init(weights)),
+        training.stepper(optimizer),
+        [],
+    )
+    for _ in range(8):
+        progress, cost = step(progress, [halo_group(SIDE)], np.random.default_rng(0))
+        losses.append(float(cost))
+    assert losses[-1] < 0.95 * losses[0]
+
+
+def test_graying_a_real_color_costs_less_as_the_sensitivity_rises_and_a_fringe_does_not():
+    gray = jnp.full((3, 1, 16, 16), 0.4)
+    violet = gray + jnp.array([0.05, -0.07, 0.2]).reshape(3, 1, 1, 1)
+
+    @jax.jit
+    def excess(result, truth, sensitivity):
+        plane, need = jnp.full((1, 4, 4), sensitivity), jnp.zeros((1, 2, 2))
+        return loss(violet, result, truth, plane, need, 0.0) - loss(violet, truth, truth, plane, need, 0.0)
+
+    lost, left = (
+        [excess(*pair, one) for one in (0.25, 0.5, 0.75)] for pair in ((gray, violet), (violet, gray))
+    )
+    assert lost[0] > 2 * lost[1] > 4 * lost[2]
+    assert max(left) < 1.1 * min(left)
