@@ -34,32 +34,44 @@ Encodings = tuple[str | None, ...]  # For each frame. None stands for planes, an
 
 def run_in_tiles(stage: Stage, values: Any, *frames: Frame, threads: int | None = None) -> Frame:
     """What `run_whole` computes, for frames of any size."""
-    devices, first = local_devices(), frames[0]
-    if devices[0].platform != "cpu":
-        stage = replace(stage, tile=_accelerator_tile(first.shape[0]), strip=0)
-    starts = (range(0, side, length) for side, length in zip(first.shape[1:], stage.tile, strict=True))
-    corners = list(itertools.product(*starts))
-    values = jax.tree.map(lambda leaf: np.asarray(leaf, np.float32), values)
-    encodings = tuple(frame.encoding if isinstance(frame, Pixels) else None for frame in frames)
+    tiling = Tiling(stage, values, frames)
+    tiling.fill(tiling.corners, threads)
+    return tiling.target
 
-    launchers = []
-    for device in devices[: len(corners)]:
-        *example, own_values = jax.device_put((*_arguments(stage, frames, corners[0]), values), device)
-        compiled: Any = _run_tile.executable(*example, own_values, stage=stage, encodings=encodings)
-        launchers.append((compiled, own_values))
-    if math.prod(first.shape[1:]) > _HUGE_PIXELS:
-        release_free_memory()
-    target = _target_for(stage, first, compiled.out_info.shape[0])
 
-    def run(index: int) -> None:
-        corner, (compiled, own_values) = corners[index], launchers[index % len(launchers)]
-        windows, place = _arguments(stage, frames, corner)
-        is_idle = stage.is_sparse and windows[-1][0].max() <= 0
-        result = None if is_idle else np.asarray(compiled(windows, place, own_values))
-        _store(result, stage, corner, target, first)
+class Tiling:
+    """A stage that is compiled for these frames, and the `target` that its tiles fill."""
 
-    in_parallel(run, range(len(corners)), threads)
-    return target
+    def __init__(self, stage: Stage, values: Any, frames: Sequence[Frame]) -> None:
+        devices, first = local_devices(), frames[0]
+        if devices[0].platform != "cpu":
+            stage = replace(stage, tile=_accelerator_tile(first.shape[0]), strip=0)
+        self.stage, self._frames = stage, frames
+        starts = (range(0, side, length) for side, length in zip(first.shape[1:], stage.tile, strict=True))
+        self.corners = corners = list(itertools.product(*starts))
+        values = jax.tree.map(lambda leaf: np.asarray(leaf, np.float32), values)
+        encodings = tuple(frame.encoding if isinstance(frame, Pixels) else None for frame in frames)
+
+        self._launchers = []
+        for device in devices[: len(corners)]:
+            *example, own_values = jax.device_put((*_arguments(stage, frames, corners[0]), values), device)
+            compiled: Any = _run_tile.executable(*example, own_values, stage=stage, encodings=encodings)
+            self._launchers.append((compiled, own_values))
+        if math.prod(first.shape[1:]) > _HUGE_PIXELS:
+            release_free_memory()
+        self.target = _target_for(stage, first, compiled.out_info.shape[0])
+
+    def fill(self, corners: Sequence[Corner], threads: int | None = None) -> None:
+        stage, frames, launchers = self.stage, self._frames, self._launchers
+
+        def run(index: int) -> None:
+            corner, (compiled, own_values) = corners[index], launchers[index % len(launchers)]
+            windows, place = _arguments(stage, frames, corner)
+            is_idle = stage.is_sparse and windows[-1][0].max() <= 0
+            result = None if is_idle else np.asarray(compiled(windows, place, own_values))
+            _store(result, stage, corner, self.target, frames[0])
+
+        in_parallel(run, range(len(corners)), threads)
 
 
 def _accelerator_tile(planes: int) -> tuple[int, int]:
