@@ -50,9 +50,14 @@ def evidence_scale(sensitivity: Any) -> Any:
 def sensitivity_plane(
     run: Runner, sensitivity: Any, removed_hues: Sequence[float], seen: Any, level: int
 ) -> Any:
-    """What the network is told. It looks at `seen`, which is the frame halved `level` times."""
+    """What the network is told. It looks at `seen`, which is the frame halved `level` times.
+
+    A brush gives a function instead of a map, which paints cells of the side that it is told.
+    """
     xp = array_module(sensitivity)
-    if np.ndim(sensitivity):
+    if callable(sensitivity):
+        plane = sensitivity(SENSITIVITY_STEP << level)[None]
+    elif np.ndim(sensitivity):
         plane = _cell_means(sensitivity, SENSITIVITY_STEP << level)[None]
     else:
         sides = (-(-side // SENSITIVITY_STEP) for side in seen.shape[1:])
