@@ -2,13 +2,14 @@
 
 import numbers
 import os
-from collections.abc import Sequence
+from collections.abc import Callable, Sequence
 from dataclasses import dataclass, replace
 from typing import Any, NamedTuple
 
 import numpy as np
 
 from jaxca.auto.sensitivity import SENSITIVITIES, check_sensitivity
+from jaxca.auto.user_filter import filter_settings
 from jaxca.checks import check_encoding, with_extremes_kept
 from jaxca.filters.params import PAPER_RADII, Params, Radii, check_radii
 from jaxca.filters.preset import Preset, as_preset
@@ -18,13 +19,14 @@ from jaxca.host.arrays import as_images, refuse_tracers, tamed
 from jaxca.host.findings import describe_correction, doubts, lens_figures
 from jaxca.host.finishing import finished
 from jaxca.host.masks import blend, check_mask
-from jaxca.host.tiled_auto import run_auto
+from jaxca.host.tiled_auto import MeasuredFrame, Steering, run_auto
 from jaxca.host.working_space import as_told, with_change, working_pixels
 from jaxca.io.photo import Photo, development_of, is_gray, origin_of
 from jaxca.optics.profile import Profile
 from jaxca.runtime.cache import enable_disk_cache
-from jaxca.runtime.frames import Pixels, as_array
+from jaxca.runtime.frames import Frame, Pixels, as_array
 from jaxca.runtime.kernels import on_the_host
+from jaxca.runtime.stage import Runner
 from jaxca.runtime.threads import in_parallel
 from jaxca.runtime.tiles import run_in_tiles
 
@@ -46,6 +48,13 @@ class Settings:
     mask: Any = None
     protected_hues: tuple[float, ...] = ()
     removed_hues: tuple[float, ...] = ()
+    # Stands in for `correct_image`, with its four arguments. The review and the editor steer through it.
+    corrector: Callable[[np.ndarray, "Settings", str, bool], "Correction"] | None = None
+
+    @property
+    def steering(self) -> Steering:
+        filter = filter_settings(self.params, self.radii)
+        return Steering(filter, self.sensitivity, self.protected_hues, self.removed_hues)
 
     @classmethod
     def resolve(
@@ -222,14 +231,17 @@ def correct_image(
     encoding: str,
     *,
     subsampled: bool = False,
+    measured: MeasuredFrame | None = None,
 ) -> Correction:
     """Correct one image and report on it. When nothing changes, the result holds `pixels` itself.
 
-    `subsampled` tells that its file stored color at less than full size.
+    `subsampled` tells that its file stored color at less than full size. `measured` spares measuring it.
     """
     pixels = as_images(pixels, encoding)
+    if settings.corrector:
+        return settings.corrector(pixels, replace(settings, corrector=None), encoding, subsampled)
     clipped = tamed(pixels, encoding)
-    result = _corrected(clipped, settings, encoding, subsampled)
+    result = _corrected(clipped, settings, encoding, subsampled, measured)
     if result.changed and all(map(np.array_equal, result.pixels, clipped)):  # Row by row, to stop early.
         return result._replace(pixels=pixels, changed=False, summary="the correction changes no pixel")
     if clipped is pixels:
@@ -239,7 +251,9 @@ def correct_image(
     )
 
 
-def _corrected(pixels: np.ndarray, settings: Settings, encoding: str, subsampled: bool) -> Correction:
+def _corrected(
+    pixels: np.ndarray, settings: Settings, encoding: str, subsampled: bool, measured: MeasuredFrame | None
+) -> Correction:
     figures: dict[str, Any] = {"method": settings.method}
     if settings.strength == 0:
         return Correction(pixels, False, "strength 0", figures)
@@ -247,22 +261,14 @@ def _corrected(pixels: np.ndarray, settings: Settings, encoding: str, subsampled
     if mask is not None and not mask.any():
         return Correction(pixels, False, "the mask is black all over", figures)
     if settings.method != "auto":
-        output = _filtered(pixels, settings, encoding)
+        frame = Pixels(pixels, "srgb")  # These stages take the stored values, and blend in those.
+        output = as_array(filtered(run_in_tiles, frame, settings, encoding), frame)
         if mask is not None:
             blend(output, pixels, 1.0, mask)
         return Correction(output, True, METHODS[settings.method], figures)
 
-    output, profile, beliefs, stages = run_auto(
-        pixels,
-        settings.profile,
-        settings.params,
-        settings.radii,
-        encoding,
-        settings.sensitivity,
-        subsampled,
-        settings.protected_hues,
-        settings.removed_hues,
-    )
+    measured = measured or MeasuredFrame(pixels, encoding, subsampled, settings.profile, settings.sensitivity)
+    output, profile, beliefs, stages = run_auto(measured, settings.steering)
     if stages and (settings.strength < 1 or mask is not None):
         blend(output, pixels, settings.strength, mask)
     shape, notes = pixels.shape[:2], doubts(beliefs, profile)
@@ -273,13 +279,13 @@ def _corrected(pixels: np.ndarray, settings: Settings, encoding: str, subsampled
     return Correction(output, bool(stages), summary, figures)
 
 
-def _filtered(pixels: np.ndarray, settings: Settings, encoding: str) -> np.ndarray:
-    frame = Pixels(pixels, "srgb")  # These stages take the stored values, and blend their result in those.
+def filtered(run: Runner, frame: Pixels, settings: Settings, encoding: str) -> Frame:
+    """The frame after one of the two filter methods, at the settings' strength."""
     if settings.method == "chung":
-        result = run_in_tiles(chung_stage(encoding), settings.strength, frame)
+        result = run(chung_stage(encoding), settings.strength, frame)
     else:
         stage = false_color_stage(settings.radii or PAPER_RADII, encoding)
-        result = run_in_tiles(stage, (settings.params or Params(), settings.strength), frame)
+        result = run(stage, (settings.params or Params(), settings.strength), frame)
     if settings.protected_hues:
-        result = run_in_tiles(PROTECT, np.array(settings.protected_hues), result, frame)
-    return as_array(result, frame)
+        result = run(PROTECT, np.array(settings.protected_hues), result, frame)
+    return result

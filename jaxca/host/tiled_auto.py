@@ -11,13 +11,13 @@ from jaxca.auto.measuring.lateral_fit import gain
 from jaxca.auto.measuring.profile_fit import measure_lens
 from jaxca.auto.plan import plan
 from jaxca.auto.sensitivity import evidence_scale
-from jaxca.auto.user_filter import filter_settings
-from jaxca.filters.params import Params, Radii
+from jaxca.auto.user_filter import FilterSettings
 from jaxca.host.cutouts import extended
 from jaxca.host.sampling.samples import Pyramid, sample_of
-from jaxca.host.visibility import is_visible
+from jaxca.host.visibility import is_visible, white_of
 from jaxca.optics.profile import Profile, check_profile, turned
-from jaxca.runtime.frames import Pixels, as_array
+from jaxca.runtime.frames import WHOLE, Area, Frame, Pixels, array_in
+from jaxca.runtime.stage import Runner
 from jaxca.runtime.tiles import run_in_tiles
 
 
@@ -28,39 +28,62 @@ class Outcome(NamedTuple):
     stages: list[str]  # The names of those that ran.
 
 
-def run_auto(
-    image: np.ndarray,
-    profile: Profile | None,
-    params: Params | None,
-    radii: Radii | None,
-    encoding: str,
-    sensitivity: Any,
-    subsampled: bool,
-    protected_hues: tuple[float, ...],
-    removed_hues: tuple[float, ...],
-) -> Outcome:
-    filled, clear = extended(image)
-    shape, pyramid = image.shape[:2], Pyramid(Pixels(filled, encoding))
-    if profile is None:
-        profile, beliefs = measure_lens(sample_of(pyramid), shape, evidence_scale(sensitivity))
-    else:
-        profile, beliefs = _facing(check_profile(profile, shape), pyramid), {}
-    # A gray picture never had color to shift, whatever a batch's profile says. One row of color ends this.
-    if all((row[:, 0:3:2] == row[:, 1:2]).all() for row in filled):
-        return Outcome(image, profile, beliefs, [])
-    settings = filter_settings(params, radii)
-    steps = plan(profile, shape, subsampled=subsampled, filtered=settings is not None)
-    if steps[0].level == 0:  # The halves would be out of date, and they are large.
-        pyramid.forget_halves()
-    job = Job(run_in_tiles, profile, shape, settings, sensitivity, protected_hues, removed_hues)
-    result, stages = execute(steps, pyramid[0], job, pyramid.__getitem__)
-    pixels = as_array(result, pyramid.pixels) if stages else image
-    if stages and clear is not None:
-        np.copyto(pixels, image, where=clear[..., None])
-    # Whoever gives the lens for data of more than 8 bits may mean to undo less than can be seen.
-    if stages and (beliefs or image.dtype == np.uint8) and not is_visible(image, pixels, encoding):
-        return Outcome(image, profile, beliefs, [])
-    return Outcome(pixels, profile, beliefs, stages)
+class Steering(NamedTuple):
+    """What the user says about the steps, as the executor's `Job` takes it."""
+
+    filter: FilterSettings | None
+    sensitivity: Any
+    protected_hues: tuple[float, ...]
+    removed_hues: tuple[float, ...]
+
+
+class MeasuredFrame:
+    """An image and its lens, which is measured unless `profile` gives it."""
+
+    def __init__(
+        self, image: np.ndarray, encoding: str, subsampled: bool, profile: Profile | None, sensitivity: Any
+    ) -> None:
+        self.image, self.encoding, self._subsampled = image, encoding, subsampled
+        self.run: Runner = run_in_tiles
+        filled, self._clear = extended(image)
+        shape, self._pyramid = image.shape[:2], Pyramid(Pixels(filled, encoding))
+        if profile is None:
+            sample = sample_of(self._pyramid)
+            self.profile, self.beliefs = measure_lens(sample, shape, evidence_scale(sensitivity))
+        else:
+            self.profile, self.beliefs = _facing(check_profile(profile, shape), self._pyramid), {}
+        # A gray picture never had color to shift, whatever a profile says. One row of color ends this.
+        self._is_gray = all((row[:, 0:3:2] == row[:, 1:2]).all() for row in filled)
+        # Whoever gives the lens for data of more than 8 bits may mean to undo less than can be seen.
+        self.needs_visible_change = bool(self.beliefs) or image.dtype == np.uint8
+
+    def staged(self, steering: Steering) -> tuple[Frame, list[str]]:
+        """The frame after the stages, and the names of those that ran."""
+        shape, pyramid = self.image.shape[:2], self._pyramid
+        if self._is_gray:
+            return pyramid[0], []
+        steps = plan(self.profile, shape, subsampled=self._subsampled, filtered=steering.filter is not None)
+        if steps[0].level == 0:  # The halves would be out of date, and they are large.
+            pyramid.forget_halves()
+        job = Job(self.run, self.profile, shape, **steering._asdict())
+        return execute(steps, pyramid[0], job, pyramid.__getitem__)
+
+    def pixels_of(self, result: Frame, area: Area = WHOLE) -> np.ndarray:
+        """A frame that some stage made, in the image's form."""
+        pixels = array_in(result, self._pyramid.pixels, area)
+        if self._clear is not None:
+            np.copyto(pixels, self.image[area], where=self._clear[area][..., None])
+        return pixels
+
+
+def run_auto(frame: MeasuredFrame, steering: Steering) -> Outcome:
+    image, encoding = frame.image, frame.encoding
+    result, stages = frame.staged(steering)
+    if stages:
+        pixels = frame.pixels_of(result)
+        if not frame.needs_visible_change or is_visible(image, pixels, encoding, white_of(image, encoding)):
+            return Outcome(pixels, frame.profile, frame.beliefs, stages)
+    return Outcome(image, frame.profile, frame.beliefs, [])
 
 
 def _facing(profile: Profile, pyramid: Pyramid) -> Profile:

@@ -5,21 +5,25 @@ import numpy as np
 from jaxca.runtime.frames import Pixels, read_window
 
 _CELL = 16
-_STRIP = 8 * _CELL
+STRIP = 8 * _CELL
 _VISIBLE = 3 / 255  # The root mean square of a cell's change, as a fraction of the frame's white.
 
 
-def is_visible(before: np.ndarray, after: np.ndarray, encoding: str) -> bool:
+def white_of(image: np.ndarray, encoding: str) -> float:
     """A dim frame may be brightened later, so its brightest value counts as white."""
+    brightest = image[::4, ::4, 1].max(keepdims=True)[..., None].repeat(3, axis=-1)
+    return min(float(read_window(Pixels(brightest, encoding), 0, 0, 1, 1).max()), 1.0)
+
+
+def is_visible(before: np.ndarray, after: np.ndarray, encoding: str, white: float) -> bool:
+    """Squares of the side `STRIP` give the same answer between them as their whole frame."""
     height, width = before.shape[:2]
-    brightest = before[::4, ::4, 1].max(keepdims=True)[..., None].repeat(3, axis=-1)
-    white = min(float(read_window(Pixels(brightest, encoding), 0, 0, 1, 1).max()), 1.0)
-    for top in range(0, height, _STRIP):
-        if np.array_equal(before[top : top + _STRIP], after[top : top + _STRIP]):
+    for top in range(0, height, STRIP):
+        if np.array_equal(before[top : top + STRIP], after[top : top + STRIP]):
             continue
-        window = top, 0, _STRIP, width + -width % _CELL
+        window = top, 0, STRIP, width + -width % _CELL
         old, new = (read_window(Pixels(pixels, encoding), *window) for pixels in (before, after))
-        squares = ((new - old) ** 2).sum(axis=0).reshape(_STRIP // _CELL, _CELL, -1, _CELL)
+        squares = ((new - old) ** 2).sum(axis=0).reshape(STRIP // _CELL, _CELL, -1, _CELL)
         if squares.mean(axis=(1, 3)).max() > (_VISIBLE * white) ** 2:
             return True
     return False

@@ -19,6 +19,7 @@ from jaxca.host.arrays import as_images
 from jaxca.io.color.spaces import LEVELS, ColorSpace
 from jaxca.io.photo import Photo, space_of
 from jaxca.planes import clamp, materialize
+from jaxca.runtime.frames import WHOLE, Area
 from jaxca.runtime.kernels import ONE_THREAD, Kernel
 from jaxca.runtime.threads import in_parallel, thread_count
 
@@ -59,12 +60,12 @@ def working_pixels(photo: Photo) -> tuple[np.ndarray, str]:
     return working.reshape(pixels.shape), photo.encoding
 
 
-def with_change(photo: Photo, before: np.ndarray, after: np.ndarray) -> np.ndarray:
-    """The photograph's pixels, changed as its working pixels were. Where those stayed, so does every bit."""
+def with_change(photo: Photo, before: np.ndarray, after: np.ndarray, area: Area = WHOLE) -> np.ndarray:
+    """The pixels in `area`, changed as their working pixels were. Where those stayed, so does every bit."""
     if (space := space_of(photo)) is None:
         return after
-    pixels = photo.pixels.copy(order="C")
-    conversion = _conversion(space, pixels)
+    pixels = photo.pixels[area].copy(order="C")
+    conversion = _conversion(space, photo.pixels)
     target, before, after = (array.reshape(-1, array.shape[-1]) for array in (pixels, before, after))
 
     def carry(start: int) -> None:

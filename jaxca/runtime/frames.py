@@ -29,6 +29,8 @@ class Pixels:
 
 
 Frame = np.ndarray | Pixels
+Area = tuple[slice, slice]  # Rows and columns.
+WHOLE: Area = slice(None), slice(None)
 
 
 def as_frame(pixels: Pixels) -> Frame:
@@ -54,6 +56,13 @@ def as_array(frame: Frame, source: Pixels) -> np.ndarray:
 
     in_parallel(write, strips)
     return target
+
+
+def array_in(frame: Frame, source: Pixels, area: Area) -> np.ndarray:
+    """`as_array` for one area. A part is always a copy, so changing it leaves the frame as it is."""
+    if isinstance(frame, Pixels):
+        return frame.array if area == WHOLE else frame.array[area].copy()
+    return as_array(frame[:, area[0], area[1]], Pixels(source.array[area], source.encoding))
 
 
 def read_window(frame: Frame, top: int, left: int, height: int, width: int) -> np.ndarray:
