@@ -33,15 +33,16 @@ def page(scratch: Path) -> None:
     from jaxca.io.photo import Photo
     from jaxca.review.entry import Entry, examine
     from jaxca.review.page import write_page
-    from jaxca.review.store import Store
+    from jaxca.review.stored.store import Store
 
     after = np.asarray(jaxca.scenes(0, 1, 512)[0])
     before = np.dstack([np.roll(after[..., 0], 2, axis=1), after[..., 1:]])
     look, path = examine(Photo(before, "srgb"), Photo(after, "srgb")), scratch / "review.html"
     jobs = [Job(scratch / f"{number:04}.jpg", scratch / "out") for number in range(1000)]
-    write_page(
-        path, {job: Store(path).keep(job, Entry(job.source.name, "written", look=look)) for job in jobs}
-    )
+    store = Store(path)
+    for job in jobs:
+        store.keep(job, Entry(job.source.name, "written", look=look))
+    write_page(store)
     with sync_playwright() as playwright:
         browser = playwright.chromium.launch(executable_path=shutil.which("chromium"))
         tab = browser.new_page(viewport={"width": 1440, "height": 900})

@@ -65,6 +65,9 @@ class CorrectTask(Task):
         own = next((series for series in self.series if source in series.sources), None)
         return replace(self, own_series=own, as_dng=job.format == DNG, in_place=is_in_place(job))
 
+    def with_settings(self, **changes: Any) -> Task:
+        return replace(self, settings=replace(self.settings, **changes))
+
     def finish(self, jobs: Sequence[Job]) -> None:
         held_profiles.release([job.source for job in jobs if is_in_place(job)])
 

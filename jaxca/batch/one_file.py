@@ -42,13 +42,16 @@ class Rules:
     keep_dates: bool = False
     format: str | None = None  # The one that the user asked for.
     chosen: frozenset[Path] | None = None  # The sources that --only names. The others are only measured.
+    # Sees an original just before it is replaced. What it returns is the examiner's `Versions.original`.
+    before_replacing: Callable[[Job, "Rules", Photo], Any] | None = None
+    is_rehearsal: bool = False  # Whether to compute each result, but write none.
 
 
 @dataclass(frozen=True)
 class Record:
     """What happened to one file."""
 
-    status: str  # "written", "unchanged", "skipped", "failed" or, in a dry run, "planned".
+    status: str  # "written", "unchanged", "skipped", "failed" or, if nothing is to be written, "planned".
     message: str = ""
     notices: tuple[str, ...] = ()
     warnings: tuple[str, ...] = ()  # What the output lacks, or why it may be wrong.
@@ -69,6 +72,8 @@ class Versions:
 
     before: Photo | None = None
     after: Photo | None = None
+    remarks: Any = None  # The task's.
+    original: Any = None
 
 
 def run_job(job: Job, rules: Rules, turn: Turn) -> Record:
@@ -131,6 +136,10 @@ def _process(job: Job, rules: Rules, turn: Turn, held: Versions) -> Record:
     if rules.format == formats.DNG != format:
         record = replace(record, notices=(*record.notices, "not a raw file, so it keeps its format"))
 
+    held.remarks = outcome.remarks
+    if rules.is_rehearsal:
+        held.after = outcome.photo
+        return replace(record, status="planned" if outcome.changed or converting else "unchanged")
     if not outcome.changed and not converting:
         losses = () if is_in_place(job) else write(job.source.read_bytes())
         return replace(record, status="unchanged", warnings=(*record.warnings, *losses))
@@ -143,6 +152,8 @@ def _process(job: Job, rules: Rules, turn: Turn, held: Versions) -> Record:
         raise FileError(f"replacing it would lose {', '.join(left_out)}. Use -o instead of --in-place.")
     is_comparable = is_marked and format == source_format and not left_out
     changed = _verify(job, rules, format, data) if is_comparable else []
+    if rules.before_replacing and held.before and is_in_place(job):
+        held.original = rules.before_replacing(job, rules, held.before)
     losses = write(data)
     if not converting or format == "tiff":  # Other conversions may change the look, which the file will show.
         held.after = photo
@@ -154,10 +165,10 @@ def _process(job: Job, rules: Rules, turn: Turn, held: Versions) -> Record:
 def _writer(job: Job, rules: Rules) -> Callable[[bytes | bytearray], tuple[str, ...]]:
     """Called before the source is read. The writer refuses a target that another program has saved since."""
     if is_in_place(job):
-        read = _digest(job.source)
+        read = digest_of(job.source)
 
         def check() -> None:
-            if _digest(job.source) != read:
+            if digest_of(job.source) != read:
                 raise FileError("another program changed it meanwhile, so it stays. Run the command again.")
     else:
 
@@ -169,10 +180,10 @@ def _writer(job: Job, rules: Rules) -> Callable[[bytes | bytearray], tuple[str, 
     return partial(write_atomically, job.target, modified_ns=date, last_check=check)
 
 
-def _digest(path: Path) -> bytes:
+def digest_of(path: Path) -> str:
     """An edit can leave both the size and the date as they were."""
     with open(path, "rb") as file:
-        return hashlib.file_digest(file, "sha256").digest()
+        return hashlib.file_digest(file, "sha256").hexdigest()
 
 
 def _verify(job: Job, rules: Rules, format: str, data: bytes | bytearray) -> list[str]:

@@ -18,6 +18,7 @@ class Outcome(NamedTuple):
     figures: Mapping[str, Any] = MappingProxyType({})  # Plain numbers for its JSON record.
     notices: tuple[str, ...] = ()
     warnings: tuple[str, ...] = ()
+    remarks: Any = None  # For the examiner of `Rules`.
 
 
 class Task(ABC):
@@ -31,6 +32,10 @@ class Task(ABC):
         return self
 
     def for_job(self, job: Job) -> "Task":
+        return self
+
+    def with_settings(self, **changes: Any) -> "Task":
+        """The task with these fields of its correction's `Settings` changed, if it has any."""
         return self
 
     def finish(self, jobs: Sequence[Job]) -> None:  # noqa: B027

@@ -39,26 +39,28 @@ def batch_command(
 ) -> Callable[[Callable[..., "Task"]], Callable[..., None]]:
     """Make a command of a function that turns its own options into a `Task`.
 
-    The command gains the inputs and all the options of `_run`. The function is called while the first
+    The command gains the inputs and all the options of `run_batch`. The function is called while the first
     files are being read, and an error that it raises counts as wrong usage. Only a `reviewed` command
     has --report.
     """
 
     def decorate(make_task: Callable[..., "Task"]) -> Callable[..., None]:
         own = inspect.signature(make_task).parameters
-        _, _, _, _, inputs, output, *shared = inspect.signature(_run).parameters.values()
-        shared = [one for one in shared if reviewed or one.name != "report"]
+        _, _, _, _, inputs, output, *shared = inspect.signature(run_batch).parameters.values()
+        shared = [
+            one for one in shared if one.kind != one.KEYWORD_ONLY and (reviewed or one.name != "report")
+        ]
 
         def command(**arguments: Any) -> None:
             given = {
                 one.name: arguments[one.name] for one in parameters if arguments[one.name] != one.default
             }
             options = {key: arguments.pop(key) for key in own}
-            _run(
+            run_batch(
                 name,
                 functools.partial(make_task, **options),
-                _files_among(options),
-                _repeatable(given),
+                files_among(options),
+                repeatable(given),
                 **arguments,
             )
 
@@ -71,14 +73,14 @@ def batch_command(
     return decorate
 
 
-def _files_among(options: dict[str, Any]) -> list[Path]:
+def files_among(options: dict[str, Any]) -> list[Path]:
     """The files that a command's own options name: a mask, a profile, parameters, a PSF."""
     return [
         Path(value) for value in options.values() if isinstance(value, str | Path) and os.path.isfile(value)
     ]
 
 
-def _repeatable(arguments: dict[str, Any]) -> dict[str, Any]:
+def repeatable(arguments: dict[str, Any]) -> dict[str, Any]:
     """The arguments as plain values that mean the same in any working folder."""
 
     def absolute(path: str | Path) -> str:
@@ -95,7 +97,7 @@ def _repeatable(arguments: dict[str, Any]) -> dict[str, Any]:
     return plain
 
 
-def _run(
+def run_batch(
     name: str,
     make_task: Callable[[], "Task"],
     settings: list[Path],
@@ -148,7 +150,11 @@ def _run(
             metavar="NAME", help="Do only this path below the input folder, or this pattern. May be repeated."
         ),
     ] = None,
+    *,
+    on_progress: Callable[[int, int], None] | None = None,
+    is_rehearsal: bool = False,
 ) -> None:
+    """The keyword-only parameters are the editor's. A rehearsal makes the page, and writes no photograph."""
     from jaxca.atomic import remove_partials
     from jaxca.batch.local import LocalBatch, start_jax
     from jaxca.batch.one_file import Rules
@@ -157,10 +163,11 @@ def _run(
     from jaxca.io import formats
     from jaxca.runtime.heap import pool_memory
 
-    tasks = []
+    tasks: list[Task] = []
 
     def prepare() -> "Task":
-        tasks.append(make_task() if dry_run else make_task().for_batch(every_job, rules))
+        task = review.steering(make_task()) if review else make_task()
+        tasks.append(task if dry_run else task.for_batch(every_job, rules))
         return tasks[0]
 
     def start_here() -> "Task":
@@ -175,7 +182,7 @@ def _run(
         return ClusterBatch(jobs, rules, prepare, cluster, device)
 
     with checking_usage():
-        _check_destination(output, in_place, format)
+        check_destination(output, in_place, format)
         format = formats.check_format(format) if format else None
         formats.check_quality(quality, format)
         if cluster == "":
@@ -186,13 +193,24 @@ def _run(
         jobs = selected(every_job, only or ())
         if name != "correct" and formats.DNG in (format, *(job.format for job in jobs)):
             raise ValueError("only `jaxca correct` writes a DNG. Write a TIFF instead.")
-        review = _start_review(report, jobs, settings, arguments, overwrite, dry_run) if report else None
+        review = _open_review(report, jobs, settings, arguments, overwrite, dry_run) if report else None
+        if review:
+            review.follow(every_job)
+            jobs = list(filter(review.needs_rehearsal, jobs)) if is_rehearsal else jobs
     pool_memory()
-    examiner = review.examiner if review else None
-    chosen = frozenset(job.source for job in jobs) if only else None
     rules = Rules(
-        name, overwrite, dry_run, quality, encoding, max_megapixels, examiner, keep_dates, format, chosen
+        name,
+        overwrite,
+        dry_run,
+        quality,
+        encoding,
+        max_megapixels,
+        keep_dates=keep_dates,
+        format=format,
+        chosen=frozenset(job.source for job in jobs) if only else None,
+        is_rehearsal=is_rehearsal,
     )
+    rules = review.examining(rules, jobs, is_local=cluster is None) if review else rules
     lines = Report(len(jobs), quiet=quiet, json=json, is_correcting=name == "correct")
     batch, interrupted = None, False
     try:
@@ -203,11 +221,13 @@ def _run(
                 stack.callback(remove_partials, (job.target for job in jobs))
             with checking_usage(), Progress(hidden=quiet):  # Pooling measures, and so compiles, in here.
                 batch = stack.enter_context(choose_batch())
+            if review:
+                review.start(jobs, every_job)
             with lines:
                 for job, record in batch:
-                    if review:
-                        review.add(job, record)
-                    lines.add(job, record)
+                    lines.add(job, review.add(job, record) if review else record)
+                    if on_progress:
+                        on_progress(lines.counts.total(), len(jobs))
     except KeyboardInterrupt:
         interrupted = True
     if not interrupted and not dry_run:
@@ -221,7 +241,7 @@ def _run(
         raise typer.Exit(INTERRUPTED if interrupted else FAILED)
 
 
-def _start_review(
+def _open_review(
     page: Path,
     jobs: "list[Job]",
     settings: list[Path],
@@ -237,10 +257,10 @@ def _start_review(
         os.path.realpath, (*settings, *(job.source for job in jobs))
     ):
         raise ValueError(f"{page} is one of the files to read. Choose another name for the page.")
-    return None if dry_run else BatchReview(page, jobs, arguments)
+    return None if dry_run else BatchReview(page, arguments)
 
 
-def _check_destination(output: str | None, in_place: bool, format: str | None) -> None:
+def check_destination(output: str | None, in_place: bool, format: str | None) -> None:
     if output is None and not in_place:
         raise ValueError("No output is given. Add -o FOLDER, or --in-place to replace the originals.")
     if output is not None and in_place:

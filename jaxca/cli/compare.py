@@ -65,7 +65,7 @@ def _review(before: Path, after: Path, page: Path, size: int, encoding: str | No
     from jaxca.review.entry import Entry
     from jaxca.review.of_folders import Pair, compare_pair, pair_up
     from jaxca.review.page import check_page, write_page
-    from jaxca.review.store import Store
+    from jaxca.review.stored.store import Store
     from jaxca.runtime.threads import in_parallel
 
     with checking_usage():
@@ -74,9 +74,11 @@ def _review(before: Path, after: Path, page: Path, size: int, encoding: str | No
         if all(pair.missing for pair in pairs):
             raise ValueError(f"No photograph in {after} is named like one in {before}. Check both folders.")
     start_jax(None)
+    store = Store(page)
+    store.clear()
 
     def review(pair: Pair) -> Entry:
-        entry = Store(page).keep(pair.job, compare_pair(pair, encoding, size))
+        entry = store.keep(pair.job, compare_pair(pair, encoding, size)).entry
         if not entry.look:
             progress.print(fitted(f"{entry.status:9} {entry.name}: {entry.message}", sys.stderr), sys.stderr)
         progress.advance()
@@ -84,8 +86,7 @@ def _review(before: Path, after: Path, page: Path, size: int, encoding: str | No
 
     with Progress(len(pairs)) as progress:
         entries = in_parallel(review, pairs, threads=3)  # Each holds two photographs in memory.
-    write_page(page, {pair.job: entry for pair, entry in zip(pairs, entries, strict=True)})
-    say(describe_page(page, entries))
+    say(describe_page(page, write_page(store)))
     if any(entry.status == "failed" for entry in entries):
         raise typer.Exit(FAILED)
 

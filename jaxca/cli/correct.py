@@ -13,8 +13,7 @@ if TYPE_CHECKING:
     from jaxca.batch.photo_task import Task
 
 
-@batch_command("correct", reviewed=True)
-def command(
+def make_task(
     method: Annotated[
         str,
         typer.Option(
@@ -137,3 +136,6 @@ def command(
         remove=remove,
     )
     return CorrectTask(settings, demosaic, pool, read_mask(mask) if mask else None)
+
+
+command = batch_command("correct", reviewed=True)(make_task)

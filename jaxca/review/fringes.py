@@ -37,6 +37,9 @@ class Spot(NamedTuple):
     column: int
     amount: float
 
+    def at(self, place: tuple[float, float]) -> "Spot":
+        return Spot(int(place[0]), int(place[1]), self.amount)
+
 
 class Survey(NamedTuple):
     before: float  # The root mean square fringe on the frame's edges.

@@ -1,9 +1,10 @@
 """The review of any two folders, whatever made the second from the first."""
 
+import itertools
 import os
 import unicodedata
 from collections import defaultdict
-from collections.abc import Callable
+from collections.abc import Callable, Iterable
 from dataclasses import replace
 from pathlib import Path
 from typing import NamedTuple
@@ -23,7 +24,10 @@ class Pair(NamedTuple):
 
 
 def pair_up(before: Path, after: Path) -> list[Pair]:
-    """Match files by their place in the folders: `a.CR2` with `a.CR2`, else `a.CR2.tif`, else `a.tif`."""
+    """Match files by their place in the folders: `a.CR2` with `a.CR2`, else `a.CR2.tif`, else `a.tif`.
+
+    Those that are left are matched by their names alone, where that leaves no choice.
+    """
     if not before.is_dir():
         return [Pair(before.name, Job(before, after))]
     # Either folder may lie inside the other.
@@ -37,20 +41,28 @@ def pair_up(before: Path, after: Path) -> list[Pair]:
         (_stem_and_format, _stem_and_format),  # A camera writes a JPEG and a raw file under one name.
         (_stem, _stem),
     ]
-    for source_key, target_key in rules:
-        free = defaultdict(list)
-        for target in targets:
-            free[target_key(target)].append(target)
-        for source in list(sources):
-            if matches := free[source_key(source)]:
-                del sources[source], targets[target := matches.pop(0)]
-                pairs.append(Pair(_name(source), Job(source.path, target.path)))
+    for is_flat, (source_key, target_key) in itertools.product((False, True), rules):
+        alike, free = _grouped(sources, source_key, is_flat), _grouped(targets, target_key, is_flat)
+        for key, group in alike.items():
+            if not is_flat or len(group) == len(free[key]) == 1:
+                for source, target in zip(group, free[key], strict=False):
+                    del sources[source], targets[target]
+                    pairs.append(Pair(_name(source), Job(source.path, target.path)))
     for left, other in ((sources, after), (targets, before)):
         for image in left:
             # What cannot be read at all, such as a locked folder, fails with its own message.
             missing = f"{other} holds no photograph of this name" if image.format else ""
             pairs.append(Pair(_name(image), Job(image.path, image.path), missing))
     return pairs
+
+
+def _grouped(
+    images: Iterable[Found], key: Callable[[Found], object], is_flat: bool
+) -> dict[object, list[Found]]:
+    groups = defaultdict(list)
+    for image in images:
+        groups[key(image._replace(relative=Path(image.path.name)) if is_flat else image)].append(image)
+    return groups
 
 
 def compare_pair(pair: Pair, encoding: str | None, side: int) -> Entry:

@@ -1,5 +1,6 @@
 """Photographs as a viewer shows them, and the small pictures that the page takes from them."""
 
+import copy
 import io
 import warnings
 import zlib
@@ -76,6 +77,15 @@ class Picture:
             color = 255 * to_srgb(light, np)
         return _BACKDROP + (color - _BACKDROP) * planes[3] / 255 if has_alpha(self.pixels) else color
 
+    def part(self, top: int, left: int, height: int, width: int) -> "Picture":
+        part = copy.copy(self)
+        part.pixels, part.height, part.width = (
+            self.pixels[top : top + height, left : left + width],
+            height,
+            width,
+        )
+        return part
+
     def trim_to(self, other: "Picture") -> None:
         """Drop the sensor's margin, as a DNG's crop has in `other`, at the offset where green agrees best."""
         spare = self.height - other.height, self.width - other.width
@@ -96,12 +106,22 @@ class Picture:
         image.thumbnail((_THUMBNAIL, _THUMBNAIL), Image.Resampling.BILINEAR)
         return self._encoded(image, "JPEG", quality=85)
 
-    def whole(self) -> bytes:
-        """For the viewer. Its color is not subsampled, so it keeps the fringes."""
-        step = 1 + max(self.height, self.width) // _LONGEST_JPEG
+    def reduced(self, step: int) -> Image.Image:
+        """The means of squares of `step` pixels."""
+        if (
+            self.pixels.shape[2] == 3
+            and self.pixels.dtype == np.uint8
+            and not (self._is_linear or self._space)
+        ):
+            return Image.fromarray(self.pixels).reduce(step)
         image = Image.new("RGB", (-(-self.width // step), -(-self.height // step)))
         for top in range(0, image.height, _STRIP):
-            image.paste(_image(self[top * step : (top + _STRIP) * step : step, ::step]), (0, top))
+            image.paste(_image(self[top * step : (top + _STRIP) * step, :]).reduce(step), (0, top))
+        return image
+
+    def whole(self) -> bytes:
+        """For the viewer. Its color is not subsampled, so it keeps the fringes."""
+        image = self.reduced(1 + max(self.height, self.width) // _LONGEST_JPEG)
         return self._encoded(image, "JPEG", quality=94, subsampling=0)
 
     def strip(self, corners: Sequence[tuple[int, int]], side: int) -> bytes:

@@ -1,75 +1,84 @@
-"""One photograph's row on the page: its words, its markers, and what the viewer and the marks need."""
+"""One photograph's row on the page: its words, its markers, and what the viewer needs."""
 
 import hashlib
-import re
-from collections.abc import Callable
-from pathlib import Path
+import os
+from typing import Protocol
 
-from jaxca.batch.one_file import plain_status
-from jaxca.batch.plan import Job
-from jaxca.review import redo
-from jaxca.review.entry import FRINGES_GREW, LOST_COLOR, Crop, Entry
-from jaxca.review.store import key_of, picture_name
+from jaxca.review.entry import Crop
+from jaxca.review.stored.places import identity
+from jaxca.review.stored.row_files import StoredRow
 
 _CAPTIONS = {
     "removed": "Worst fringe removed",
     "left": "Worst fringe left",
     "lost": "Most at risk of lost color",
 }
-_ADVICE = re.compile(r" \(((?:if fringes remain, )?try --[^()]*)\)")  # As a file's line gives it.
+LABELS = {"written": "corrected", "planned": "not saved"}  # The other statuses are their own labels.
 _LEAST_OUTLINE = 4.0  # In percent of the frame's longer side. A smaller one would cover its own place.
 
 
+class Links(Protocol):
+    """The addresses of a row's files: on the disk, or on the editor's server."""
+
+    def picture(self, row: StoredRow, name: str) -> str: ...
+
+    def file(self, row: StoredRow, version: str) -> str: ...
+
+
+def id_of(row: StoredRow) -> str:
+    """It stays when the photograph is corrected again."""
+    return "r" + hashlib.sha256(os.fsencode(identity(row.source))).hexdigest()[:12]
+
+
 class Row:
-    def __init__(
-        self, job: Job, entry: Entry, folder: str, link: Callable[[Path], str], commands: dict[str, int]
-    ) -> None:
-        """`commands` numbers the page's commands, and gains this row's."""
-        self.job, self.entry, self.doubts = job, entry, entry.doubts()
-        self._key, self._folder = key_of(job), folder
-        self.id = "r" + hashlib.sha256(ascii((self._key, entry.options)).encode()).hexdigest()[:12]
-        self.label = plain_status(entry.status, is_corrected=not entry.look or entry.look.is_changed)
-        self.message = _ADVICE.sub("", entry.message)
+    def __init__(self, stored: StoredRow, links: Links, *, is_superseded: bool = False) -> None:
+        self.stored, self.entry, self._links = stored, stored.entry, links
+        self.id, self.doubts = f"r{stored.key}" if is_superseded else id_of(stored), stored.entry.doubts()
+        self.label = LABELS.get(self.entry.status, self.entry.status)
+        self.file_name = os.path.basename(self.entry.name)
+        self.folder = self.entry.name.removesuffix(self.file_name)
         self.data: dict[str, object] = {}  # For the page's script.
-        if not (look := entry.look):
+        if not (look := self.entry.look):
             return
         self.data["size"] = f"{look.width} {look.height}"
-        for version, path in (("before", job.source), ("after", job.target)):
-            if f"whole_{version}" in look.stored_versions:
-                self.data[version] = self.picture(f"whole_{version}")
-            elif version == "after" or (look.is_changed and job.source != job.target):
-                self.data[version] = link(path)
-        if entry.options and not entry.options.get("in_place"):
-            self.data["only"] = redo.only_option(entry.only)
-            for mark, change in redo.changes_for(entry.options).items():
-                self.data[mark] = commands.setdefault(
-                    redo.command_for({**entry.options, **change}), len(commands)
-                )
-
-    def picture(self, name: str) -> str:
-        return f"{self._folder}/{picture_name(self._key, name)}"
-
-    def caption(self, crop: Crop) -> str:
-        assert self.entry.look
-        is_untouched = self.entry.look.fringe_before is not None and not self.entry.look.is_changed
-        return "The edge to check" if is_untouched else _CAPTIONS[crop.kind]
+        self.data["after"] = self._whole("after", self.shown_file)
+        if self.is_unchanged:
+            self.data["unchanged"] = ""
+        elif look.is_changed:
+            self.data["before"] = self._whole("before", "" if stored.holds_original else self.file("before"))
 
     @property
-    def next_step(self) -> str:
-        """One piece of advice, for the weightiest concern."""
-        concerns = self.entry.look.concerns() if self.entry.look else {}
-        concern = max(concerns, key=concerns.__getitem__, default="")
-        if concerns.get(concern, 0) < 1:
-            advice = _ADVICE.search(self.entry.message)
-            return f"{advice[1].capitalize()}." if advice else ""
-        if self.job.source == self.job.target and self.entry.status != "unchanged":
-            return "The original was replaced, so correct a backup to try other settings."
-        if concern == LOST_COLOR:
-            return "If it has, add --protect with that color."
-        options = self.entry.options or {}
-        change = redo.changes_for(options).get("none" if concern == FRINGES_GREW else "more", {})
-        words = " ".join(word for item in change.items() for word in redo.words_for(*item))
-        return f"If they {'did' if concern == FRINGES_GREW else 'do'}, try {words}." if words else ""
+    def is_unchanged(self) -> bool:
+        look = self.entry.look
+        return bool(look and look.fringe_before is not None and not look.is_changed)
+
+    @property
+    def has_two_files(self) -> bool:
+        is_changed = bool(self.entry.look and self.entry.look.is_changed)
+        return is_changed and self.entry.status != "planned" and not self.stored.is_in_place
+
+    @property
+    def shown_file(self) -> str:
+        """The output, unless it has not been written or is another photograph's."""
+        source, target = self.stored.states
+        return self.file("before" if source and not target else "after")
+
+    def picture(self, name: str) -> str:
+        return self._links.picture(self.stored, name)
+
+    def file(self, version: str) -> str:
+        return self._links.file(self.stored, version)
+
+    def _whole(self, version: str, file: str) -> str:
+        assert self.entry.look
+        return (
+            self.picture(f"whole_{version}")
+            if f"whole_{version}" in self.entry.look.stored_versions
+            else file
+        )
+
+    def caption(self, crop: Crop) -> str:
+        return "The edge to check" if self.is_unchanged or self.label == "converted" else _CAPTIONS[crop.kind]
 
     @property
     def numbers(self) -> list[tuple[int, int]]:

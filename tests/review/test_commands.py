@@ -1,16 +1,13 @@
 """`jaxca correct --report` and `jaxca compare` on folders. Inverting stands in for the slow correction."""
 
-import html
 import json
-import re
-from dataclasses import dataclass
 from pathlib import Path
-from urllib.parse import unquote
 
 import numpy as np
 import pytest
 from helpers.commands import Invert, contents, interrupted_at, make_photos, run
 from helpers.drawing import leaves, magnified
+from helpers.pages import rows_of, shows_inversion, statuses
 from helpers.raw_files import write_dng
 from PIL import Image
 
@@ -20,37 +17,6 @@ from jaxca.cli.report import Report
 from jaxca.plot import comparison
 
 CORRECT = ("correct", "in", "--report", "review.html")
-
-
-@dataclass
-class Row:
-    status: str
-    text: str
-    pictures: dict  # By their alt text.
-    fringes: list
-
-
-def rows_of(page="review.html"):
-    """By name, in the page's order."""
-    rows = {}
-    for status, body in re.findall(
-        r'<article .*?class="all (\w+)(.*?)</article>', Path(page).read_text(), re.S
-    ):
-        pictures = {
-            alt: np.asarray(Image.open(Path(page).parent / unquote(source)))
-            for alt, source in re.findall(r'alt="(.*?)" src="(.*?)"', body)
-        }
-        name = html.unescape(re.search("<h2>(.*)</h2>", body)[1])
-        rows[name] = Row(status, body, pictures, [float(one) for one in re.findall("<b>(.*?)</b>", body)])
-    return rows
-
-
-def statuses(page="review.html"):
-    return {name: row.status for name, row in rows_of(page).items()}
-
-
-def shows_inversion(row):
-    return np.array_equal(row.pictures["Before"], ~row.pictures["After"])
 
 
 @pytest.fixture(autouse=True)
@@ -101,7 +67,7 @@ class TestReport:
         assert list(statuses().values()) == ["written"] * 12
         assert all(map(shows_inversion, rows_of().values()))
 
-    def test_redoing_a_few_files_keeps_the_other_rows_and_another_folder_starts_anew(self, capsys, photos):
+    def test_redoing_a_few_files_keeps_the_other_rows(self, capsys, photos):
         (photos / "empty.png").touch()
         run(capsys, *CORRECT, "--in-place")
         make_photos(photos, "sub/c.png")
@@ -110,10 +76,14 @@ class TestReport:
             ["a.png", "sub/b.png", "sub/c.png"], "written"
         )
         assert shows_inversion(rows_of()["sub/b.png"])
+
+    def test_another_folder_starts_the_page_anew(self, capsys):
+        run(capsys, *CORRECT, "-o", "out")
         run(capsys, "correct", "in/a.png", "-o", "again.png", "--report", "review.html")
-        assert (len(rows_of()), "again.png" in rows_of()["a.png"].text) == (4, True)
+        assert (len(rows_of()), "again.png" in rows_of()["a.png"].text) == (2, True)
         run(capsys, "correct", make_photos(Path("other"), "d.png"), "-o", "out", "--report", "review.html")
-        assert (list(rows_of()), len(list(Path("review_files").iterdir()))) == (["d.png"], 4)
+        assert list(rows_of()) == ["d.png"]
+        assert len([path for path in Path("review_files").iterdir() if path.suffix != ".batch"]) == 4
 
     def test_an_interrupted_redo_does_not_pass_old_rows_for_its_own(self, capsys):
         run(capsys, *CORRECT, "-o", "out")
@@ -155,13 +125,14 @@ class TestReport:
         make_photos(photos, "c.tif")
         run(capsys, *CORRECT, "-o", "out")
         assert len(list(Path("review_files").glob("*whole*"))) == 2
+        assert "run <kbd>jaxca edit review.html</kbd>" in Path("review.html").read_text()
         run(capsys, *CORRECT, "--in-place")
         assert [len(list(Path("review_files").glob(f"*whole_{name}*"))) for name in ("before", "after")] == [
             3,
             1,
         ]
-        assert "cannot offer to redo" in Path("review.html").read_text()
-        assert "Redo with <" not in Path("review.html").read_text()
+        assert "cannot be adjusted" in Path("review.html").read_text()
+        assert "jaxca edit" not in Path("review.html").read_text()
 
     @pytest.mark.parametrize(
         ("only", "done"),
@@ -222,6 +193,14 @@ def test_two_folders_are_matched_by_name(capsys, photos):
         | dict.fromkeys(["lost.png", "new.png", "c.png"], "unmatched")
         | dict.fromkeys(["a.png", "sub/b.png"], "changed")
     )
+
+
+def test_a_nested_folder_is_matched_with_a_flat_one_where_a_name_is_unique(capsys, photos):
+    make_photos(photos, "x/twin.png", "y/twin.png", "x/c.png")
+    make_photos(Path("flat"), "b.png", "twin.png", "c.tif")
+    assert run(capsys, "compare", "in", "flat").status == 0
+    paired = {name for name, status in statuses().items() if status != "unmatched"}
+    assert paired == {"sub/b.png", "x/c.png"}
 
 
 def test_a_jpeg_is_matched_before_its_raw_twin_and_accents_in_any_spelling(capsys):

@@ -3,26 +3,29 @@
 import io
 import itertools
 import os
+import re
 import shutil
-import subprocess
 from dataclasses import replace
 from pathlib import Path
 
 import numpy as np
 import pytest
-from helpers.commands import contents, make_photos, run
+from helpers.browsers import BROWSERS, expect, launched, needs_chromium, stage_after, stage_of, touch
+from helpers.commands import make_photos, run
 from helpers.drawing import leaves, magnified, recorded
 from numpy.testing import assert_array_equal
 from PIL import Image
 
+from jaxca.batch import correct_task
+from jaxca.batch.photo_task import Outcome, Task
 from jaxca.batch.plan import Job
 from jaxca.io.photo import Photo
 from jaxca.review.entry import Entry, examine
 from jaxca.review.page import write_page
-from jaxca.review.store import Store
+from jaxca.review.stored.row_files import StoredRow
+from jaxca.review.stored.store import Store
 
-sync_api = pytest.importorskip("playwright.sync_api")
-pytestmark = [pytest.mark.slow, pytest.mark.skipif(not shutil.which("chromium"), reason="needs chromium")]
+pytestmark = pytest.mark.slow
 
 MARKUP = "\"'><img src=x onerror=document.title=1></script>{{ 7*7 }}&amp;"
 SCENE = leaves(saturation=0.1)
@@ -39,15 +42,17 @@ ENTRIES = [
 def make_page(folder, entries):
     page = folder / "my review #1.html"
     jobs = [Job(folder / "in" / entry.name, folder / "out" / entry.name) for entry in entries]
-    write_page(page, {job: Store(page).keep(job, entry) for job, entry in zip(jobs, entries, strict=True)})
+    store = Store(page)
+    for job, entry in zip(jobs, entries, strict=True):
+        store.keep(job, entry)
+    write_page(store)
     return page
 
 
-@pytest.fixture(scope="module")
-def browser():
-    with sync_api.sync_playwright() as playwright:
-        quiet = ["--disable-gpu", "--disable-quic", "--disable-background-networking"]
-        yield playwright.chromium.launch(executable_path=shutil.which("chromium"), args=quiet)
+@pytest.fixture(scope="module", params=BROWSERS)
+def browser(request):
+    with launched(request.param) as browser:
+        yield browser
 
 
 @pytest.fixture(scope="module")
@@ -62,8 +67,9 @@ def show(browser, moved):
     problems, tabs = [], []
 
     def open_page(path=moved, width=1600, height=1600, **options):
-        tabs.append(
-            tab := browser.new_page(viewport={"width": width, "height": height}, offline=True, **options)
+        tabs.append(tab := browser.new_page(viewport={"width": width, "height": height}, **options))
+        tab.on(
+            "request", lambda request: request.url.startswith(("file:", "data:")) or problems.append(request)
         )
         for event in ("console", "pageerror"):
             tab.on(event, lambda problem: problems.append(problem))
@@ -119,38 +125,40 @@ def test_crops_that_lie_together_each_have_a_number_that_hides_nothing(show, tmp
     assert outlines["y"] - frame["y"] == pytest.approx(10 / 288 * frame["height"], abs=4)
 
 
-def test_a_row_gives_one_next_step_and_plain_words(show, tmp_path):
-    both = replace(GOOD, fringe_after=9, fringe_before=20, color_lost=30)
-    message = "a shift was left (if fringes remain, try --sensitivity high)"
-    entries = [Entry("a", "written", message, look=both), ENTRIES[2]]
-    rows = show(make_page(tmp_path, entries)).locator("article")
-    assert [row.locator("code").all_text_contents() for row in rows.all()] == [
-        ["--protect"],
-        ["--sensitivity"],
-    ]
-    assert "corrected" in rows.first.inner_text()
-    assert "Worst" not in rows.last.inner_text()
+def test_a_row_has_plain_words(show):
+    rows = show().locator("article")
+    assert "corrected" in rows.last.inner_text()
+    assert "Worst" not in rows.nth(1).inner_text()
+
+
+def test_a_key_on_a_failed_row_acts_on_no_other(show):
+    tab = show()
+    for key in ("j", "b", "ArrowLeft", "Enter"):
+        tab.keyboard.press(key)
+    assert (names(tab, "article:focus"), names(tab, "article[style]")) == (["caf\\ud"], [])
+    expect(tab.locator("#viewer")).to_be_hidden()
 
 
 @pytest.fixture(scope="module")
 def long_page(tmp_path_factory):
-    options = {"inputs": ["/in"], "output": "/out"}
-    entries = [Entry(f"{n:02}", "written", look=GOOD, options=options, only=f"{n:02}") for n in range(30)]
+    entries = [Entry(f"{n:02}", "written", look=GOOD) for n in range(30)]
     return make_page(tmp_path_factory.mktemp("long"), [ENTRIES[3], *entries])
 
 
-def test_reloading_and_going_back_keep_the_view_and_the_marks(show, long_page):
+def test_reloading_and_going_back_keep_the_view(show, long_page):
     tab = show(long_page, height=700)
     for name in ("corrected", "6×"):
         tab.get_by_role("button", name=name).click()
-    for key in "j" * 12 + "l":
+    for key in "j" * 12:
         tab.keyboard.press(key)
-    for leave in (tab.reload, lambda: (tab.goto("about:blank"), tab.go_back())):
+    for leave in (
+        tab.reload,
+        lambda: (needs_chromium(tab, "return"), tab.goto("about:blank"), tab.go_back()),
+    ):
         leave()
         assert tab.locator("nav [aria-pressed=true]").all_text_contents() == ["corrected 30", "6×"]
         assert names(tab, "article:focus") == ["11"]
-        sync_api.expect(tab.locator("article:focus")).to_be_in_viewport(ratio=0.9)
-        assert tab.locator("#redo pre").inner_text().endswith("--sensitivity low --overwrite --only 11")
+        expect(tab.locator("article:focus")).to_be_in_viewport(ratio=0.9)
 
 
 def test_the_first_photograph_in_view_responds_and_says_which_version_shows(show, long_page):
@@ -168,7 +176,7 @@ def test_zooming_stays_with_the_row_in_view(show, long_page):
     tab.wait_for_function("() => history.state?.row && scrollY > 4000")
     row = tab.locator("#" + tab.evaluate("rowInSight().id"))
     tab.get_by_role("button", name="6×").click()
-    sync_api.expect(row).to_be_in_viewport(ratio=0.5)
+    expect(row).to_be_in_viewport(ratio=0.5)
 
 
 @pytest.mark.parametrize("height", [400, 450])
@@ -183,13 +191,13 @@ def test_in_a_small_window_each_row_comes_in_turn(show, long_page, height):
 
 def test_a_phone_shows_every_filter(show):
     for button in show(width=390).locator("nav button").all():
-        sync_api.expect(button).to_be_in_viewport(ratio=1)
+        expect(button).to_be_in_viewport(ratio=1)
 
 
 def test_a_page_without_its_folder_says_so(browser, moved, tmp_path):
     with browser.new_page() as tab:
         tab.goto(Path(shutil.copy(moved, tmp_path)).as_uri())
-        sync_api.expect(tab.get_by_role("alert")).to_contain_text("my review #1_files")
+        expect(tab.get_by_role("alert")).to_contain_text("my review #1_files")
 
 
 @pytest.fixture(scope="module")
@@ -201,11 +209,6 @@ def viewable(tmp_path_factory):
     half = np.hstack([FRINGED[:, :192], CLEAN[:, 192:]])
     look = examine(Photo(FRINGED), Photo(half), whole=["after"])
     return make_page(folder, [Entry("a.png", "written", look=look)]), look, half
-
-
-def stage_of(tab):
-    sync_api.expect(tab.locator("#showing")).not_to_contain_text("loading")
-    return np.asarray(Image.open(io.BytesIO(tab.locator("canvas").screenshot())).convert("RGB"))
 
 
 def middle_of(tab, zoom):
@@ -235,49 +238,139 @@ def test_the_viewer_opens_at_a_crop_and_shows_both_versions_at_one_place(show, v
     row += -10 if row > 20 else 10
     assert_array_equal(middle_of(tab, 8), FRINGED[row - 4 : row + 4, column - 14 : column - 6])
     tab.go_back()
-    sync_api.expect(tab.locator("#viewer")).to_be_hidden()
+    expect(tab.locator("#viewer")).to_be_hidden()
 
 
 def test_the_viewer_wipes_pinches_and_shows_where_the_color_changed(show, viewable):
     tab = show(viewable[0], width=900, height=600, has_touch=True)
     box = tab.locator(".frame").bounding_box()
+    needs_chromium(tab, "touch")
     tab.touchscreen.tap(box["x"] + box["width"] / 4, box["y"] + box["height"] / 2)
     assert tab.evaluate("[view.x, view.y, view.zoom]") == pytest.approx([96, 144, 2], abs=3)
-    fingers = tab.context.new_cdp_session(tab)
-    for kind, places in (("Start", (100, 200)), ("Move", (50, 250)), ("End", ())):
-        points = [{"x": x, "y": 300, "id": n} for n, x in enumerate(places)]
-        fingers.send("Input.dispatchTouchEvent", {"type": f"touch{kind}", "touchPoints": points})
-    sync_api.expect(tab.locator("#showing")).to_contain_text("400%")
+    touch(tab, [(100, 300), (200, 300)], [(50, 300), (250, 300)])
+    expect(tab.locator("#showing")).to_contain_text("400%")
     for key in "0c":
         tab.keyboard.press(key)
     change = stage_of(tab)[20:-60]
     assert (change[:, 150:430] > 100).mean() < 0.01 < 0.05 < (change[:, 470:750] > 100).mean()
     tab.keyboard.press("w")
-    middle = stage_of(tab)[20:-100]
+    middle = stage_of(tab)[30:-100]
     tab.locator("#handle").drag_to(tab.locator("canvas"), target_position={"x": 700, "y": 200})
-    differs = (stage_of(tab)[20:-100] != middle).any(axis=(0, 2))
+    differs = (stage_of(tab)[30:-100] != middle).any(axis=(0, 2))
     assert differs[460:690].all()
     assert not differs[710:].any()
     tab.keyboard.press("Escape")
-    sync_api.expect(tab.locator("#viewer")).to_be_hidden()
+    expect(tab.locator("#viewer")).to_be_hidden()
 
 
-def test_the_pages_commands_redo_exactly_the_marked_photographs(show, tmp_path, capsys, monkeypatch):
-    marked = ["a/[1].png", "a/b c/it's $(x) *.png", os.fsdecode(b"-caf\xe9\r\n.png")]
-    make_photos(tmp_path / "my in", *marked, "a/1.png", "[1].png")
-    monkeypatch.chdir(tmp_path)
-    options = "--method", "filter", "--radii", 3, 3, "--protect", "#8a6fe0", "--strength", 0.5
-    run(capsys, "correct", "my in", "-o", "out", "--report", "review.html", *options)
-    before, tab = contents(tmp_path / "out"), show(tmp_path / "review.html")
-    for text, mark in (("a/[1]", "none"), ("it's", "none"), ("caf", "more")):
-        tab.locator("article", has_text=text).get_by_role("button", name=mark).click()
-    subprocess.run(["sh", "-ec", tab.locator("#redo pre").text_content()], cwd="/", check=True)
-    after, originals = contents(tmp_path / "out"), contents(tmp_path / "my in")
-    assert {name for name in after if after[name] != before.get(name)} == set(marked)
-    assert [after[name] == originals[name] for name in marked] == [True, True, False]
+def test_the_wipe_s_line_lets_the_wheel_and_a_pinch_through(show, viewable):
+    tab = show(viewable[0], width=900, height=600, has_touch=True)
+    tab.locator(".frame").click()
+    tab.mouse.move(450, 300)
+    tab.mouse.wheel(0, -300)
+    expect(tab.locator("#showing")).to_contain_text("400%")
+    touch(tab, [(450, 300), (550, 300)], [(400, 300), (600, 300)])
+    expect(tab.locator("#showing")).to_have_text("before | after · 800%")
+    assert tab.evaluate("view.split") == 0.5
+
+
+def test_a_double_click_and_a_reload_keep_the_place(show, viewable):
+    tab, place = show(viewable[0], width=900, height=600), "[view.x, view.y, view.zoom]"
+    box = tab.locator(".frame").bounding_box()
+    tab.mouse.dblclick(box["x"] + box["width"] / 4, box["y"] + box["height"] / 2, delay=30)
+    assert tab.evaluate(place) == pytest.approx([96, 144, 2], abs=3)
+    for key in ("+", "ArrowRight", "b"):
+        tab.keyboard.press(key)
+    seen = stage_of(tab)
     tab.reload()
-    assert sorted(tab.locator(".tags span").all_text_contents()) == ["corrected"] * 3 + ["unchanged"] * 2
-    sync_api.expect(tab.locator("#redo")).to_be_hidden()
+    assert_array_equal(stage_of(tab), seen)
+
+
+class TestBatches:
+    """Pages that the command made. It inverts an area of each photograph but the clean ones."""
+
+    @pytest.fixture
+    def correct(self, tmp_path, capsys, monkeypatch):
+        class InvertRed(Task):
+            def process(self, photo):
+                pixels, is_fringed = photo.pixels.copy(), photo.pixels.shape[0] != 24
+                pixels[10:30, 10:30, 0] ^= 255 * is_fringed
+                return Outcome(replace(photo, pixels=pixels), is_fringed)
+
+        def correct(*options):
+            assert run(capsys, "correct", "in", "--report", "review.html", *options).status == 0
+            return tmp_path / "review.html"
+
+        monkeypatch.chdir(tmp_path)
+        monkeypatch.setattr(correct_task, "CorrectTask", lambda *arguments: InvertRed())
+        make_photos(tmp_path / "in", "clean 1.png", "clean 2.png", "clean 3.png")
+        return correct
+
+    @staticmethod
+    def view(tab, name, *keys):
+        tab.locator("article", has_text=name).locator(".frame").click()
+        return stage_after(tab, *keys)
+
+    @pytest.mark.parametrize("destination", [["-o", "out"], ["--in-place"]])
+    def test_transparent_parts_have_one_backdrop_and_show_no_change(self, show, correct, destination):
+        alpha = np.broadcast_to(np.linspace(600, -200, 384).clip(0, 255).astype(np.uint8), (288, 384))
+        Image.fromarray(np.dstack([CLEAN, alpha])).save("in/cutout.png")
+        tab = show(correct(*destination), width=1000, height=600)
+        self.view(tab, "cutout", "0")
+        before, after, change = (stage_after(tab, key) for key in "bbc")
+        feathered = np.s_[100:450, 500:850]
+        assert abs(before.astype(int) - after)[feathered].mean() < 1.5
+        assert (before[200, 840] == 128).all()
+        assert np.quantile(change[feathered], 0.99) < 50 < change[30:50, 160:180].max()
+
+    @pytest.mark.parametrize("runs", [[[]], [["--format", "bmp"]], [["-q"], ["--report", "second.html"]]])
+    def test_a_clean_photograph_is_unchanged_and_its_change_is_dark(self, show, correct, runs):
+        page = [correct("-o", "out", *options) for options in runs][-1]
+        tab = show(page.with_name("second.html") if len(runs) > 1 else page, width=900, height=600)
+        assert self.view(tab, "clean 1", "0", "c")[200:350, 350:550].max() < 40
+        expect(tab.locator("#showing")).to_contain_text("unchanged")
+
+    def test_converted_files_are_not_counted_as_corrected(self, show, correct):
+        make_photos(Path("in"), "fringed.png", shape=(40, 40))
+        buttons = show(correct("-o", "out", "--format", "jpeg")).locator("#filters button")
+        assert {"corrected 1", "converted 3"} <= set(buttons.all_text_contents())
+
+    def test_the_next_photograph_has_its_wipe_in_the_middle_and_each_side_labeled(self, show, correct):
+        make_photos(Path("in"), "1.png", "2.png", shape=(40, 40))
+        tab = show(correct("-o", "out"), width=900, height=600)
+        tab.get_by_role("button", name="corrected").click()
+        tab.locator(".frame:visible").first.click()
+        for key in "." * 5:
+            tab.keyboard.press(key)
+        expect(tab.locator("#showing")).to_have_text(re.compile("^before ·"))
+        tab.keyboard.press("j")
+        expect(tab.locator("#showing")).to_contain_text("before | after")
+        left, right = (
+            tab.locator("#handle").get_by_text(word).bounding_box() for word in ("before", "after")
+        )
+        assert 350 < left["x"] < 450 < right["x"] < 550
+
+    def test_a_phone_shows_the_end_of_a_long_path(self, show, correct):
+        make_photos(Path("in"), "a folder with a long name/" * 4 + "IMG_0001.png")
+        tab = show(correct("-o", "out"), width=390, height=700)
+        self.view(tab, "IMG_0001")
+        expect(tab.locator("#viewer").get_by_text("IMG_0001.png", exact=True)).to_be_in_viewport(ratio=1)
+
+
+def test_thin_changes_stand_out_in_a_large_photograph_at_fit(show, tmp_path):
+    """A shift changes the two sides of a line in opposite ways, which cancel if they are shrunk first."""
+    before = np.full((2400, 3600, 3), 100, np.uint8)
+    before[:, 1790:1800:5] = 200
+    after = np.dstack([np.roll(before[..., 0], 1, axis=1), before[..., 1:]])
+    for folder, pixels in (("in", before), ("out", after)):
+        (tmp_path / folder).mkdir()
+        Image.fromarray(pixels).save(tmp_path / folder / "a.png", compress_level=1)
+    entry = Entry("a.png", "written", look=replace(GOOD, height=2400, width=3600))
+    tab = show(make_page(tmp_path, [entry]), width=600, height=500)
+    for key in ("Enter", "c"):
+        tab.keyboard.press(key)
+    reds = stage_of(tab)[200, :, 0]
+    assert reds[290:310].max() > 200 > 40 > reds[50:280].max()
 
 
 @pytest.mark.parametrize(("button", "zoom"), [("1:1", 1), ("3×", 3)])
@@ -312,22 +405,22 @@ def test_it_fits_any_screen_in_light_and_dark(show, width, scheme):
     tab = show(width=width, color_scheme=scheme)
     overflows = "[...document.querySelectorAll('html, article')].some((x) => x.scrollWidth > x.clientWidth)"
     assert not tab.evaluate(overflows)
+    needs_chromium(tab, "choose a color scheme")
     corner = Image.open(io.BytesIO(tab.screenshot())).convert("L").getpixel((1, 1))
     assert (corner < 128) == (scheme == "dark")
 
 
 def test_a_thousand_photographs_load_only_the_pictures_in_reach(show, tmp_path):
-    page, store = tmp_path / "review.html", Store(tmp_path / "review.html")
-    jobs = [Job(Path(f"{number:06}"), Path("out")) for number in range(1000)]
-    bare = replace(GOOD, pictures={})
-    for job in (
-        *jobs[:60],
-        *jobs[-60:],
-    ):  # Asking for any other picture would fail, and so count as a problem.
-        store.keep(job, ENTRIES[0])
-    write_page(page, {job: Entry(job.source.name, "written", look=bare) for job in jobs})
-    tab = show(page)
+    store, bare = Store(tmp_path / "review.html"), Entry("", "written", look=replace(GOOD, pictures={}))
+    for number in range(1000):
+        job = Job(tmp_path / f"{number:06}", Path("out"))
+        if not 60 <= number < 940:  # Asking for any other picture would fail, and so count as a problem.
+            store.keep(job, replace(bare, look=GOOD))
+        else:
+            store.rows[str(job.source)] = StoredRow(f"{number:020}", *job[:2], (None, None), bare, 1)
+    write_page(store)
+    tab = show(store.page)
     tab.keyboard.press("End")
     assert names(tab, "article:focus") == ["000999"]
     tab.wait_for_function("() => document.images[document.images.length - 1].naturalWidth")
-    sync_api.expect(tab.locator("article:focus")).to_be_in_viewport(ratio=0.9)
+    expect(tab.locator("article:focus")).to_be_in_viewport(ratio=0.9)

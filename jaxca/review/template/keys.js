@@ -13,9 +13,6 @@ const rowKeys = {
   z: nextZoom,
   f: nextFilter,
   enter: () => openViewer(rowInSight(".frame")),
-  m: () => toggleMark(rowInSight(".frame"), "more"),
-  l: () => toggleMark(rowInSight(".frame"), "less"),
-  n: () => toggleMark(rowInSight(".frame"), "none"),
 };
 
 const viewerKeys = {
@@ -35,16 +32,22 @@ const viewerKeys = {
   c: viewerActions.change,
   j: viewerActions.next,
   k: viewerActions.previous,
-  m: viewerActions.more,
-  l: viewerActions.less,
-  n: viewerActions.none,
 };
 
+const commandKeys = {}; // In the viewer, with Ctrl or ⌘.
+
+// Some keys belong to the control that has the focus.
+function isForControl({ key, target }) {
+  if (key === "Enter" || key === " ") return target.closest("a, button, summary");
+  return key.startsWith("Arrow") && target.closest("input");
+}
+
 addEventListener("keydown", (event) => {
-  const action = (viewer.open ? viewerKeys : rowKeys)[event.key.toLowerCase()];
-  const pressesControl = event.key === "Enter" && event.target.closest("a, button, summary");
-  if (!action || pressesControl || event.ctrlKey || event.metaKey || event.altKey) return;
+  const hasCommand = event.ctrlKey || event.metaKey;
+  const keys = viewer.open ? (hasCommand ? commandKeys : viewerKeys) : hasCommand ? {} : rowKeys;
+  const action = keys[event.key.toLowerCase()];
+  if (!action || isForControl(event) || event.altKey) return;
   event.preventDefault();
-  action();
+  action(event);
   draw();
 });

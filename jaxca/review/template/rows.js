@@ -39,14 +39,15 @@ function isInSight(row) {
   return !row.hidden && shown >= Math.min(box.height, innerHeight - top) / 2;
 }
 
-// After scrolling by other means, the keys go on from what is in sight.
+// The keys act on the outlined row or on none. After scrolling away from it, they go on from what is in sight.
 function rowInSight(selector = "*") {
+  if (current && isInSight(current)) return current.querySelector(selector) ? current : undefined;
   const suits = (row) => row.querySelector(selector) && isInSight(row);
   const peeks = (row) => {
     const box = row.getBoundingClientRect();
     return row.querySelector(selector) && box.bottom > bar.offsetHeight && box.top < innerHeight;
   };
-  return current && suits(current) ? current : (rows.find(suits) ?? rows.find(peeks));
+  return rows.find(suits) ?? rows.find(peeks);
 }
 
 function goTo(row) {

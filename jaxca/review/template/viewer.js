@@ -1,13 +1,20 @@
-// One photograph over the whole window. A local file's pixels cannot be read, only drawn, so the
-// view of the change is made by compositing.
+// One photograph over the whole window. It draws patches: each an image, and the box of the photograph
+// that it covers, as left, top, width and height.
 const LARGEST_ZOOM = 8; // Zooms are in the screen's own pixels for one of the photograph's.
 const viewer = document.getElementById("viewer");
+const stage = viewer.querySelector(".stage");
 const canvas = viewer.querySelector("canvas");
 const handle = document.getElementById("handle");
-const view = { row: null, mode: "wipe", split: 0.5, zoom: 0, x: 0, y: 0, width: 0, height: 0, images: {} };
+const view = { row: null, mode: "wipe", split: 0.5, zoom: 0, x: 0, y: 0, width: 0, height: 0 };
+// The patches `before` and `after`, the last `change` between them, and what to say instead of a caption.
+let shown = {};
+// The editor replaces these.
+const hooks = { open: showFiles, drawn() {}, tool: () => null };
 
 const clamp = (value, low, high) => Math.max(low, Math.min(high, value));
 const fittingZoom = () => Math.min(canvas.width / view.width, canvas.height / view.height, LARGEST_ZOOM);
+const covers = (outer, inner) =>
+  [0, 1].every((i) => outer[i] <= inner[i] && inner[i] + inner[i + 2] <= outer[i] + outer[i + 2]);
 
 // Without a place, it shows the whole photograph.
 function openViewer(row, place) {
@@ -17,47 +24,83 @@ function openViewer(row, place) {
     viewer.showModal();
   }
   const [width, height] = row.dataset.size.split(" ").map(Number);
-  Object.assign(view, { row, width, height, images: {} }, place ?? { zoom: 0, x: width / 2, y: height / 2 });
-  for (const version of ["before", "after"]) {
-    if (!row.dataset[version]) continue;
-    view.images[version] = Object.assign(new Image(), { onload: draw, onerror: draw, src: row.dataset[version] });
-  }
-  viewer.querySelector("h2").textContent = row.querySelector("h2").textContent;
+  Object.assign(view, { row, width, height, split: 0.5, zoom: 0, x: width / 2, y: height / 2 }, place);
+  viewer.querySelector("h2").replaceChildren(...row.querySelector("h2").cloneNode(true).children);
   canvas.focus();
   remember({ viewer: row.id });
+  hooks.open(row);
   draw();
 }
 
-function paint(context, image) {
-  const { zoom, x, y } = view;
-  const [left, top] = [canvas.width / 2 - x * zoom, canvas.height / 2 - y * zoom].map(Math.round);
-  context.imageSmoothingEnabled = zoom < 1;
-  context.imageSmoothingQuality = "high";
-  if (image?.naturalWidth) context.drawImage(image, left, top, view.width * zoom, view.height * zoom);
+function showFiles(row) {
+  const own = (shown = { remark: "loading…", isUnchanged: "unchanged" in row.dataset });
+  const load = async (address) => {
+    const image = Object.assign(new Image(), { src: address });
+    await new Promise((resolve, reject) => Object.assign(image, { onload: resolve, onerror: reject }));
+    return { image, box: [0, 0, view.width, view.height] };
+  };
+  Promise.all([load(row.dataset.after), row.dataset.before && load(row.dataset.before)])
+    .then(([after, before]) => Object.assign(own, { after, before: own.isUnchanged ? after : before, remark: "" }))
+    .catch(() => (own.remark = "cannot be shown: has the file been moved?"))
+    .then(draw);
 }
 
-function paintChange(context, before, after) {
-  paint(context, before);
-  context.globalCompositeOperation = "difference";
-  paint(context, after);
-  // Each "lighter" doubles it. Squaring in between keeps the noise of compression dark.
-  for (const operation of ["lighter", "lighter", "lighter", "multiply", "lighter", "lighter"]) {
-    context.globalCompositeOperation = operation;
-    context.drawImage(canvas, 0, 0);
+// Where the photograph's corner lies on the canvas.
+function origin() {
+  return [canvas.width / 2 - view.x * view.zoom, canvas.height / 2 - view.y * view.zoom].map(Math.round);
+}
+
+// The part of the photograph in view, with its corner at a multiple of `step`.
+function boxInView(step) {
+  const [[left, right], [top, bottom]] = origin().map((start, i) => {
+    const [side, length] = i ? [view.height, canvas.height] : [view.width, canvas.width];
+    const ends = [Math.floor(-start / view.zoom / step), Math.ceil((length - start) / view.zoom / step)];
+    return ends.map((end) => clamp(end * step, 0, side));
+  });
+  return [left, top, right - left, bottom - top];
+}
+
+function paint(context, patch) {
+  if (!patch) return;
+  const [left, top] = origin();
+  const [x, y, width, height] = patch.box.map((value) => value * view.zoom);
+  context.imageSmoothingEnabled = view.zoom < 1 || patch.image.width < patch.box[2];
+  context.imageSmoothingQuality = "high";
+  context.drawImage(patch.image, left + x, top + y, width, height);
+}
+
+function paintVersion(context, patch) {
+  context.fillStyle = BACKDROP;
+  context.fillRect(...origin(), view.width * view.zoom, view.height * view.zoom);
+  if (!patch || !covers(patch.box, boxInView(1))) paint(context, shown.standIn);
+  paint(context, patch);
+}
+
+function paintChange(context) {
+  const { before, after, change } = shown;
+  context.fillRect(...origin(), view.width * view.zoom, view.height * view.zoom);
+  const step = 2 ** Math.max(0, Math.ceil(-Math.log2(view.zoom) - 0.5));
+  const box = boxInView(step);
+  const isCurrent = change?.before === before && change?.after === after && change?.step === step;
+  if (!(isCurrent && covers(change.box, box))) {
+    const isSharp = (patch) => patch && (patch.step ?? 1) === 1 && covers(patch.box, boxInView(1));
+    if (isSharp(before) && isSharp(after)) shown.change = changeBetween(before, after, box, step);
   }
+  paint(context, shown.change);
   context.globalCompositeOperation = "lighter";
   context.globalAlpha = 0.12; // A trace of the photograph shows where one is.
   paint(context, after);
 }
 
 function caption(mode) {
-  const images = Object.values(view.images);
-  if (!images.every((image) => image.complete)) return "loading…";
-  if (!images.every((image) => image.naturalWidth)) return "cannot be shown: has the file been moved?";
-  if (!view.images.before) return view.row.classList.contains("unchanged") ? "unchanged" : "after; the original is gone";
-  return { wipe: "before | after", change: "bright where the color changed" }[mode] ?? mode;
+  if (shown.remark) return shown.remark;
+  if (shown.isUnchanged) return "unchanged";
+  if (!shown.before) return "after; the original is gone";
+  if (mode !== "wipe") return mode === "change" ? "bright where the color changed" : mode;
+  return { 0: "after", 1: "before" }[view.split] ?? "before | after";
 }
 
+let placeTimer;
 function draw() {
   if (!viewer.open) return;
   canvas.width = Math.round(canvas.clientWidth * devicePixelRatio); // This also clears it.
@@ -68,25 +111,34 @@ function draw() {
   view.y = isWhole ? view.height / 2 : clamp(view.y, 0, view.height);
 
   const context = canvas.getContext("2d");
-  const { before, after } = view.images;
-  const mode = before ? view.mode : "after";
-  if (mode === "change") paintChange(context, before, after);
-  else paint(context, mode === "before" ? before : after);
+  const canCompare = Boolean(shown.before || shown.remark);
+  const mode = canCompare ? view.mode : "after";
+  context.save();
+  if (mode === "change") paintChange(context);
+  else paintVersion(context, mode === "before" ? shown.before : shown.after);
   if (mode === "wipe") {
     context.rect(0, 0, Math.round(view.split * canvas.width), canvas.height);
     context.clip();
-    context.clearRect(0, 0, canvas.width, canvas.height);
-    paint(context, before);
+    paintVersion(context, shown.before);
   }
+  context.restore();
 
-  handle.hidden = mode !== "wipe";
+  handle.hidden = mode !== "wipe" || Boolean(shown.isUnchanged);
   handle.style.left = `${100 * view.split}%`;
   press(viewer.querySelectorAll("#modes button"), mode);
-  for (const button of viewer.querySelectorAll("#modes button")) button.disabled = !before;
-  press(viewer.querySelectorAll(".marks button"), marks.get(view.row.id));
-  for (const button of viewer.querySelectorAll(".marks button")) button.hidden = !(button.value in view.row.dataset);
+  for (const button of viewer.querySelectorAll("#modes button")) button.disabled = !canCompare;
   document.getElementById("showing").textContent = `${caption(mode)} · ${Math.round(100 * view.zoom)}%`;
+  hooks.drawn(context);
+  // Browsers limit how often the history may be written.
+  clearTimeout(placeTimer);
+  placeTimer = setTimeout(rememberPlace, 100);
 }
+
+function rememberPlace() {
+  const { x, y, zoom, mode, split } = view;
+  if (viewer.open && history.state?.viewer) remember({ place: { id: view.row.id, x, y, zoom, mode, split } });
+}
+addEventListener("beforeunload", rememberPlace);
 
 // The point under (clientX, clientY) stays where it is. By default that is the middle.
 function zoomTo(zoom, point) {
@@ -110,12 +162,12 @@ function stepZoom(direction) {
 }
 
 function moveSplit(split) {
-  Object.assign(view, { mode: "wipe", split: clamp(split, 0, 1) });
+  Object.assign(view, { mode: "wipe", split: clamp(Math.round(1000 * split) / 1000, 0, 1) });
 }
 
 function showNeighbor(steps) {
-  const shown = rows.filter((row) => !row.hidden && row.dataset.after);
-  openViewer(shown[shown.indexOf(view.row) + steps]);
+  const listed = rows.filter((row) => !row.hidden && row.dataset.after);
+  openViewer(listed[listed.indexOf(view.row) + steps]);
 }
 
 const viewerActions = {
@@ -130,73 +182,28 @@ const viewerActions = {
   out: () => stepZoom(-1),
   previous: () => showNeighbor(-1),
   next: () => showNeighbor(1),
-  more: () => toggleMark(view.row, "more"),
-  less: () => toggleMark(view.row, "less"),
-  none: () => toggleMark(view.row, "none"),
   close: () => viewer.close(),
 };
 
 viewer.addEventListener("click", (event) => {
-  const button = event.target.closest("button");
-  if (!button) return;
-  viewerActions[button.value]();
-  draw();
-});
-
-// One pointer pans. Two also zoom, about the point between them.
-const pointers = new Map();
-function grip() {
-  const [first, second = first] = pointers.values();
-  const spread = Math.hypot(first.clientX - second.clientX, first.clientY - second.clientY);
-  return { clientX: (first.clientX + second.clientX) / 2, clientY: (first.clientY + second.clientY) / 2, spread };
-}
-canvas.addEventListener("pointerdown", (event) => {
-  canvas.setPointerCapture(event.pointerId);
-  pointers.set(event.pointerId, event);
-});
-canvas.addEventListener("pointermove", (event) => {
-  if (!pointers.has(event.pointerId)) return;
-  const old = grip();
-  pointers.set(event.pointerId, event);
-  const now = grip();
-  pan(old.clientX - now.clientX, old.clientY - now.clientY);
-  if (old.spread && now.spread) zoomTo((view.zoom * now.spread) / old.spread, now);
-  draw();
-});
-for (const name of ["pointerup", "pointercancel"]) {
-  canvas.addEventListener(name, (event) => pointers.delete(event.pointerId));
-}
-canvas.addEventListener("wheel", (event) => {
-  event.preventDefault();
-  zoomTo(view.zoom * 2 ** (-event.deltaY / (event.deltaMode ? 9 : 300)), event);
-  draw();
-});
-canvas.addEventListener("dblclick", (event) => {
-  zoomTo(view.zoom > fittingZoom() ? fittingZoom() : Math.max(2, 2 * view.zoom), event);
-  draw();
-});
-handle.addEventListener("pointerdown", (event) => handle.setPointerCapture(event.pointerId));
-handle.addEventListener("pointermove", (event) => {
-  if (!handle.hasPointerCapture(event.pointerId)) return;
-  moveSplit(event.clientX / canvas.clientWidth);
+  viewerActions[event.target.closest("button")?.value]?.();
   draw();
 });
 new ResizeObserver(draw).observe(canvas);
 
 // The viewer has a history entry of its own, so that Back closes it.
 function followHistory() {
-  const row = rowOf(history.state?.viewer);
-  if (row) return openViewer(row);
+  const { viewer: id, place } = history.state ?? {};
+  if (rowOf(id)) return openViewer(rowOf(id), place?.id === id ? place : undefined);
   viewer.close();
-  remember({ marks: Object.fromEntries(marks) });
   goTo(view.row);
 }
 addEventListener("popstate", followHistory);
 viewer.addEventListener("close", () => {
-  view.images = {};
+  if (viewer.open) return; // The event comes late, and it has been opened again.
+  shown = {};
   if (history.state?.viewer) history.back();
 });
-if (history.state?.viewer) followHistory();
 
 function openAtCrop(figure) {
   const [x, y] = figure.dataset.place.split(" ").map(Number);

@@ -1,0 +1,1 @@
+"""What a user changes about single photographs, and the correction that follows those changes."""
