@@ -13,17 +13,16 @@ import typer
 from typer.core import TyperCommand
 
 import jaxca
-from jaxca.cli import calibrate, compare, correct, deconvolve, demo, measure, simulate, tune
+from jaxca.cli import calibrate, compare, correct, deconvolve, demo, edit, measure, simulate, tune
 from jaxca.cli.terminal import FAILED, INTERRUPTED, print_error
 
-app = typer.Typer(
-    name="jaxca",
-    add_completion=False,
-    no_args_is_help=True,
-    pretty_exceptions_enable=False,
-    rich_markup_mode=None,  # File names may hold brackets, and plain help prints sooner.
-    context_settings={"help_option_names": ["-h", "--help"], "max_content_width": 100},
-)
+_LOOK: dict[str, Any] = {
+    "add_completion": False,
+    "pretty_exceptions_enable": False,
+    "rich_markup_mode": None,  # File names may hold brackets, and plain help prints sooner.
+}
+_CONTEXT = {"help_option_names": ["-h", "--help"], "max_content_width": 100}
+app = typer.Typer(name="jaxca", no_args_is_help=True, context_settings=_CONTEXT, **_LOOK)
 
 
 class _Command(TyperCommand):
@@ -49,7 +48,7 @@ def _without_type(name: str, kind: str) -> str:
     return re.sub(r" <.*>", " VALUE" if kind == "option" else "", name)
 
 
-for _module in (correct, measure, compare, tune, simulate, demo, deconvolve, calibrate):
+for _module in (correct, edit, measure, compare, tune, simulate, demo, deconvolve, calibrate):
     # Left to itself, Typer cuts the summary off at the end of the line.
     _summary = " ".join((_module.command.__doc__ or "").partition("\n\n")[0].split())
     app.command(_module.__name__.rpartition(".")[2], cls=_Command, short_help=_summary)(_module.command)
@@ -80,6 +79,17 @@ def _repeat_lost_interrupt(unraisable: Any) -> None:
 
 def main(arguments: list[str] | None = None) -> None:
     """Run the command and exit with 0 (done), 1 (some file failed), 2 (wrong usage) or 130 (Ctrl-C)."""
+    _run(app, "jaxca", arguments)
+
+
+def edit_main(arguments: list[str] | None = None) -> None:
+    """`jaxca-edit`, for programs that can give an external editor nothing but file names."""
+    editor = typer.Typer(**_LOOK)
+    editor.command(cls=_Command, context_settings=_CONTEXT)(edit.external_command)
+    _run(editor, "jaxca-edit", arguments)
+
+
+def _run(program: typer.Typer, name: str, arguments: list[str] | None) -> None:
     # The image libraries log what they also raise, and we report that once, in our own words.
     for library in ("tifffile", "imagecodecs"):
         logging.getLogger(library).setLevel(logging.CRITICAL)
@@ -94,7 +104,7 @@ def main(arguments: list[str] | None = None) -> None:
         os.environ.setdefault("OPENBLAS_NUM_THREADS", "1")
     sys.unraisablehook = _repeat_lost_interrupt
     try:
-        app(arguments, prog_name="jaxca")
+        program(arguments, prog_name=name)
     except (ValueError, TypeError, OSError, MemoryError) as error:
         print_error(error)
         sys.exit(FAILED)
