@@ -24,6 +24,8 @@ nav:
       - fringes.md
       - command.md
       - review.md
+      - editing.md
+      - editors.md
       - auto.md
       - profiles.md
       - filter.md

@@ -18,7 +18,7 @@ from pathlib import Path
 import numpy as np
 from matplotlib.figure import Figure
 from PIL import Image
-from playwright.sync_api import sync_playwright
+from playwright.sync_api import Page, sync_playwright
 from scipy import fft
 from skimage import data
 
@@ -225,6 +225,23 @@ def review() -> None:
         tab.locator("article", has_text="astronaut").locator("figcaption button").first.click()
         tab.get_by_text("before | after ·").wait_for()
         save("viewer", tab.screenshot())
+        editor(tab, folder)
+
+
+def editor(tab: Page, folder: str) -> None:
+    command = [sys.executable, "-m", "jaxca", "edit", "review.html", "--no-browser"]
+    with subprocess.Popen(command, cwd=folder, stdout=subprocess.PIPE, text=True) as server:
+        try:
+            tab.set_viewport_size({"width": 1100, "height": 620})
+            tab.goto(server.stdout.readline().strip())
+            tab.locator("article", has_text="twigs").locator(".frame").click()
+            tab.keyboard.press("+")
+            tab.get_by_role("slider", name="Sensitivity").fill("0.7")
+            tab.evaluate("adjust((old) => ({ ...old, remove: ['#8a6fe0'] }))")
+            tab.wait_for_function("() => shown.after && !missingPatch() && !isFetching && !unsent")
+            save("editor", tab.screenshot())
+        finally:
+            server.terminate()
 
 
 if __name__ == "__main__":
