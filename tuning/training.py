@@ -15,9 +15,9 @@ from pairs import SIDE, Group
 
 from jaxca.auto.defringe import Defringed, defringed
 from jaxca.auto.hints import Hints
-from jaxca.auto.network.decoder import SENSITIVITY_STEP
 from jaxca.auto.network.weights import FRAME_CONTEXT, PLACE_CONTEXT, STEM, WIDTHS, Weights
 from jaxca.auto.rescale import HALVE
+from jaxca.auto.sensitivity import SENSITIVITY_STEP
 from jaxca.planes import gradients_of_fast_forms, materialize
 from jaxca.runtime.cores import usable_cores
 from jaxca.runtime.kernels import ONE_THREAD, Kernel

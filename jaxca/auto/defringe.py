@@ -7,12 +7,11 @@ or its loss, and not here.
 from typing import Any, NamedTuple
 
 from jaxca.auto.hints import Hints
-from jaxca.auto.measuring.belief import weight_for
 from jaxca.auto.network import decoder
 from jaxca.auto.network.context import context_of
 from jaxca.auto.network.encoder import encode
 from jaxca.auto.network.weights import Weights
-from jaxca.auto.sensitivity import evidence_scale
+from jaxca.auto.sensitivity import weight_at
 from jaxca.optics.profile import may_act
 from jaxca.runtime.stage import Runner
 
@@ -21,7 +20,7 @@ _FLOOR = 0.5  # The strength of fringes, in 8-bit levels, that the network sees 
 
 class Defringed(NamedTuple):
     image: Any  # At a weight of 0, the input itself.
-    weight: Any  # From 0 to 1, how far the network acted.
+    weight: Any  # From 0 to 1, how far the network acted where it acted most.
     strength: Any  # Of the frame's fringes, as it estimates them.
     need: Any = None  # For each cell of 8 pixels. It acts from 0, and in full from 1.
 
@@ -35,11 +34,11 @@ def defringed(
     """
     quarter, eighth, sixteenth = encode(run, weights, seen, hints.directions)
     context, strength, places = context_of(run, weights, seen, sixteenth, hints.sizes)
-    evidence = evidence_scale(sensitivity.max()) * strength / _FLOOR
-    weight = 1 - (1 - min_weight) * (1 - weight_for(evidence))
+    evidence = strength / _FLOOR
+    weight = weight_at(sensitivity.max(), evidence, min_weight)
     if not may_act(weight):
         return Defringed(image, weight, strength)
     coarse = run(decoder.COARSE, (weights, context), sensitivity, eighth, sixteenth, places)
     frames = image, seen, hints.directions, quarter, sensitivity, coarse
-    result = run(decoder.fine_stage(seen is not image), (weights, context, weight), *frames)
+    result = run(decoder.fine_stage(seen is not image), (weights, context, evidence, min_weight), *frames)
     return Defringed(result, weight, strength, coarse[0])

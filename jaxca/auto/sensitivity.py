@@ -8,13 +8,14 @@ import jax.numpy as jnp
 import numpy as np
 from jaxtyping import Array, Float
 
-from jaxca.auto.network.decoder import SENSITIVITY_STEP
+from jaxca.auto.measuring.belief import weight_for
 from jaxca.filters.protection import HUE_MARGIN, near_hues
 from jaxca.planes import Stack, shrunk, smaller
 from jaxca.runtime.kernels import array_module, is_traced
 from jaxca.runtime.stage import Reads, Runner, Stage
 
 SENSITIVITIES = {"low": 0.25, "normal": 0.5, "high": 0.75}
+SENSITIVITY_STEP = 4  # The network's pixels in one of the plane that it is told.
 _EVIDENCE_SCALES = (0.35, 0.6, 1.0, 1.6, 2.2)  # At 0, at each of those three, and at 1.
 
 
@@ -44,7 +45,17 @@ def evidence_scale(sensitivity: Any) -> Any:
     """The factor on all evidence. A map counts by its median, so painting one spot changes no lens."""
     xp = array_module(sensitivity)
     typical = xp.median(sensitivity[::8, ::8].astype(np.float32)) if np.ndim(sensitivity) else sensitivity
-    return xp.interp(typical, np.linspace(0, 1, len(_EVIDENCE_SCALES)), np.array(_EVIDENCE_SCALES))
+    return _scale_at(typical)
+
+
+def weight_at(sensitivity: Any, evidence: Any, min_weight: Any) -> Any:
+    """From 0 to 1, how far the network acts on the frame's evidence, at each of these sensitivities."""
+    return 1 - (1 - min_weight) * (1 - weight_for(evidence * _scale_at(sensitivity)))
+
+
+def _scale_at(sensitivity: Any) -> Any:
+    place = array_module(sensitivity).asarray(sensitivity) * (len(_EVIDENCE_SCALES) - 1)
+    return sum(scale * (1 - abs(place - index)).clip(0) for index, scale in enumerate(_EVIDENCE_SCALES))
 
 
 def sensitivity_plane(

@@ -7,7 +7,11 @@ from helpers.drawing import leaves, light, recorded
 from PIL import Image
 
 import jaxca
-from jaxca.host.visibility import is_visible
+from jaxca.host.visibility import is_visible, white_of
+
+
+def shows(before, after, encoding):
+    return is_visible(before, after, encoding, white_of(before, encoding))
 
 
 @pytest.mark.parametrize(("scale", "dtype"), [(255, "u1"), (65535, "u2"), (4095, "u2"), (1, "f4")])
@@ -16,7 +20,7 @@ def test_a_small_halo_is_visible_and_a_level_all_over_is_not(scale, dtype, rng):
     haloed, rounded = before.copy(), before + rng.choice([-1, 0, 1], before.shape) / 255
     haloed[-5:, -4:, 2] += 0.09
     seen = [
-        is_visible(*((scale * one).astype(dtype) for one in (before, after)), "srgb")
+        shows(*((scale * one).astype(dtype) for one in (before, after)), "srgb")
         for after in (haloed, rounded)
     ]
     assert seen == [True, False]
@@ -25,8 +29,8 @@ def test_a_small_halo_is_visible_and_a_level_all_over_is_not(scale, dtype, rng):
 def test_linear_light_is_judged_as_it_is_shown():
     before = np.full((32, 32, 3), 0.05, "f4")
     before[0, 0] = 1
-    assert is_visible(light(before), light(before + 0.02), "linear")
-    assert not is_visible(light(before), light(before) + 0.002, "srgb")
+    assert shows(light(before), light(before + 0.02), "linear")
+    assert not shows(light(before), light(before) + 0.002, "srgb")
 
 
 @pytest.mark.slow

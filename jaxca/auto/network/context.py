@@ -32,7 +32,8 @@ class Context(NamedTuple):
 def context_of(run: Runner, weights: Weights, image: Any, coarsest: Any, hints: Any) -> Context:
     """`coarsest` is the encoder's last frame, and `hints` come from `hints.fault_sizes`."""
     cells = run(_ATTEND, weights, image, coarsest)
-    return Context(*_of_frame(weights, cells.sum(axis=(1, 2)), hints), cells[: 1 + PLACE_CONTEXT])
+    frame, strength = _of_frame(weights, cells.sum(axis=(1, 2)), hints)
+    return Context(frame, strength, cells[: 1 + PLACE_CONTEXT])
 
 
 def of_places(places: Stack) -> Stack:

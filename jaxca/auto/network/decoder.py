@@ -22,13 +22,13 @@ from jaxca.auto.network.layers import (
     shuffled,
 )
 from jaxca.auto.network.weights import WIDTHS, Weights
+from jaxca.auto.sensitivity import SENSITIVITY_STEP, weight_at
 from jaxca.color import luma_of_planes
 from jaxca.planes import Stack, clamp, cropped, enlarged, inset, materialize, shrunk, smoothed
 from jaxca.runtime.stage import GRID, Reads, Stage
 
-SENSITIVITY_STEP = 4  # The network's pixels in one of the sensitivity's plane.
 # Over these log odds of a visible fringe, the change sets in. The coarse stage gives them as 0 and 1.
-NEED = (-3.0, -1.0)
+NEED = (-2.0, -0.5)
 
 
 def _coarse(sensitivity: Stack, eighth: Stack, sixteenth: Stack, places: Stack, values: Any) -> Stack:
@@ -53,13 +53,15 @@ def _fine(
     is_halved: bool,
 ) -> Stack:
     """`seen` is what the encoder saw: `image` itself, or its half."""
-    weights, context, weight = values
+    weights, context, evidence, min_weight = values
     x = _merged(weights, 1, as_features(inset(coarse[1:], 1)), as_features(quarter), sensitivity, context)
     finest = stem(weights, seen, grid, WIDTHS[0])
     x = _merged(weights, 0, x, finest, sensitivity.repeat(2, axis=1).repeat(2, axis=2), context)
     heads = convolved(weights["head"], x, 3), dense(weights["detail_head"], x[1:-1, 1:-1])
     factors = jnp.concatenate([as_planes(shuffled(head)) for head in heads])
     need = cropped(enlarged(coarse[:1], 8), factors.shape)
+    weight = materialize(weight_at(sensitivity, evidence, min_weight))
+    weight = cropped(enlarged(weight, SENSITIVITY_STEP), factors.shape)
     factors = materialize(weight * clamp(need, 0.0, 1.0) * factors)
     return _changed(image, enlarged(inset(factors, 1), 2) if is_halved else factors)
 

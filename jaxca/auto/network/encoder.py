@@ -28,9 +28,7 @@ def stem(weights: Weights, image: Stack, grid: Stack, width: int = STEM) -> Feat
     colors = materialize(jnp.stack([2 * green - 1, 4 * (red - green), 4 * (blue - green)]))
     detail = 6 * (inset(colors, 2) - smoothed(colors, BINOMIAL))
     inputs = materialize(_limited(jnp.concatenate([inset(colors, 2), detail])))
-    own, of_clues = (
-        (matrix[:, :width], bias[:width]) for matrix, bias in map(weights.get, ("stem", "clues"))
-    )
+    own, of_clues = ((weights[name][0][:, :width], weights[name][1][:width]) for name in ("stem", "clues"))
     features = convolved(own, unshuffled(as_features(inputs)), 2)
     directions = on_pixels(grid, features.shape[:2], GRID // 2).reshape(3, 2, *features.shape[:2])
     return materialize(
