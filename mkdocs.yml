@@ -27,6 +27,7 @@ nav:
       - editing.md
       - editors.md
       - auto.md
+      - network.md
       - profiles.md
       - filter.md
       - results.md
