@@ -34,6 +34,7 @@ nav:
       - formats.md
       - raw.md
   - Going further:
+      - measurements.md
       - tuning.md
       - deconvolution.md
       - plots.md

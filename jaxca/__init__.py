@@ -28,7 +28,7 @@ _HOMES = {
     "measure": "host.measurement",
     "read": "host.reading",
     "scenes": "fitting.scenes",
-    "simulate": "optics.camera",
+    "simulate": "fitting.camera",
     "tune": "fitting.fit",
     "write": "io.images",
 }
@@ -42,6 +42,7 @@ if TYPE_CHECKING:  # The same names, for editors and type checkers.
     from jaxca.filters.preset import Preset as Preset
     from jaxca.filters.whole_frame import false_color_filter as false_color_filter
     from jaxca.filters.whole_frame import false_color_stages as false_color_stages
+    from jaxca.fitting.camera import simulate as simulate
     from jaxca.fitting.fit import tune as tune
     from jaxca.fitting.scenes import scenes as scenes
     from jaxca.host.correction import correct as correct
@@ -50,7 +51,6 @@ if TYPE_CHECKING:  # The same names, for editors and type checkers.
     from jaxca.host.reading import read as read
     from jaxca.io.images import write as write
     from jaxca.io.psfs import load_psf as load_psf
-    from jaxca.optics.camera import simulate as simulate
     from jaxca.optics.lens import Lens as Lens
     from jaxca.optics.profile import Profile as Profile
     from jaxca.restore.deconvolution.problem import deconvolve as deconvolve

@@ -61,7 +61,12 @@ def shape_remedy(shape: tuple[int, ...]) -> str:
         return "it holds no pixels, so check the crop that made it"
     if len(shape) >= 3 and shape[-3] in (3, 4) and shape[-1] not in (3, 4):
         return "it looks channels-first, so use np.moveaxis(image, -3, -1)"
-    if len(shape) == 2 or (len(shape) > 2 and shape[-1] in (1, 2)):
+    if len(shape) > 2 and shape[-1] == 2:
+        return (
+            "it has two channels, so make the reference green and repeat the other, "
+            "with image[..., [0, 1, 0]]. Gray with alpha has no color fringes"
+        )
+    if len(shape) == 2 or (len(shape) > 2 and shape[-1] == 1):
         return "it looks gray, and a gray image has no color fringes, so pass the RGB original"
     if len(shape) > 3 and shape[-1] == 3:
         return "use jax.vmap or jaxca.correct for a batch"

@@ -23,9 +23,6 @@ from jaxca.runtime import loops
 from jaxca.runtime.kernels import is_traced
 from jaxca.runtime.stage import Runner
 
-# What a profile under `jit` can undo: in half diagonals, and at least in the step's own pixels.
-_TRACED_SHIFT, _LEAST_TRACED_SHIFT = 0.05, 24.0
-
 
 class Job(NamedTuple):
     """What the steps need besides the image."""
@@ -93,11 +90,10 @@ def execute(
 
 
 def _realigned(job: Job, step: Step, image: Any) -> Any:
-    scale, shift = 2**step.level, job.profile.largest_shifts(job.shape).max()
-    if is_traced(shift):  # The margin must be known while tracing, so it allows for any real lens.
-        shift = max(_LEAST_TRACED_SHIFT * scale, _TRACED_SHIFT * half_diagonal(job.shape))
-    grid = warp.shift_grid(job.profile, job.shape, scale)
-    return job.run(realign.stage_for(shift / scale), _widths(job, step), image, grid)
+    profile, shape, scale = job.profile, job.shape, 2**step.level
+    values = *_widths(job, step), profile.largest_shifts(shape).max() / scale
+    stage = realign.stage_for(warp.margin_for(profile, shape, scale))
+    return job.run(stage, values, image, warp.shift_grid(profile, shape, scale))
 
 
 def _blur_matched(job: Job, step: Step, image: Any) -> Any:

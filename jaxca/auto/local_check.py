@@ -5,6 +5,7 @@ of a blown area. There red and blue are a line in green already, and undoing the
 """
 
 import jax.numpy as jnp
+from jax import Array
 
 from jaxca.planes import (
     BINOMIAL,
@@ -37,21 +38,26 @@ def checked(
     image: Stack,
     changed: Stack,
     expected: Stack | float = 0.0,
-    margin: int = MARGIN,
+    is_wide: Array | None = None,
     aliasing: Stack | None = None,
 ) -> Stack:
     """Red and blue, changed where that does no harm.
 
-    `changed` has one of the two margins, which the result lacks. The wide one is for wide fringes, inside
-    which a small window sees nothing amiss. A wrong pixel changes by at most `expected`. `aliasing` is the
-    fraction of the changed channels' finest detail that is replaced by what green predicts.
+    `changed` has a margin, which the result lacks. That is the wide one if `is_wide` is given, which tells
+    whether the fringes are so wide that a small window sees nothing amiss inside them. A wrong pixel changes
+    by at most `expected`. `aliasing` is the fraction of the changed channels' finest detail that is replaced
+    by what green predicts.
     """
+    margin = MARGIN if is_wide is None else WIDE_MARGIN
     image = cropped(image, changed.shape)
     green = image[1:2]
     before, after = image[::2] - green, changed - green
     chroma = materialize(jnp.concatenate([before, after]))
     sums = shrunk([green, green**2, chroma, chroma * green, chroma**2, chroma[::2] * chroma[1::2]], 2)
-    means = smoothed(sums) if margin == MARGIN else smoothed(smoothed(sums), BINOMIAL, 2)
+    means = smoothed(sums)
+    if is_wide is not None:
+        wider = smoothed(means, BINOMIAL, 2)
+        means = materialize(jnp.where(is_wide, wider, cropped(means, wider.shape)))
     # The local means of green g, of chroma k before and after, and of their products.
     g, gg, k, kg, kk, across = jnp.split(means, (1, 2, 6, 10, 14))
     covariance = kg - k * g

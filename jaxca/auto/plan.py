@@ -14,7 +14,7 @@ _DEEPEST = 2
 # quarter size. It does so sooner if the file has no finer color than that.
 _MAX_PIXELS, _MAX_SUBSAMPLED_PIXELS = (6e6, 64e6), (2.5e6, 20e6)
 _WIDEST_GLOW = 16.0  # That the network removes whole, as a standard deviation in its own pixels.
-_WIDEST_TRACED_FAULT = 0.04  # In half diagonals: of a blur, a glow or the camera's color smoothing.
+_WIDEST_FAULT = 0.04  # In half diagonals: of a blur, a glow or the camera's color smoothing.
 _VISIBLE_GLOW = 0.06
 _HIDING_SMOOTHING = 1.4  # Color that is smoothed over more pixels loses little at half size.
 
@@ -45,7 +45,8 @@ def plan(
     lateral, blur, glow = (size.clip(0, 1) for size in (shift, radius, profile.glow.max() / _VISIBLE_GLOW))
 
     # Each level that a traced profile may need must be compiled, and a small frame needs only the first.
-    widest = _WIDEST_TRACED_FAULT * unit if is_traced(profile) else np.inf
+    # A known profile has the same levels to choose from, or `jit` would change the result.
+    widest = _WIDEST_FAULT * unit
     deepest = int(_level(np.float32(widest / defocus.MAX_RADIUS)))
     blur_level = _level(radius / defocus.MAX_RADIUS).clip(max=deepest)
     smoothing = profile.color_smoothing * unit

@@ -1,7 +1,6 @@
 """The stage that moves red and blue onto green."""
 
 import functools
-import math
 from typing import Any
 
 import jax.numpy as jnp
@@ -12,7 +11,7 @@ from jaxca.auto import local_check
 from jaxca.color import to_linear, to_srgb
 from jaxca.optics import warp
 from jaxca.planes import Stack, clamp, cropped, gaussian, inset, larger, materialize, smaller
-from jaxca.runtime.stage import GRID, Reads, Stage
+from jaxca.runtime.stage import Reads, Stage
 
 WIDEST_SMOOTHING = 4.5  # In the stage's own pixels.
 _DETAIL_REACH = 10
@@ -21,27 +20,22 @@ _DETAIL_REACH = 10
 _ALIASING = 0.7
 _FLAT_SIDE = 4  # Noise leaves no square of so many pixels in one color.
 _INSIDE = 2
-_REACH = 9  # The usual margin for the shift and the taps. Larger shifts take three times as much, and so on.
 
 
 @functools.cache
-def _stage(reach: int) -> Stage:
+def stage_for(reach: int) -> Stage:
+    """`reach` comes from `warp.margin_for`. The stage reads the image and `warp.shift_grid`."""
     margin = _check_margin(reach) + reach
-    reads = Reads(margin + _DETAIL_REACH), Reads(math.ceil(margin / GRID) + 1, GRID)
+    reads = Reads(margin + _DETAIL_REACH), warp.grid_reads(margin)
     return Stage(_realign, reads, options=(reach,), is_placed=True, tile=(192, 384))
 
 
-def stage_for(shift: float) -> Stage:
-    """The stage for shifts up to so many pixels. It reads the image and `warp.shift_grid`."""
-    return _stage(_REACH * 3 ** max(0, math.ceil(math.log((shift + warp.REACH) / _REACH, 3))))
-
-
 def _check_margin(reach: int) -> int:
-    return local_check.MARGIN if reach == _REACH else local_check.WIDE_MARGIN
+    return local_check.MARGIN if reach == warp.USUAL_MARGIN else local_check.WIDE_MARGIN
 
 
 def _realign(image: Stack, grid: Stack, values: Any, reach: int) -> Stack:
-    (blur, smoothing), (corner, frame) = values
+    (blur, smoothing, largest_shift), (corner, frame) = values
     # A camera that smooths color has copied green's detail into red and blue, and that must stay in place.
     smooth = gaussian(image[1:2], smoothing, _DETAIL_REACH)
     near = cropped(image, smooth.shape)
@@ -68,7 +62,9 @@ def _realign(image: Stack, grid: Stack, values: Any, reach: int) -> Stack:
     # A blurred channel has no such detail, and gets green's when its blur is matched.
     aliasing = _ALIASING * smaller(4 * (down**2 + right**2), 1.0) * larger(1 - blur, 0.0)[:, None, None]
     aliasing = jnp.where(cropped(in_border, down.shape) > 0, 0.0, aliasing)  # A border's edge is no alias.
-    return local_check.checked(image, moved, predicted, _check_margin(reach), aliasing)
+    # A traced profile has a wide margin whatever its shift, and must be checked as a known one is.
+    is_wide = None if reach == warp.USUAL_MARGIN else largest_shift + warp.REACH > warp.USUAL_MARGIN
+    return local_check.checked(image, moved, predicted, is_wide, aliasing)
 
 
 def _flat_depths(image: Stack) -> Array:

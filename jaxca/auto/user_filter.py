@@ -24,3 +24,10 @@ def filter_settings(params: Any, radii: Radii | None) -> FilterSettings | None:
         return FilterSettings(preset.params, preset.radii)
     check_params(params)
     return FilterSettings(params, as_preset(_DEFAULT_PRESET, radii).radii)
+
+
+def check_filter_allowed(method: str, params: object, radii: object) -> None:
+    if method in ("chung", "shift") and (params is not None or radii is not None):
+        raise ValueError(
+            f"The {method} method has no params or radii; leave them out, or use the filter method."
+        )

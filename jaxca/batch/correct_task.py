@@ -15,6 +15,7 @@ from jaxca.batch.one_file import is_in_place
 from jaxca.batch.photo_task import Outcome, Task
 from jaxca.batch.plan import Job
 from jaxca.batch.series import Series, measure_series
+from jaxca.host.arrays import range_fault
 from jaxca.host.correction import Settings, correct_photo
 from jaxca.host.findings import without_advice
 from jaxca.host.masks import as_stored
@@ -113,6 +114,8 @@ class CorrectTask(Task):
         settings = settings if self.mask is None else replace(settings, mask=as_stored(self.mask, photo))
         pixels, changed, summary, figures = correct_photo(photo, settings)
         warnings, (most, mean) = self._warnings(photo), self.mask_white
+        if not changed and (fault := range_fault(photo.pixels)):
+            warnings += (fault[0].lower() + fault[1:],)
         if most < _DARK_MASK:
             warnings += (_too_dark(most),)
         elif self.mask is not None and changed:

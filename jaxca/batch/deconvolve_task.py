@@ -39,12 +39,7 @@ class DeconvolveTask(Task):
             return self._process_blindly(photo, light)
         check_grid_fits(self.psf.kernels.shape, light.shape)
         outcome = self._restore(photo, light, self.psf.kernels, solve)
-        if self.psf.frame is None or self.psf.frame == light.shape[:2]:
-            return outcome
-        measured, own = (f"{shape[1]} × {shape[0]}" for shape in (self.psf.frame, light.shape))
-        return outcome._replace(
-            notices=(f"the PSF was measured on {measured} pixels, not {own}, and may not fit",)
-        )
+        return outcome._replace(notices=self.psf.notices_for(light.shape[:2]))
 
     def _process_blindly(self, photo: Photo, light: np.ndarray) -> Outcome:
         f_number, pitch = aperture_of(photo.exif, light.shape)

@@ -17,9 +17,9 @@ def make_task(
     method: Annotated[
         str,
         typer.Option(
-            metavar="auto|filter|chung",
-            help="auto measures the lens and corrects what it finds; filter is the false color filter alone; "
-            "chung is Chung's method.",
+            metavar="auto|shift|filter|chung",
+            help="auto measures the lens and corrects what it finds; shift only moves red and blue; "
+            "filter is the false color filter alone; chung is Chung's method.",
         ),
     ] = "auto",
     profile: Annotated[
@@ -106,6 +106,7 @@ def make_task(
     """
     import numpy as np
 
+    from jaxca.auto.whole_frame import LENS_METHODS
     from jaxca.batch.correct_task import CorrectTask
     from jaxca.host.correction import Settings
     from jaxca.host.masks import read_mask
@@ -115,9 +116,9 @@ def make_task(
     by_hand = "--scales" if scales else "--offsets" if offsets else None
     if profile and by_hand:
         raise ValueError(f"--profile and {by_hand} both describe the lens. Give one of them.")
-    if pool and (profile or by_hand or method != "auto"):
+    if pool and (profile or by_hand or method not in LENS_METHODS):
         raise ValueError(
-            "--pool measures the lens for the auto method. Leave out any other --method or lens."
+            "--pool measures the lens for the auto or shift method. Leave out any other --method or lens."
         )
     check_demosaicker(demosaic)
     lens: Profile | Path | None = profile

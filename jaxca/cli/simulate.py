@@ -41,6 +41,10 @@ def _one_pass(
         bool, typer.Option("--pairs", help="Write both, into observed/ and truth/ in the output folder.")
     ] = False,
     seed: Seed = 0,
+    psf: Annotated[
+        Path | None,
+        typer.Option(metavar="FILE", help="Blur by your own lens: a file from jaxca calibrate, or a kernel."),
+    ] = None,
 ) -> "Task":
     """Add color fringes to clean photographs.
 
@@ -49,7 +53,9 @@ def _one_pass(
     Example: jaxca simulate clean/ -o fringed/ --lateral 2 -1.5
     """
     from jaxca.batch.simulate_task import SimulateTask
+    from jaxca.io.psfs import read_psf
     from jaxca.optics.lens import MAX_BLUR_RADIUS, Lens
+    from jaxca.restore.psf.grids import check_psf
 
     fields: dict[str, Any] = {}
     if lateral:
@@ -64,7 +70,9 @@ def _one_pass(
         (fields["noise"],) = _within("--noise", (noise,), 0, 1)
     if bayer:
         fields |= {"bayer": 1.0, "sharpening": 0.6, "subsampling": 1.0}
-    return SimulateTask(Lens(**fields) if fields else None, seed, truth)
+    if stored := read_psf(psf) if psf else None:
+        check_psf(stored.kernels, 3, f"{psf}: the PSF")
+    return SimulateTask(Lens(**fields) if fields or stored else None, seed, truth, stored)
 
 
 @functools.wraps(_one_pass)

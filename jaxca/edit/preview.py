@@ -48,7 +48,8 @@ class Preview:
         pixels = self._frame.part(adjustment, area)
         if self._is_developed and (development := development_of(self._photo)):
             return self.layout.upright(exposed(pixels, development.exposure))
-        return self.layout.upright(with_change(self._photo, self._frame.pixels[area], pixels, area))
+        before, unmixed = self._frame.pixels[area], self.settings.only_shifts
+        return self.layout.upright(with_change(self._photo, before, pixels, area, unmixed=unmixed))
 
     def after(self, adjustment: Adjustment, box: Box, step: int) -> Image.Image:
         return Picture(replace(self._photo, pixels=self.pixels(adjustment, box), exif=None)).reduced(step)

@@ -9,7 +9,7 @@ import jax
 import jax.numpy as jnp
 import numpy as np
 
-from jaxca.optics.camera import simulate
+from jaxca.fitting.camera import simulate
 from jaxca.optics.keys import as_key
 from jaxca.optics.lens import Lens, as_arrays
 from jaxca.runtime.kernels import ONE_THREAD, Kernel

@@ -1,5 +1,6 @@
 """Checks of the arrays that the host-level functions take."""
 
+import warnings
 from typing import Any
 
 import jax.numpy as jnp
@@ -9,6 +10,8 @@ from jaxca.checks import check_encoding, shape_remedy, workable_range
 from jaxca.runtime.kernels import is_traced
 
 _SAFE_HALF_FLOATS = (-1.0, 500.0)  # No correction takes these beyond the largest half float.
+_UNSCALED_BITS = (8, 10, 12, 14)
+_BELOW_BLACK = -0.05  # Noise stays above this, and so does one channel of any color outside the gamut.
 
 
 def as_images(images: Any, encoding: str) -> np.ndarray:
@@ -63,6 +66,34 @@ def tamed(images: np.ndarray, encoding: str) -> np.ndarray:
     wide = images.astype(np.float32 if images.itemsize < 4 else images.dtype)
     wide[..., :3] = wide[..., :3].clip(low, high)
     return wide
+
+
+def range_fault(images: np.ndarray) -> str | None:
+    """Why black or white seems not to be where the dtype has it, and the remedy."""
+    sample = images[..., ::4, ::4, :3]
+    if not sample.size:
+        return None
+    if images.dtype.kind != "u":
+        if (sample.max(axis=-1) < _BELOW_BLACK).mean() < 0.01:
+            return None
+        return (
+            "The image has many pixels below black, where fringes are missed. "
+            "If it runs from -1 to 1, use (image + 1) / 2."
+        )
+    most = 2 ** _UNSCALED_BITS[-1]
+    if images.itemsize == 1 or sample.max() >= most or not 0 < (peak := int(images[..., :3].max())) < most:
+        return None
+    bits = next(bits for bits in _UNSCALED_BITS if peak < 2**bits)
+    return (
+        f"The image's largest value is {peak}, but white is 65535, so fringes are missed. "
+        f"If it holds {bits} bits, multiply it by {2 ** (16 - bits)}."
+    )
+
+
+def warn_of_range(images: np.ndarray) -> None:
+    """For `correct` and `measure`, whose caller lies beyond their two decorators."""
+    if fault := range_fault(images):
+        warnings.warn(fault, stacklevel=5)
 
 
 def check_finite(image: np.ndarray) -> None:

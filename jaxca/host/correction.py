@@ -9,20 +9,22 @@ from typing import Any, NamedTuple
 import numpy as np
 
 from jaxca.auto.sensitivity import SENSITIVITIES, check_sensitivity
-from jaxca.auto.user_filter import filter_settings
+from jaxca.auto.user_filter import check_filter_allowed, filter_settings
+from jaxca.auto.whole_frame import LENS_METHODS
 from jaxca.checks import check_encoding, with_extremes_kept
 from jaxca.filters.params import PAPER_RADII, Params, Radii, check_radii
 from jaxca.filters.preset import Preset, as_preset
 from jaxca.filters.protection import PROTECT, hues_of
 from jaxca.filters.stages import chung_stage, false_color_stage
-from jaxca.host.arrays import as_images, refuse_tracers, tamed
-from jaxca.host.findings import describe_correction, doubts, lens_figures
+from jaxca.host.arrays import as_images, refuse_tracers, tamed, warn_of_range
+from jaxca.host.findings import describe_correction, describe_shift, doubts, lens_figures
 from jaxca.host.finishing import finished
 from jaxca.host.masks import blend, check_mask
 from jaxca.host.tiled_auto import MeasuredFrame, Steering, run_auto
 from jaxca.host.working_space import as_told, with_change, working_pixels
 from jaxca.io.photo import Photo, development_of, is_gray, origin_of
 from jaxca.optics.profile import Profile
+from jaxca.runtime.blas import one_blas_thread
 from jaxca.runtime.cache import enable_disk_cache
 from jaxca.runtime.frames import Frame, Pixels, as_array
 from jaxca.runtime.kernels import on_the_host
@@ -30,7 +32,8 @@ from jaxca.runtime.stage import Runner
 from jaxca.runtime.threads import in_parallel
 from jaxca.runtime.tiles import run_in_tiles
 
-METHODS = {"auto": "measured lens", "filter": "false color filter", "chung": "edge color range method"}
+_FILTERS = {"filter": "false color filter", "chung": "edge color range method"}
+METHODS = (*LENS_METHODS, *_FILTERS)
 PathLike = str | os.PathLike[str]
 
 
@@ -56,6 +59,14 @@ class Settings:
         filter = filter_settings(self.params, self.radii)
         return Steering(filter, self.sensitivity, self.protected_hues, self.removed_hues)
 
+    @property
+    def only_shifts(self) -> bool:
+        return self.method == "shift"
+
+    def workable(self, pixels: np.ndarray, encoding: str) -> np.ndarray:
+        """The pixels that the method is given. A shift alone cannot overflow, and must move large counts."""
+        return pixels if self.only_shifts and pixels.itemsize > 2 else tamed(pixels, encoding)
+
     @classmethod
     def resolve(
         cls,
@@ -74,18 +85,17 @@ class Settings:
         if method not in METHODS:
             raise ValueError(f"method is {method!r}; choose one of {', '.join(METHODS)}.")
         sensitivity, removed_hues = check_sensitivity(sensitivity), hues_of(remove, "remove")
-        if method != "auto" and np.any(sensitivity != SENSITIVITIES["normal"]):
+        if method in _FILTERS and np.any(sensitivity != SENSITIVITIES["normal"]):
             raise ValueError(f"The {method} method has no sensitivity; use strength, or the auto method.")
         if method != "auto" and removed_hues:
             raise ValueError(f"The {method} method cannot remove a chosen color; use the auto method.")
-        if profile is not None and method != "auto":
+        if method == "shift" and hues_of(protect):
+            raise ValueError("The shift method takes no color out, so none needs protecting; leave that out.")
+        if profile is not None and method in _FILTERS:
             raise ValueError(
                 f"The {method} method uses no lens profile; leave it out, or use the auto method."
             )
-        if method == "chung" and (params is not None or radii is not None):
-            raise ValueError(
-                "The chung method has no params or radii; leave them out, or use the filter method."
-            )
+        check_filter_allowed(method, params, radii)
         is_number = np.ndim(strength) == 0 and isinstance(np.asarray(strength).item(), numbers.Real)
         if not (is_number and 0 <= strength <= 1):
             raise ValueError(f"strength is {strength!r}; choose a number from 0 (no change) to 1.")
@@ -117,6 +127,7 @@ class Correction(NamedTuple):
 
 
 @on_the_host()
+@one_blas_thread()
 def correct(
     images: Any,
     *,
@@ -136,16 +147,18 @@ def correct(
     Args:
         images: An array of shape (..., height, width, 3 or 4), of uint8, uint16, or floats with white at 1.
             Or a photograph from `read`, whose file then tells its color space and subsampling.
-        method: "auto" measures the lens and corrects what it finds. "filter" is the false color filter,
-            and "chung" the edge color range method.
-        profile: For "auto", a `Profile` or its path. Without one, each image is measured alone.
+        method: "auto" measures the lens and corrects what it finds. "shift" only moves red and blue onto
+            green, for measurements. "filter" is the false color filter, and "chung" the edge color range
+            method.
+        profile: For "auto" and "shift", a `Profile` or its path. Without one, each image is measured alone.
         params: The filter's `Params`, a `Preset`, a preset's name or a parameter file. For "auto", these or
             `radii` add the filter as a last step.
         radii: The filter's horizontal and vertical radius, from 1 to 64. They override a preset's.
         strength: How much of the correction to apply, from 0 (the input, bit for bit) to 1.
         encoding: "srgb" for display-encoded values, or "linear". A photograph knows its own.
         sensitivity: For "auto", how readily color is taken for a fringe: a number from 0 to 1, or a map of
-            those with shape (height, width). "low", "normal" and "high" are 0.25, 0.5 and 0.75.
+            those with shape (height, width). "low", "normal" and "high" are 0.25, 0.5 and 0.75. For "shift",
+            it only scales the evidence in measuring.
         mask: An array of shape (height, width), from 0 (the input's pixels) to 1 (the corrected ones).
         protect: Colors, each as "#rrggbb" or a hue's name. Areas near those hues keep their color.
         remove: For "auto", colors like those. Areas near these hues get the highest sensitivity, unless they
@@ -179,6 +192,8 @@ def correct(
     _check_maps(settings, array.shape[-3:-1])
     if settings.strength == 0:
         return array.copy()
+    if not (settings.only_shifts and settings.profile):  # A known shift is the same in any units.
+        warn_of_range(array)
     if array.ndim == 3:  # Spares a large frame one more copy.
         result = correct_image(array, settings, encoding)
         return result.pixels if result.changed else array.copy()
@@ -188,7 +203,7 @@ def correct(
         output[index] = correct_image(array[index], settings, encoding).pixels
 
     # A small frame is one of the filters' tiles, and so keeps only one thread busy.
-    in_parallel(fill, list(np.ndindex(array.shape[:-3])), 1 if method == "auto" else None)
+    in_parallel(fill, list(np.ndindex(array.shape[:-3])), None if method in _FILTERS else 1)
     return output
 
 
@@ -218,11 +233,11 @@ def _pixels_to_write(photo: Photo, settings: Settings) -> np.ndarray:
 
 def correct_photo(photo: Photo, settings: Settings) -> Correction:
     """`correct_image` in the working space, with what the file tells of its color."""
-    working, encoding = working_pixels(photo)
+    working, encoding = working_pixels(photo, unmixed=settings.only_shifts)
     result = correct_image(working, settings, encoding, subsampled=origin_of(photo).subsampled)
-    return result._replace(
-        pixels=with_change(photo, working, result.pixels) if result.changed else photo.pixels
-    )
+    if not result.changed:
+        return result._replace(pixels=photo.pixels)
+    return result._replace(pixels=with_change(photo, working, result.pixels, unmixed=settings.only_shifts))
 
 
 def correct_image(
@@ -240,7 +255,7 @@ def correct_image(
     pixels = as_images(pixels, encoding)
     if settings.corrector:
         return settings.corrector(pixels, replace(settings, corrector=None), encoding, subsampled)
-    clipped = tamed(pixels, encoding)
+    clipped = settings.workable(pixels, encoding)
     result = _corrected(clipped, settings, encoding, subsampled, measured)
     if result.changed and all(map(np.array_equal, result.pixels, clipped)):  # Row by row, to stop early.
         return result._replace(pixels=pixels, changed=False, summary="the correction changes no pixel")
@@ -260,21 +275,25 @@ def _corrected(
     mask = None if settings.mask is None else np.asarray(settings.mask)
     if mask is not None and not mask.any():
         return Correction(pixels, False, "the mask is black all over", figures)
-    if settings.method != "auto":
+    if settings.method in _FILTERS:
         frame = Pixels(pixels, "srgb")  # These stages take the stored values, and blend in those.
         output = as_array(filtered(run_in_tiles, frame, settings, encoding), frame)
         if mask is not None:
             blend(output, pixels, 1.0, mask)
-        return Correction(output, True, METHODS[settings.method], figures)
+        return Correction(output, True, _FILTERS[settings.method], figures)
 
-    measured = measured or MeasuredFrame(pixels, encoding, subsampled, settings.profile, settings.sensitivity)
+    measured = measured or MeasuredFrame(
+        pixels, encoding, subsampled, settings.profile, settings.sensitivity, only_shifts=settings.only_shifts
+    )
     output, profile, beliefs, stages = run_auto(measured, settings.steering)
     if stages and (settings.strength < 1 or mask is not None):
         blend(output, pixels, settings.strength, mask)
     shape, notes = pixels.shape[:2], doubts(beliefs, profile)
-    summary = describe_correction(
-        profile, shape, stages, notes, is_tuned=bool(settings.params or settings.radii)
-    )
+    if settings.only_shifts:
+        summary = describe_shift(profile, shape, notes)
+    else:
+        is_tuned = bool(settings.params or settings.radii)
+        summary = describe_correction(profile, shape, stages, notes, is_tuned=is_tuned)
     figures |= {"stages": stages} | lens_figures(profile, shape) | {"doubts": notes}
     return Correction(output, bool(stages), summary, figures)
 

@@ -90,3 +90,8 @@ def describe_correction(
         found = f"no visible fringes ({'; '.join(phrases)})" if phrases else found
         return "; ".join([found + unused, *notes.values()])
     return "; ".join([*phrases, "other fringes removed" if phrases else "fringes removed", *notes.values()])
+
+
+def describe_shift(profile: Profile, shape: tuple[int, ...], notes: dict[str, str]) -> str:
+    """One line for the shift method."""
+    return "; ".join([describe_parts(profile, shape).get("lateral", "no shift found"), *notes.values()])

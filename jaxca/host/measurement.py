@@ -6,12 +6,13 @@ from typing import Any
 import numpy as np
 
 from jaxca.auto.measuring.profile_fit import Measurement, Sample, measure_lens
-from jaxca.host.arrays import as_images, each_image, tamed
+from jaxca.host.arrays import as_images, each_image, tamed, warn_of_range
 from jaxca.host.cutouts import extended
 from jaxca.host.sampling.samples import Pyramid, pooled, sample_of
 from jaxca.host.working_space import as_told, working_pixels
 from jaxca.io.photo import Photo
 from jaxca.optics.profile import Profile, same_proportions
+from jaxca.runtime.blas import one_blas_thread
 from jaxca.runtime.cache import enable_disk_cache
 from jaxca.runtime.frames import Pixels
 from jaxca.runtime.kernels import on_the_host
@@ -20,6 +21,7 @@ _MAX_SAMPLES = 6  # More than so many frames' worth of patches would add time an
 
 
 @on_the_host()
+@one_blas_thread()
 def measure(images: Any, *, encoding: str = "srgb") -> Profile:
     """Measure a lens's color faults from photographs taken with it.
 
@@ -46,6 +48,7 @@ def measure(images: Any, *, encoding: str = "srgb") -> Profile:
         if isinstance(frame, Photo):
             pool.add(*working_pixels(as_told(frame, encoding)))
         else:
+            warn_of_range(frame)
             pool.add(frame, encoding)
     return pool.measure().profile
 

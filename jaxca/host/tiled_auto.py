@@ -1,5 +1,6 @@
-"""The auto method on a frame in host memory: measure, then run the stages in tiles."""
+"""The auto and shift methods on a frame in host memory: measure, then run the stages in tiles."""
 
+from dataclasses import replace
 from functools import partial
 from typing import Any, NamedTuple
 
@@ -11,7 +12,9 @@ from jaxca.auto.measuring.lateral_fit import gain
 from jaxca.auto.measuring.profile_fit import measure_lens
 from jaxca.auto.plan import plan
 from jaxca.auto.sensitivity import evidence_scale
+from jaxca.auto.shift import shifted
 from jaxca.auto.user_filter import FilterSettings
+from jaxca.host.arrays import tamed
 from jaxca.host.cutouts import extended
 from jaxca.host.sampling.samples import Pyramid, sample_of
 from jaxca.host.visibility import is_visible, white_of
@@ -41,11 +44,21 @@ class MeasuredFrame:
     """An image and its lens, which is measured unless `profile` gives it."""
 
     def __init__(
-        self, image: np.ndarray, encoding: str, subsampled: bool, profile: Profile | None, sensitivity: Any
+        self,
+        image: np.ndarray,
+        encoding: str,
+        subsampled: bool,
+        profile: Profile | None,
+        sensitivity: Any,
+        *,
+        only_shifts: bool = False,
     ) -> None:
         self.image, self.encoding, self._subsampled = image, encoding, subsampled
         self.run: Runner = run_in_tiles
         filled, self._clear = extended(image)
+        # The shift method takes the values as they are stored, however large.
+        self._stored = Pixels(filled, "srgb") if only_shifts else None
+        filled = tamed(filled, encoding) if only_shifts else filled
         shape, self._pyramid = image.shape[:2], Pyramid(Pixels(filled, encoding))
         if profile is None:
             sample = sample_of(self._pyramid)
@@ -56,10 +69,18 @@ class MeasuredFrame:
         self._is_gray = all((row[:, 0:3:2] == row[:, 1:2]).all() for row in filled)
         # Whoever gives the lens for data of more than 8 bits may mean to undo less than can be seen.
         self.needs_visible_change = bool(self.beliefs) or image.dtype == np.uint8
+        if only_shifts:
+            self.profile = replace(self.profile.without("blur", "glow"), color_smoothing=np.float32(0))
+            self.beliefs = {part: belief for part, belief in self.beliefs.items() if part == "lateral"}
+            self.needs_visible_change = False
 
     def staged(self, steering: Steering) -> tuple[Frame, list[str]]:
         """The frame after the stages, and the names of those that ran."""
         shape, pyramid = self.image.shape[:2], self._pyramid
+        if self._stored:
+            if not self.profile.largest_shifts(shape).any():
+                return self._stored, []
+            return shifted(self.run, self._stored, self.profile, self.encoding), ["lateral"]
         if self._is_gray:
             return pyramid[0], []
         steps = plan(self.profile, shape, subsampled=self._subsampled, filtered=steering.filter is not None)

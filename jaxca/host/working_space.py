@@ -42,13 +42,16 @@ def as_told(photo: Photo, encoding: str) -> Photo:
     return photo if encoding == "srgb" else replace(photo, encoding=encoding)
 
 
-def working_pixels(photo: Photo) -> tuple[np.ndarray, str]:
-    """The pixels to measure and correct, and their encoding. For sRGB they are the photograph's own."""
+def working_pixels(photo: Photo, *, unmixed: bool = False) -> tuple[np.ndarray, str]:
+    """The pixels to measure and correct, and their encoding. For sRGB they are the photograph's own.
+
+    With `unmixed`, which is for measurements, they keep their primaries and precision, and take sRGB's curve.
+    """
     pixels = as_images(photo.pixels, photo.encoding)
     if (space := space_of(photo)) is None:
         return pixels, photo.encoding
-    conversion, source = _conversion(space, pixels), pixels.reshape(-1, pixels.shape[-1])
-    is_halved = len(source) > _MAX_FLOAT32_PIXELS and pixels.dtype.kind == "u"
+    conversion, source = _conversion(space, pixels, unmixed), pixels.reshape(-1, pixels.shape[-1])
+    is_halved = len(source) > _MAX_FLOAT32_PIXELS and pixels.dtype.kind == "u" and not unmixed
     working = np.empty(source.shape, np.float16 if is_halved else np.float32)
 
     def convert(start: int) -> None:
@@ -60,12 +63,14 @@ def working_pixels(photo: Photo) -> tuple[np.ndarray, str]:
     return working.reshape(pixels.shape), photo.encoding
 
 
-def with_change(photo: Photo, before: np.ndarray, after: np.ndarray, area: Area = WHOLE) -> np.ndarray:
+def with_change(
+    photo: Photo, before: np.ndarray, after: np.ndarray, area: Area = WHOLE, *, unmixed: bool = False
+) -> np.ndarray:
     """The pixels in `area`, changed as their working pixels were. Where those stayed, so does every bit."""
     if (space := space_of(photo)) is None:
         return after
     pixels = photo.pixels[area].copy(order="C")
-    conversion = _conversion(space, photo.pixels)
+    conversion = _conversion(space, photo.pixels, unmixed)
     target, before, after = (array.reshape(-1, array.shape[-1]) for array in (pixels, before, after))
 
     def carry(start: int) -> None:
@@ -84,8 +89,8 @@ def with_change(photo: Photo, before: np.ndarray, after: np.ndarray, area: Area 
     return pixels
 
 
-def _conversion(space: ColorSpace, pixels: np.ndarray) -> _Conversion:
-    matrix, curves = space.to_srgb, space.curves
+def _conversion(space: ColorSpace, pixels: np.ndarray, unmixed: bool) -> _Conversion:
+    matrix, curves = np.eye(3) if unmixed else space.to_srgb, space.curves
     if space.is_hdr:
         step = 1 + max(pixels.shape) // 512
         light = space.light(np.moveaxis(pixels[::step, ::step, :3], -1, 0) / white_level(pixels.dtype))

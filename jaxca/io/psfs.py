@@ -24,9 +24,15 @@ class StoredPsf(NamedTuple):
     kernels: np.ndarray
     frame: tuple[int, int] | None = None  # The height and width of the photographs that it was measured in.
 
+    def notices_for(self, frame: tuple[int, ...]) -> tuple[str, ...]:
+        if self.frame is None or self.frame == frame:
+            return ()
+        measured, own = (f"{shape[1]} × {shape[0]}" for shape in (self.frame, frame))
+        return (f"the PSF was measured on {measured} pixels, not {own}, and may not fit",)
+
 
 def load_psf(path: PathLike) -> np.ndarray:
-    """Read a point spread function for `deconvolve`.
+    """Read a point spread function for `deconvolve` or `simulate`.
 
     Args:
         path: The `.npz` file that `jaxca calibrate` wrote, or a kernel in a `.npy` or TIFF file.

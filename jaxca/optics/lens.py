@@ -1,6 +1,6 @@
 """The description of a simulated camera."""
 
-from dataclasses import dataclass, fields, replace
+from dataclasses import dataclass, field, fields, replace
 from typing import Any
 
 import jax
@@ -40,6 +40,8 @@ class Lens:
         bayer: 1 records through a Bayer mosaic.
         sharpening: The amount of an unsharp mask.
         subsampling: 1 halves the resolution of chroma.
+        psf_color: With a measured PSF, 1 gives each channel its own kernel, and 0 gives all green's.
+            `==` ignores it, so pass the lens to `jax.jit` as an ordinary argument, not a static one.
 
     Example:
         >>> jaxca.Lens(lateral=(2.0, -1.5)).achromatic() == jaxca.Lens()
@@ -59,6 +61,8 @@ class Lens:
     bayer: Scalar = 0.0
     sharpening: Scalar = 0.0
     subsampling: Scalar = 0.0
+    # Without a PSF, a perfect lens and its achromatic version are the same lens, and must compare as equal.
+    psf_color: Scalar = field(default=1.0, compare=False)
 
     __eq__ = have_equal_fields
     __hash__ = hash_of_fields
@@ -72,14 +76,14 @@ class Lens:
         """The same camera with every channel imaged as green is. With the same key it gives the truth."""
         lens = as_arrays(self)
         like_green = {name: jnp.full(3, getattr(lens, name)[1]) for name in ("defocus", "blur", "glow")}
-        return replace(lens, lateral=jnp.zeros(2), **like_green)
+        return replace(lens, lateral=jnp.zeros(2), psf_color=jnp.zeros(()), **like_green)
 
 
 def as_arrays(lens: Lens) -> Lens:
     """Return the lens with one float array per field, or say which field is malformed."""
     if not isinstance(lens, Lens):
         raise TypeError(f"lens is a {type(lens).__name__}; pass a jaxca.Lens, such as Lens.random(key).")
-    arrays = {field.name: jnp.asarray(getattr(lens, field.name), jnp.float32) for field in fields(lens)}
+    arrays = {one.name: jnp.asarray(getattr(lens, one.name), jnp.float32) for one in fields(lens)}
     for name, array in arrays.items():
         default = getattr(Lens, name)
         if array.shape != ((len(default),) if isinstance(default, tuple) else ()):
@@ -141,4 +145,5 @@ def _random(key: jax.Array) -> Lens:
         bayer=is_jpeg,
         sharpening=is_jpeg * between(0.2, 1.2),
         subsampling=is_jpeg * chance(0.7),
+        psf_color=jnp.ones(()),
     )

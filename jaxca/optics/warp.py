@@ -11,14 +11,17 @@ import numpy as np
 from jax import lax
 from jaxtyping import Array
 
-from jaxca.optics.profile import Profile, Shape, shifts_at
+from jaxca.optics.profile import Profile, Shape, half_diagonal, shifts_at
 from jaxca.planes import Plane, Stack, clamp, larger, materialize, smaller, with_compact_gradient
 from jaxca.runtime.kernels import is_traced
-from jaxca.runtime.stage import GRID
+from jaxca.runtime.stage import GRID, Reads
 
 REACH = 3  # Taps on each side of a sample. With two, a half-pixel shift visibly softens an edge.
 _VALLEY = 0.2  # How far a valley may dip below its samples, as a fraction of its depth.
 _UNDERSHOOT = 0.4  # In linear light, ringing beside a highlight would turn its dark neighbor black.
+USUAL_MARGIN = 9  # For the shift and the taps. Larger shifts take three times as much, and so on.
+# What a profile under `jit` can undo: in half diagonals, and at least in the shrunk frame's pixels.
+_TRACED_SHIFT, _LEAST_TRACED_SHIFT = 0.05, 24.0
 
 
 def _spline_weights() -> np.ndarray:
@@ -51,6 +54,19 @@ def shift_grid(profile: Profile, shape: Shape, scale: int) -> Any:
     return (jnp if is_traced(down) else np).stack([*down, *right]).astype(np.float32) / scale
 
 
+def margin_for(profile: Profile, shape: Shape, scale: int) -> int:
+    """The margin that `moved` needs in a frame shrunk by `scale`. Few margins mean few compilations."""
+    shift = profile.largest_shifts(shape).max() / scale
+    if is_traced(shift):  # The margin must be known while tracing, so it allows for any real lens.
+        shift = max(_LEAST_TRACED_SHIFT, _TRACED_SHIFT * half_diagonal(shape) / scale)
+    return USUAL_MARGIN * 3 ** max(0, math.ceil(math.log((shift + REACH) / USUAL_MARGIN, 3)))
+
+
+def grid_reads(margin: int) -> Reads:
+    """How a stage reads the `shift_grid`, to have the shifts in this margin too."""
+    return Reads(math.ceil(margin / GRID) + 1, GRID)
+
+
 def on_pixels(grid: Stack, shape: Shape, step: int = GRID) -> Stack:
     """Interpolate a window of a grid, which has nodes at multiples of `step`, over its middle `shape`."""
     rows, cols = (
@@ -61,13 +77,13 @@ def on_pixels(grid: Stack, shape: Shape, step: int = GRID) -> Stack:
     return jnp.einsum("rn,pnc->prc", np.float32(rows), across, precision="highest")
 
 
-def moved(light: Stack, grid: Stack, margin: int) -> tuple[Stack, Stack, Stack]:
+def moved(light: Stack, grid: Stack, margin: int, *, may_ring: bool = False) -> tuple[Stack, Stack, Stack]:
     """Sample red and blue where they recorded each pixel, and drop `margin`. Also give the two shifts."""
     height, width = light.shape[1], light.shape[2] - 2 * margin
     shifts = on_pixels(grid, (height, width))
     down, right = shifts[:2, margin : height - margin], shifts[2:]
     return (
-        _shifted(_shifted(light, right, 2, margin), down, 1, margin),
+        _shifted(_shifted(light, right, 2, margin, may_ring), down, 1, margin, may_ring),
         down,
         right[:, margin : height - margin],
     )
@@ -103,7 +119,7 @@ def _taken(planes: Array, places: Any, steps: Sequence[int]) -> Sequence[Array]:
     )(planes.ravel(), places)
 
 
-def _shifted(planes: Stack, shift: Stack, axis: int, margin: int) -> Stack:
+def _shifted(planes: Stack, shift: Stack, axis: int, margin: int, may_ring: bool) -> Stack:
     """Sample each pixel `shift` further along `axis`."""
     shift = clamp(shift, REACH - 1.0 - margin, margin - REACH + 0.999)
     whole = jnp.floor(shift)
@@ -116,6 +132,8 @@ def _shifted(planes: Stack, shift: Stack, axis: int, margin: int) -> Stack:
         tap * (a + fraction * (b + fraction * (c + fraction * d)))
         for tap, (a, b, c, d) in zip(taps, _WEIGHTS, strict=True)
     )
+    if may_ring:
+        return materialize(reduce(add, terms))
     darker = smaller(taps[2], taps[3])
     # Only a valley may dip below its samples. On a plateau beside an edge, that would be ringing.
     depth = _VALLEY * (smaller(taps[1], taps[4]) - darker)

@@ -44,7 +44,7 @@ def hash_of_fields(instance: Any) -> int:
 
 def _comparable(instance: Any) -> list[np.ndarray]:
     # Adding zero gives -0.0 the bytes of 0.0.
-    values = vars(instance).values()
+    values = (getattr(instance, field.name) for field in fields(instance) if field.compare)
     return [
         np.asarray(one) if isinstance(one, str) else np.asarray(np.asarray(one, "f4") + 0) for one in values
     ]

@@ -10,9 +10,9 @@ import numpy as np
 
 from jaxca.auto.network.decoder import COARSE
 from jaxca.auto.rescale import HALVE
+from jaxca.auto.whole_frame import LENS_METHODS
 from jaxca.checks import with_extremes_kept
 from jaxca.filters.protection import hues_of
-from jaxca.host.arrays import tamed
 from jaxca.host.correction import Correction, Settings, correct_image, filtered
 from jaxca.host.masks import blend
 from jaxca.host.tiled_auto import MeasuredFrame
@@ -43,7 +43,8 @@ class LiveFrame:
     def __init__(self, pixels: np.ndarray, settings: Settings, encoding: str, subsampled: bool) -> None:
         self.pixels, self.settings, self.encoding, self._subsampled = pixels, settings, encoding, subsampled
         self.shape: tuple[int, int] = pixels.shape[:2]
-        self._image = tamed(pixels, encoding)
+        self._image = settings.workable(pixels, encoding)
+        self._has_lens = settings.method in LENS_METHODS
         self._stored = Pixels(self._image, "srgb")  # For the filter methods.
         self._tiles = DeferredTiles(_is_local)
         self._painted = functools.lru_cache(maxsize=3)(painted)
@@ -53,14 +54,21 @@ class LiveFrame:
     @functools.cached_property
     def measured(self) -> MeasuredFrame:
         lens, sensitivity = self.settings.profile, self.settings.sensitivity
-        frame = _DeferredFrame(self._image, self.encoding, self._subsampled, lens, sensitivity)
+        frame = _DeferredFrame(
+            self._image,
+            self.encoding,
+            self._subsampled,
+            lens,
+            sensitivity,
+            only_shifts=self.settings.only_shifts,
+        )
         frame.run = self._tiles
         return frame
 
     def whole(self, adjustment: Adjustment) -> Correction:
         """This hands over the memory of the last stage, so nothing may be asked afterwards."""
         settings = replace(self.adjusted(adjustment), mask=self._mask(adjustment.strokes, WHOLE))
-        measured = self.measured if settings.method == "auto" and settings.strength else None
+        measured = self.measured if self._has_lens and settings.strength else None
         return correct_image(self.pixels, settings, self.encoding, measured=measured)
 
     def part(self, adjustment: Adjustment, area: Area) -> np.ndarray:
@@ -101,7 +109,7 @@ class LiveFrame:
         """The last stage's frame, which may still be empty. None if no stage runs."""
         if settings.strength == 0:
             return None
-        if settings.method != "auto":
+        if not self._has_lens:
             return filtered(self._tiles, self._stored, settings, self.encoding)
         result, stages = self.measured.staged(settings.steering)
         return result if stages else None
@@ -110,7 +118,7 @@ class LiveFrame:
         self, result: Frame, strength: float, strokes: tuple[Stroke, ...], area: Area
     ) -> np.ndarray:
         """The last steps of `correct_image`."""
-        if self.settings.method == "auto":
+        if self._has_lens:
             output = self.measured.pixels_of(result, area)
         else:  # A filter's stage has applied the strength.
             output, strength = array_in(result, self._stored, area), 1.0

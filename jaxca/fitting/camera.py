@@ -15,6 +15,10 @@ from jaxca.optics.keys import as_key
 from jaxca.optics.lens import MAX_BLUR_RADIUS, Lens, as_arrays, check_lens
 from jaxca.optics.profile import Profile, half_diagonal
 from jaxca.optics.sensor import Planes
+from jaxca.restore.deconvolution.overlapping_tiles import Tiling
+from jaxca.restore.deconvolution.problem import check_grid_fits
+from jaxca.restore.fourier import filtered, transfer
+from jaxca.restore.psf.grids import as_grid, check_psf
 from jaxca.runtime import loops
 from jaxca.runtime.kernels import is_traced
 
@@ -30,6 +34,7 @@ def simulate(
     key: Any,
     *,
     depth: Float[Array | np.ndarray, "h w"] | None = None,
+    psf: Array | np.ndarray | None = None,
 ) -> Float[Array, "h w 3"]:
     """Photograph a scene through a lens. The optics act in linear light.
 
@@ -38,6 +43,8 @@ def simulate(
         lens: The lens and its camera. With `lens.achromatic()` and the same key, the result is the truth.
         key: A JAX key or an integer seed, for the noise and the default depth.
         depth: A (height, width) map from -1 to 1, with 0 in focus. By default it is smooth and random.
+        psf: A measured point spread function, or a grid of them, as `deconvolve` takes it. It blurs the scene
+            before the lens's other faults act, and has a gradient. An achromatic lens takes green's kernels.
 
     Returns:
         The photograph, display-encoded, of the same shape, and clipped to [0, 1].
@@ -53,7 +60,28 @@ def simulate(
         raise ValueError(f"depth has shape {np.shape(depth)}; give one per pixel, {image.shape[:2]}.")
     # Zeros stand in for a missing map, so that one compilation serves both cases.
     given = jnp.zeros(image.shape[:2], jnp.float32) if depth is None else jnp.asarray(depth, jnp.float32)
-    return _simulate(image, arrays, as_key(key), given, depth is not None)
+    spread = None if psf is None else through_psf(image, arrays, psf)
+    return _simulate(image, arrays, as_key(key), given, depth is not None, spread)
+
+
+def through_psf(image: Any, lens: Lens, psf: Any) -> Planes:
+    """The scene's light, blurred by the operator that `deconvolve` inverts."""
+    check_psf(psf, 3)
+    check_grid_fits(psf.shape, image.shape)
+    return _through_psf(image, lens, psf)
+
+
+@jax.jit
+def _through_psf(image: Array, lens: Lens, psf: Array) -> Planes:
+    light, grid = _scene_light(image, lens)[0].transpose(1, 2, 0), as_grid(psf, 3)
+    grid = grid[..., 1:2] + lens.psf_color * (grid - grid[..., 1:2])
+    tiling = Tiling.of(light.shape, grid.shape)
+
+    def blurred(tile: Array) -> Array:
+        planes, kernel, *_ = tiling.observe(light, grid, jnp.full(3, jnp.inf), tile)
+        return tiling.feather(filtered(planes, transfer(kernel, planes.shape)), tile)
+
+    return tiling.assemble(blurred, 3).transpose(2, 0, 1)
 
 
 def lateral_profile(lens: Lens, shape: tuple[int, int]) -> Profile:
@@ -74,31 +102,43 @@ def reach(lens: Lens, frame: tuple[int, int]) -> int:
 
 
 @jax.jit
-def simulate_window(window: Array, lens: Lens, key: Array, corner: Array, frame: Array) -> Array:
+def simulate_window(
+    window: Array, lens: Lens, key: Array, corner: Array, frame: Array, spread: Planes | None
+) -> Array:
     """`simulate` for the part of a frame that starts at the even row and column `corner`.
 
-    Beyond `reach` of a cut, only the noise differs from the whole frame's.
+    `spread` is that part of `through_psf`. Beyond `reach` of a cut, only the noise differs from the whole.
     """
     waves = jax.random.normal(key, (9,), jnp.float32)  # The first of the whole frame's draws.
     noise_key = jax.random.fold_in(jax.random.fold_in(key, corner[0]), corner[1])
     noise = jax.lax.optimization_barrier(jax.random.normal(noise_key, (window.size,), jnp.float32))
     corner, frame = corner.astype(jnp.float32), frame.astype(jnp.float32)
-    return _record(window, lens, _smooth_depth(waves, window.shape, corner, frame), noise, corner, frame)
+    depth = _smooth_depth(waves, window.shape, corner, frame)
+    return _record(window, lens, depth, noise, corner, frame, spread)
 
 
 @jax.jit
-def _simulate(image: Array, lens: Lens, key: Array, depth: Array, has_depth: Array) -> Array:
+def _simulate(
+    image: Array, lens: Lens, key: Array, depth: Array, has_depth: Array, spread: Planes | None
+) -> Array:
     # One draw for noise and depth: each call of the generator costs compilation time.
     draws = jax.lax.optimization_barrier(jax.random.normal(key, (9 + image.size,), jnp.float32))
     depth = jnp.where(has_depth, depth, _smooth_depth(draws[:9], image.shape, (0, 0), image.shape[:2]))
-    return _record(image, lens, depth, draws[9:], (0, 0), image.shape[:2])
+    return _record(image, lens, depth, draws[9:], (0, 0), image.shape[:2], spread)
 
 
-def _record(image: Array, lens: Lens, depth: Array, noise: Array, corner: Any, frame: Any) -> Array:
+def _scene_light(image: Array, lens: Lens) -> tuple[Planes, Array]:
+    """Linear light with its highlights above white, and from 0 to 1 where those are."""
     light = to_linear(image.astype(jnp.float32).transpose(2, 0, 1))
     blown = jnp.clip((luma_of_planes(*light) - _NEARLY_BLOWN) / (1 - _NEARLY_BLOWN), 0, 1)[None]
-    light = light * (1 + (lens.headroom - 1) * blown**2)
-    light = _defocus(light, lens, depth) + _halo(light * blown, lens)
+    return light * (1 + (lens.headroom - 1) * blown**2), blown
+
+
+def _record(
+    image: Array, lens: Lens, depth: Array, noise: Array, corner: Any, frame: Any, spread: Planes | None
+) -> Array:
+    light, blown = _scene_light(image, lens)
+    light = _defocus(light if spread is None else spread, lens, depth) + _halo(light * blown, lens)
     light = _magnify(light, lateral_profile(lens, frame), corner, frame)
 
     light = jnp.clip(sensor.add_noise(light, lens.noise, noise.reshape(light.shape)), 0, 1)
