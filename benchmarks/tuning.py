@@ -1,6 +1,6 @@
-"""Race `jaxca.tune` against SciPy's differential evolution, on three lenses and three seeds.
+"""Race `jaxca.tune` against SciPy's differential evolution, on 20 pairs and on 6, of three lenses.
 
-    python benchmarks/tuning.py [--pairs 20] [--seeds 3] [LENS ...]
+    python benchmarks/tuning.py [--pairs 20,6] [--seeds 3] [LENS ...]
 
 Both fit the same crops with the same loss, at the radii of the `tuned` preset. Evolution has SciPy's default
 strategy and population, and runs until its members agree to 0.01 dB. Gains are over that preset, on unseen
@@ -9,6 +9,7 @@ scenes. Times are CPU seconds, and both methods compile during the first run onl
 
 import argparse
 import time
+from itertools import product
 
 import numpy as np
 from measuring import hardware
@@ -64,22 +65,25 @@ def by_evolution(crops: Crops, seed: int) -> jaxca.Params:
 def main() -> None:
     parser = argparse.ArgumentParser(description=__doc__, formatter_class=argparse.RawTextHelpFormatter)
     parser.add_argument("lenses", nargs="*", default=list(LENSES))
-    parser.add_argument("--pairs", type=int, default=20)
+    parser.add_argument("--pairs", default="20,6", help="how many to fit on, for each run")
     parser.add_argument("--seeds", type=int, default=3)
     options = parser.parse_args()
     print(hardware())
     for name in options.lenses:
-        unseen = hard_score(fringe_loss, crops_of(pairs_of(LENSES[name], 1000, 128)))
-        for seed in range(options.seeds):
-            pairs, times = pairs_of(LENSES[name], seed, options.pairs), [time.process_time()]
+        crops = crops_of(pairs_of(LENSES[name], 1000, 128))
+        unseen, is_fringed = hard_score(fringe_loss, crops), ~crops.are_clean()
+        for count, seed in product(map(int, options.pairs.split(",")), range(options.seeds)):
+            pairs, times = pairs_of(LENSES[name], seed, count), [time.process_time()]
             tuned = jaxca.tune(*pairs, params=TUNED, freeze=["radii"]).params
             times.append(time.process_time())
             evolved = by_evolution(crops_of(pairs), seed)
             ours, theirs = np.diff([*times, time.process_time()])
-            start, *ends = (unseen(params, TUNED.radii).mean() for params in (TUNED.params, tuned, evolved))
+            start, *ends = (unseen(params, TUNED.radii) for params in (TUNED.params, tuned, evolved))
+            gain, their_gain = (start - end for end in ends)
             print(
-                f"{name:8} seed {seed}: tune gains {start - ends[0]:.2f} dB in {ours:.0f} s, "
-                f"evolution {start - ends[1]:.2f} dB in {theirs:.0f} s; {ours / theirs:.2f} of its time",
+                f"{name:8} {count:2} pairs, seed {seed}: tune gains {gain.mean():.2f} dB "
+                f"({gain[is_fringed].mean():.2f} on fringed input) in {ours:.0f} s, "
+                f"evolution {their_gain.mean():.2f} dB in {theirs:.0f} s; {ours / theirs:.2f} of its time",
                 flush=True,
             )
 

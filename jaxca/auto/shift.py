@@ -31,5 +31,5 @@ def _shift(image: Stack, grid: Stack, _: None, margin: int, encoding: str) -> St
     is_linear = encoding == "linear"
     light = materialize(image[::2] if is_linear else to_linear(image[::2]))
     # Holding back the ringing would add light, most of all to noise.
-    light, _, _ = warp.moved(light, grid, margin, may_ring=True)
+    light = warp.moved(light, grid, margin, may_ring=True)[0]
     return light if is_linear else to_srgb(light)

@@ -10,7 +10,7 @@ from jaxca.filters.params import Params, Radii
 from jaxca.filters.preset import Preset
 from jaxca.fitting.crops import Crops
 from jaxca.fitting.objective import Loss, hard_score
-from jaxca.fitting.selection import is_convincing
+from jaxca.fitting.selection import is_beyond_doubt, is_convincing
 from jaxca.fitting.tuning import Record, Tuning
 from jaxca.runtime.threads import in_parallel
 
@@ -19,9 +19,16 @@ class Contest:
     """Scores candidates with the hard filter, and keeps their history and the one to beat."""
 
     def __init__(
-        self, loss: Loss, training: Crops, held_out: Crops, progress: Callable[[Tuning], object] | None
+        self,
+        loss: Loss,
+        training: Crops,
+        held_out: Crops,
+        progress: Callable[[Tuning], object] | None,
+        *,
+        is_gentle: bool = False,
     ) -> None:
-        self.result = Tuning(())
+        """`is_gentle` tells that the user would leave more fringes to keep more real color."""
+        self.result, self._is_gentle = Tuning(()), is_gentle
         self._training, self._held_out = hard_score(loss, training), hard_score(loss, held_out)
         self._sources, self._progress = np.concatenate([training.source, held_out.source]), progress
         self._to_beat = np.empty(0)  # The best unfitted candidate's loss on each crop.
@@ -32,10 +39,17 @@ class Contest:
         return float(self._training(params, radii).mean())
 
     def open(self, presets: list[Preset]) -> Record:
-        """Return the best of these. None was fitted to the pairs, so all crops can judge them."""
+        """Return the best of these. None was fitted to the pairs, so all crops can judge them.
+
+        A few pairs can favor any preset by chance, so only the one for general use wins by a slight lead.
+        """
+        general = Preset.load("tuned").params
         for preset, (training, held_out) in zip(presets, self._score_all(presets), strict=True):
             losses = np.concatenate([training, held_out])
-            if leads := losses.mean() < self._lowest:
+            errors = 0.0 if preset.params == general else 2.0
+            if leads := not self._to_beat.size or is_convincing(
+                self._to_beat - losses, self._sources, errors
+            ):
                 self._lowest, self._to_beat = losses.mean(), losses
             self._add(Record(0, jax.tree.map(float, preset.params), preset.radii, np.nan), held_out, leads)
         return self.result.best
@@ -59,7 +73,10 @@ class Contest:
         has_gained = is_convincing(gains, self._sources) and not is_convincing(
             -gains[apart], self._sources[apart]
         )
-        if leads := has_gained and losses.mean() < self._lowest:
+        # Giving up on the fringes always gains on the clean crops, and a few pairs cannot tell if that pays.
+        trades_fringes = gains[apart][~self._is_clean].sum() < 0
+        may_trade = self._is_gentle or is_beyond_doubt(gains[apart], self._sources[apart])
+        if leads := has_gained and (may_trade or not trades_fringes) and losses.mean() < self._lowest:
             self._lowest = losses.mean()
         self._add(record, held_out, leads)
 

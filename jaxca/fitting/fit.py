@@ -130,7 +130,7 @@ def fit(
     widest = max(start.radii) if "radii" in frozen else min(max(16, 2 * max(start.radii)), MAX_RADIUS)
     training, held_out = cut_crops(observed, truth, widest + 1, options.clean_share, rng, sources)
 
-    contest = Contest(loss, training, held_out, progress)
+    contest = Contest(loss, training, held_out, progress, is_gentle=options.clean_share > CLEAN_SHARE)
     origin = contest.open([start, *rivals(start, options.presets, frozen)])
     coordinates = Coordinates(origin.params, frozen)
 

@@ -4,6 +4,7 @@ from collections.abc import Callable, Collection, Sequence
 from dataclasses import replace
 
 import numpy as np
+from scipy.special import stdtrit
 
 from jaxca.filters.params import MAX_RADIUS, Radii
 from jaxca.filters.preset import Preset
@@ -34,6 +35,12 @@ def is_convincing(gains: np.ndarray, sources: np.ndarray, errors: float = 1.0) -
     means = np.array([gains[sources == photograph].mean() for photograph in np.unique(sources)])
     spread = max(means.std(ddof=1) if len(means) > 1 else 0.0, gains.std() / 2)
     return bool(means.mean() > errors * spread / np.sqrt(len(means)))
+
+
+def is_beyond_doubt(gains: np.ndarray, sources: np.ndarray) -> bool:
+    """`is_convincing` at the 95% level of Student's t, which two or three photographs hardly reach."""
+    count = len(np.unique(sources))
+    return count > 1 and is_convincing(gains, sources, float(stdtrit(count - 1, 0.975)))
 
 
 def search_radii(

@@ -56,7 +56,7 @@ def shift_grid(profile: Profile, shape: Shape, scale: int) -> Any:
 
 def margin_for(profile: Profile, shape: Shape, scale: int) -> int:
     """The margin that `moved` needs in a frame shrunk by `scale`. Few margins mean few compilations."""
-    shift = profile.largest_shifts(shape).max() / scale
+    shift: Any = profile.largest_shifts(shape).max() / scale
     if is_traced(shift):  # The margin must be known while tracing, so it allows for any real lens.
         shift = max(_LEAST_TRACED_SHIFT, _TRACED_SHIFT * half_diagonal(shape) / scale)
     return USUAL_MARGIN * 3 ** max(0, math.ceil(math.log((shift + REACH) / USUAL_MARGIN, 3)))

@@ -173,6 +173,33 @@ def test_a_fit_must_beat_the_best_preset_on_most_photographs(pairs, monkeypatch,
     assert result.params == (Params(tau=0.3) if is_chosen else jaxca.Preset.load("wide").params)
 
 
+@pytest.mark.parametrize(("count", "share", "is_chosen"), [(6, 0.2, False), (6, 0.5, True), (64, 0.2, True)])
+def test_a_fit_gives_up_fringes_only_on_many_pairs_or_when_asked(monkeypatch, count, share, is_chosen):
+    def scorer(loss, crops):
+        change = np.where(crops.are_clean(), -5, 0.1)
+        return lambda params, radii: change * (params == Params(tau=0.3))
+
+    monkeypatch.setattr(contest, "hard_score", scorer)
+    monkeypatch.setattr(fit, "descend", lambda _, free, *__, **___: [Checkpoint(1, free, 0.01, 0.0)])
+    monkeypatch.setattr(fit.Coordinates, "plain_params", lambda *_: Params(tau=0.3))
+    observed = [fringed((96, 96), seed) for seed in range(count)]
+    result = jaxca.tune(observed, [image[..., [1, 1, 1]] for image in observed], clean_share=share, **QUICK)
+    assert (result.params == Params(tau=0.3)) == is_chosen
+
+
+def test_one_photograph_does_not_choose_a_special_preset(pairs, monkeypatch):
+    shipped = {jaxca.Preset.load(name).params: name for name in ("paper", "tuned", "wide")}
+
+    def scorer(loss, crops):
+        losses = {"paper": 3, "tuned": 2, "wide": np.where(crops.source == 0, -9, 2.5)}
+        return lambda params, radii: np.zeros(len(crops.source)) + losses[shipped[params]]
+
+    monkeypatch.setattr(contest, "hard_score", scorer)
+    monkeypatch.setattr(fit, "descend", lambda *_, **__: ())
+    result = jaxca.tune(*(images[:6] for images in pairs), freeze=["radii"], optimizer=optax.sgd(0.1))
+    assert shipped[result.params] == "tuned"
+
+
 def test_a_loss_that_is_not_finite_is_reported(pairs, monkeypatch):
     monkeypatch.setattr(contest, "hard_score", lambda loss, crops: lambda params, radii: np.full(1, np.nan))
     with pytest.raises(ValueError, match="not finite by step 0"):
