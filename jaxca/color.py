@@ -10,17 +10,22 @@ _NEARLY_BLOWN, _BLOWN = 0.55, 0.95
 
 
 def to_linear(encoded: Any, xp: Any = jnp) -> Any:
-    """Decode sRGB, in JAX or in the NumPy given as `xp`. Negative values continue the straight toe."""
-    curved = encoded > 0.04045
+    """Decode sRGB, in JAX or in the NumPy given as `xp`.
+
+    The curve is mirrored for negative values, which are colors outside the gamut. Continuing its straight toe
+    would make them up to 13 times too large beside the others.
+    """
+    curved = abs(encoded) > 0.04045
     # Guarding the operand too keeps NaN out of the gradient.
-    base = (xp.where(curved, encoded, 1.0) + 0.055) / 1.055
-    return xp.where(curved, _power(base, 2.4, xp), encoded / 12.92)
+    light = _power((xp.where(curved, abs(encoded), 1.0) + 0.055) / 1.055, 2.4, xp)
+    return xp.where(curved, xp.where(encoded < 0, -light, light), encoded / 12.92)
 
 
 def to_srgb(light: Any, xp: Any = jnp) -> Any:
     """Encode linear light, as the inverse of `to_linear`."""
-    curved = light > 0.0031308
-    return xp.where(curved, 1.055 * _power(xp.where(curved, light, 1.0), 1 / 2.4, xp) - 0.055, light * 12.92)
+    curved = abs(light) > 0.0031308
+    encoded = 1.055 * _power(xp.where(curved, abs(light), 1.0), 1 / 2.4, xp) - 0.055
+    return xp.where(curved, xp.where(light < 0, -encoded, encoded), light * 12.92)
 
 
 def displayed(plane: Array, encoding: str) -> Array:

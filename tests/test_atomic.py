@@ -37,6 +37,7 @@ def test_only_our_own_partials_are_removed(tmp_path):
     assert list(tmp_path.iterdir()) == [theirs]
 
 
+@pytest.mark.skipif(os.name == "nt", reason="Windows has no named pipes among files")
 def test_a_pipe_is_not_replaced(tmp_path):
     os.mkfifo(tmp_path / "pipe")
     with pytest.raises(FileError, match="folder or a device"):

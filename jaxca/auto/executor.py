@@ -15,7 +15,7 @@ from jaxca.auto.plan import Step
 from jaxca.auto.rescale import CARRY_UP, HALVE
 from jaxca.auto.sensitivity import SENSITIVITIES, sensitivity_plane
 from jaxca.auto.user_filter import FilterSettings
-from jaxca.filters.protection import PROTECT
+from jaxca.filters.protection import protect_stage
 from jaxca.filters.stages import false_color_stage
 from jaxca.optics import warp
 from jaxca.optics.profile import Profile, Shape, half_diagonal, may_act
@@ -84,7 +84,7 @@ def execute(
             image = changed(step, image)
         if image is not given:
             if job.protected_hues and step.name != "lateral":
-                image = job.run(PROTECT, np.array(job.protected_hues), image, given)
+                image = job.run(protect_stage(), np.array(job.protected_hues), image, given)
             names.append(step.name)
     return at_level(image, 0), names
 

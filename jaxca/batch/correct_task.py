@@ -25,6 +25,7 @@ from jaxca.host.working_space import working_pixels
 from jaxca.io.formats import DNG
 from jaxca.io.photo import Photo
 from jaxca.io.provenance import Gear, gear_of
+from jaxca.io.raw.dng_tags import is_ours
 
 _DARK_MASK = 0.4  # Painted in a color, in black on nothing, or with 1 for white.
 
@@ -77,11 +78,14 @@ class CorrectTask(Task):
         return self._corrected(photo, settings, notices)
 
     def process_raw(self, path: Path, max_megapixels: float) -> Outcome:
-        from jaxca.host.raw.development import correct_raw  # Other files need not wait for SciPy.
+        from jaxca.host.raw.development import TWICE, correct_raw  # Other files need not wait for SciPy.
 
         if self.mask is not None:  # Joint demosaicking has no uncorrected picture to blend with.
             outcome = super().process_raw(path, max_megapixels)
-            return outcome._replace(notices=("developed by LibRaw, as a mask requires", *outcome.notices))
+            return outcome._replace(
+                notices=("developed by LibRaw, as a mask requires", *outcome.notices),
+                warnings=(*outcome.warnings, *[TWICE] * bool(self.settings.strength and is_ours(path))),
+            )
         settings, pooling = self._pooled(lambda: read_for_measuring(path, max_megapixels, None))
         photo, summary, figures, notices, warnings = correct_raw(
             path, max_megapixels, self.demosaic, settings, as_dng=self.as_dng

@@ -24,7 +24,12 @@ class Job(NamedTuple):
 
 
 def plan(
-    inputs: Sequence[str], output: str | None, format: str | None = None, settings: Sequence[Path] = ()
+    inputs: Sequence[str],
+    output: str | None,
+    format: str | None = None,
+    settings: Sequence[Path] = (),
+    *,
+    overwrite: bool = False,
 ) -> list[Job]:
     """One job for each picture in `inputs`. Without an `output`, files are replaced in place.
 
@@ -45,7 +50,7 @@ def plan(
             {os.path.realpath(job.source): job for job in jobs if job.source not in developed}.values()
         )
     elif is_folder:
-        jobs = _into_folder(photographs, Path(output), format)
+        jobs = _into_folder(photographs, Path(output), format, overwrite)
     else:
         jobs = [_into_file(photographs, Path(output), format)]
     _check_targets(jobs, protected, in_place=output is None)
@@ -118,7 +123,7 @@ def _into_file(found: list[Found], target: Path, format: str | None) -> Job:
     return Job(image.path, target, None if named == image.format else named)
 
 
-def _into_folder(found: list[Found], folder: Path, format: str | None) -> list[Job]:
+def _into_folder(found: list[Found], folder: Path, format: str | None, overwrite: bool) -> list[Job]:
     _check_folder(folder)
     jobs = {image: _below(folder, image, format) for image in found}
     # Where outputs lie beside their sources, an earlier run's are found too. Its mark tells them apart.
@@ -128,10 +133,16 @@ def _into_folder(found: list[Found], folder: Path, format: str | None) -> list[J
         for target in (job.target, _with_whole_name(job))
         if _identity(job.target) != _identity(job.source)
     }
+
+    def is_output(image: Found) -> bool:
+        if image.format in formats.BARE_FORMATS:  # It has no mark, so it passes only while it is safe.
+            return not overwrite
+        return _is_marked(image)
+
     jobs = {
         image: job
         for image, job in jobs.items()
-        if not (_identity(job.source) in outputs and _is_marked(image))
+        if not (_identity(job.source) in outputs and is_output(image))
     }
     claims = Counter(_identity(job.target) for job in jobs.values())
     return [

@@ -189,7 +189,7 @@ def run_batch(
             raise ValueError("The cluster's address is empty. Give tcp://HOST:PORT, or local.")
         if not max_megapixels > 0:
             raise ValueError(f"--max-megapixels must be above 0, not {max_megapixels:g}.")
-        every_job = plan(inputs, output, format, settings)
+        every_job = plan(inputs, output, format, settings, overwrite=overwrite)
         jobs = selected(every_job, only or ())
         if name != "correct" and formats.DNG in (format, *(job.format for job in jobs)):
             raise ValueError("only `jaxca correct` writes a DNG. Write a TIFF instead.")

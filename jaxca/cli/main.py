@@ -104,7 +104,8 @@ def _run(program: typer.Typer, name: str, arguments: list[str] | None) -> None:
         os.environ.setdefault("OPENBLAS_NUM_THREADS", "1")
     sys.unraisablehook = _repeat_lost_interrupt
     try:
-        program(arguments, prog_name=name)
+        # On Windows, Typer would expand even a quoted pattern, and so lose the folders below it.
+        program(arguments, prog_name=name, windows_expand_args=False)
     except (ValueError, TypeError, OSError, MemoryError) as error:
         print_error(error)
         sys.exit(FAILED)

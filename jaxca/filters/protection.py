@@ -1,6 +1,7 @@
 """Finds the areas whose hue the user has named, and keeps their color."""
 
 import colorsys
+import functools
 import re
 from collections.abc import Iterable
 from typing import Any
@@ -9,6 +10,7 @@ import jax.numpy as jnp
 import numpy as np
 from jaxtyping import Array, Float
 
+from jaxca.color import displayed
 from jaxca.planes import BINOMIAL, Stack, inset, materialize, ramp, smoothed
 from jaxca.runtime.stage import Reads, Stage
 
@@ -62,9 +64,12 @@ def near_hues(image: Stack, hues: Float[Array, " n"]) -> Stack:
     return (2 * smoothed(materialize(weight[None]), BINOMIAL)).clip(max=1)
 
 
-def _protect(after: Stack, before: Stack, hues: Float[Array, " n"]) -> Stack:
-    weight = near_hues(before, hues)
+def _protect(after: Stack, before: Stack, hues: Float[Array, " n"], encoding: str) -> Stack:
+    weight = near_hues(displayed(before, encoding), hues)
     return weight * inset(before, HUE_MARGIN) + (1 - weight) * after
 
 
-PROTECT = Stage(_protect, (Reads(0), Reads(HUE_MARGIN)), tile=(128, 768))
+@functools.cache
+def protect_stage(encoding: str = "srgb") -> Stage:
+    """A hue is named by its display-encoded values, whatever the frames' `encoding` is."""
+    return Stage(_protect, (Reads(0), Reads(HUE_MARGIN)), options=(encoding,), tile=(128, 768))

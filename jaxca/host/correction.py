@@ -14,7 +14,7 @@ from jaxca.auto.whole_frame import LENS_METHODS
 from jaxca.checks import check_encoding, with_extremes_kept
 from jaxca.filters.params import PAPER_RADII, Params, Radii, check_radii
 from jaxca.filters.preset import Preset, as_preset
-from jaxca.filters.protection import PROTECT, hues_of
+from jaxca.filters.protection import hues_of, protect_stage
 from jaxca.filters.stages import chung_stage, false_color_stage
 from jaxca.host.arrays import as_images, refuse_tracers, tamed, warn_of_range
 from jaxca.host.findings import describe_correction, describe_shift, doubts, lens_figures
@@ -306,5 +306,5 @@ def filtered(run: Runner, frame: Pixels, settings: Settings, encoding: str) -> F
         stage = false_color_stage(settings.radii or PAPER_RADII, encoding)
         result = run(stage, (settings.params or Params(), settings.strength), frame)
     if settings.protected_hues:
-        result = run(PROTECT, np.array(settings.protected_hues), result, frame)
+        result = run(protect_stage(encoding), np.array(settings.protected_hues), result, frame)
     return result

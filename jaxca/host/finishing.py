@@ -14,8 +14,12 @@ def finished(development: Development) -> np.ndarray:
 
 
 def exposed(pixels: np.ndarray, stops: float) -> np.ndarray:
-    """16-bit sRGB, made brighter by so many stops."""
+    """16-bit sRGB, made brighter by so many stops.
+
+    As in the DNG SDK, a loss fades out over the two highest stops, so that a blown highlight stays white.
+    """
     if not stops:
         return pixels
-    light = to_linear(np.arange(65536) / 65535, np) * 2**stops
+    light, gain = to_linear(np.arange(65536) / 65535, np), 2**stops
+    light = gain * light + max(1 - gain, 0) * ((light - 0.25).clip(0) / 0.75) ** 2
     return (to_srgb(light.clip(0, 1), np) * 65535 + 0.5).astype(np.uint16)[pixels]

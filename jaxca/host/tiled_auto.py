@@ -65,8 +65,7 @@ class MeasuredFrame:
             self.profile, self.beliefs = measure_lens(sample, shape, evidence_scale(sensitivity))
         else:
             self.profile, self.beliefs = _facing(check_profile(profile, shape), self._pyramid), {}
-        # A gray picture never had color to shift, whatever a profile says. One row of color ends this.
-        self._is_gray = all((row[:, 0:3:2] == row[:, 1:2]).all() for row in filled)
+        self._is_gray = _is_gray(filled)  # It never had color to shift, whatever a profile says.
         # Whoever gives the lens for data of more than 8 bits may mean to undo less than can be seen.
         self.needs_visible_change = bool(self.beliefs) or image.dtype == np.uint8
         if only_shifts:
@@ -105,6 +104,13 @@ def run_auto(frame: MeasuredFrame, steering: Steering) -> Outcome:
         if not frame.needs_visible_change or is_visible(image, pixels, encoding, white_of(image, encoding)):
             return Outcome(pixels, frame.profile, frame.beliefs, stages)
     return Outcome(image, frame.profile, frame.beliefs, [])
+
+
+def _is_gray(image: np.ndarray) -> bool:
+    """But for rounding, as a codec or a color matrix leaves it. One row of color ends the search."""
+    level = float(image[::8, ::8, 1].max()) / 255
+    level = np.ceil(level) if image.dtype.kind == "u" else level
+    return all(abs(row[:, 0:3:2] - row[:, 1:2].astype(float)).max() <= level for row in image)
 
 
 def _facing(profile: Profile, pyramid: Pyramid) -> Profile:

@@ -25,7 +25,8 @@ from jaxca.runtime.threads import in_parallel, thread_count
 
 _RUN = 1 << 15  # Pixels that are converted in one call.
 _MAX_FLOAT32_PIXELS = 32_000_000  # A larger copy takes half floats, which round the change by 0.1 level.
-_BLOWN_QUANTILE = 0.999  # An HDR picture's white is put here, where the sensor will have clipped.
+# An HDR picture's white is the highlight that five of its 8 × 8 zones reach. One lamp lies in at most four.
+_ZONES, _WHITE_ZONES = 8, 5
 
 Run = Float[Array, "3 n"]
 
@@ -92,13 +93,19 @@ def with_change(
 def _conversion(space: ColorSpace, pixels: np.ndarray, unmixed: bool) -> _Conversion:
     matrix, curves = np.eye(3) if unmixed else space.to_srgb, space.curves
     if space.is_hdr:
-        step = 1 + max(pixels.shape) // 512
-        light = space.light(np.moveaxis(pixels[::step, ::step, :3], -1, 0) / white_level(pixels.dtype))
-        matrix = matrix / max(np.quantile(light[1], _BLOWN_QUANTILE), 1)
+        matrix = matrix / _white_of(space, pixels)
     matrices = np.float32(matrix), np.float32(np.linalg.inv(matrix))
     if curves is None:
         return _Conversion(None, None, *matrices)
     return _Conversion(np.float32(curves), space.stored_values(curves[:, -1:] * LEVELS[None] ** 4), *matrices)
+
+
+def _white_of(space: ColorSpace, pixels: np.ndarray) -> float:
+    """The light at which the sensor will have clipped, and at least paper white."""
+    rows, cols = (np.linspace(0, side - 1, 32 * _ZONES).round().astype(int) for side in pixels.shape[:2])
+    green = space.light(np.moveaxis(pixels[rows[:, None], cols, :3], -1, 0) / white_level(pixels.dtype))[1]
+    highlights = np.quantile(green.reshape(_ZONES, 32, _ZONES, 32), 0.99, axis=(1, 3))
+    return max(float(np.sort(highlights, axis=None)[-_WHITE_ZONES]), 1.0)
 
 
 def _planes(run: np.ndarray) -> np.ndarray:
@@ -115,16 +122,14 @@ def _planes(run: np.ndarray) -> np.ndarray:
 def _to_working(values: Run, conversion: _Conversion) -> Run:
     if conversion.decoding is None:
         return _mixed(conversion.to_srgb, values)
-    light = _mixed(conversion.to_srgb, _looked_up(conversion.decoding, values))
-    # The curve is mirrored, since its straight toe would inflate negative values.
-    return jnp.sign(light) * to_srgb(jnp.abs(light))
+    return to_srgb(_mixed(conversion.to_srgb, _looked_up(conversion.decoding, values)))
 
 
 @partial(Kernel, cpu_options=ONE_THREAD)
 def _stored_change(values: Run, before: Run, after: Run, conversion: _Conversion) -> Run:
     if conversion.decoding is None:
         return _mixed(conversion.from_srgb, after - before)
-    old, new = (jnp.sign(planes) * to_linear(jnp.abs(planes)) for planes in (before, after))
+    old, new = to_linear(before), to_linear(after)
     change = _mixed(conversion.from_srgb, jnp.where(before == after, 0.0, new - old))
     light = _looked_up(conversion.decoding, values)
     roots = (

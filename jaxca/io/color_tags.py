@@ -1,8 +1,13 @@
-"""A color space that is declared without an ICC profile: by code points, chromaticities, gamma or EXIF."""
+"""A color space that is declared without an ICC profile, and which of a file's descriptions counts.
+
+From the first to the last: HDR codes, a PNG's codes, the profile, the container's codes, PNG's sRGB chunk,
+chromaticities and gamma, the codes in a codec's stream, and EXIF. That keeps the order of PNG's third
+edition, of HEIF and of DCF. `declared` chooses among the tags, and `ruling` between those and the profile.
+"""
 
 import contextlib
-from collections.abc import Sequence
-from typing import NamedTuple
+from collections.abc import Mapping, Sequence
+from typing import Any, NamedTuple
 
 import numpy as np
 
@@ -37,6 +42,9 @@ _CURVES = {
     **dict.fromkeys(_VIDEO_CURVES, _curve_with_toe(1 / 0.45, 0.099, 0.081, 4.5)),
     **{2: (), 4: (2.2,), 5: (2.8,), 8: LINEAR, 13: SRGB_CURVE},
 }
+PQ, HLG = 16, 18
+UNSPECIFIED = (2, 2)
+_FIRST_WIDE_PRIMARIES = 9
 _TRANSFER_FUNCTION, _WHITE_POINT, _CHROMATICITIES, _EXIF = 301, 318, 319, 34665
 _COLOR_SPACE, _INTEROPERABILITY, _GAMMA = 40961, 40965, 42240
 
@@ -51,6 +59,10 @@ class ColorTags(NamedTuple):
     in_exif: bool = False
 
     @property
+    def is_hdr(self) -> bool:
+        return bool(self.codes and self.codes[1] in (PQ, HLG))
+
+    @property
     def is_linear(self) -> bool:
         if not self.curve or len(self.curve) == 1:
             return bool(self.curve and abs(self.curve[0] - 1) < 0.03)
@@ -60,6 +72,42 @@ class ColorTags(NamedTuple):
 _ADOBE_RGB = ColorTags(
     "Adobe RGB (1998) compatible", (*_D65, 0.64, 0.33, 0.21, 0.71, 0.15, 0.06), (563 / 256,), in_exif=True
 )
+
+
+_SRGB = ColorTags("sRGB", SRGB_PRIMARIES, SRGB_CURVE, (1, 13))
+
+
+def declared(
+    metadata: Mapping[str, Any],
+    *,
+    codes: Sequence[int] = UNSPECIFIED,
+    is_srgb: bool = False,
+    numbers: ColorTags | None = None,
+) -> ColorTags | None:
+    """The first of a file's tags. `metadata` has its profile and EXIF."""
+    if tuple(codes) != UNSPECIFIED:
+        # Beside a profile, even sRGB must be said, since it may overrule that.
+        return of_codes(*codes) or (_SRGB if metadata.get("icc") else None)
+    if metadata.get("icc") or is_srgb:
+        return None
+    return numbers or of_exif(metadata.get("exif"))
+
+
+def ruling(tags: ColorTags | None, format: str, profile: bytes | None, *, is_new: bool) -> ColorTags | None:
+    """`tags`, unless the profile counts instead. `is_new` tells that the user has set the profile."""
+    if not (tags and profile) or tags.is_hdr:  # Beside HDR codes, a profile is only a stand-in.
+        return tags
+    is_understood = tags.codes and tags.primaries and tags.curve
+    return tags if format == "png" and is_understood and not is_new else None
+
+
+def of_hevc_stream(primaries: int, transfer: int) -> tuple[int, int]:
+    """A phone's video encoder leaves television's codes in a HEIC's stream, whatever the picture is.
+
+    Android heeds none there. Those of a wide gamut, HDR or linear light are no encoder's default.
+    """
+    is_meant = primaries >= _FIRST_WIDE_PRIMARIES or transfer in (PQ, HLG) or _CURVES.get(transfer) == LINEAR
+    return (primaries, transfer) if is_meant else UNSPECIFIED
 
 
 def of_codes(primaries: int, transfer: int) -> ColorTags | None:

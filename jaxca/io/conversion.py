@@ -10,8 +10,9 @@ from jaxca.dtypes import white_level
 from jaxca.errors import FileError
 from jaxca.io import alpha, formats
 from jaxca.io.color.icc import matrix_profile, srgb_profile
-from jaxca.io.color_tags import LINEAR, SRGB_CURVE, SRGB_PRIMARIES, ColorTags
-from jaxca.io.photo import Photo, has_alpha, is_gray, origin_of
+from jaxca.io.color.spaces import are_alike
+from jaxca.io.color_tags import LINEAR, SRGB_CURVE, SRGB_PRIMARIES, ColorTags, of_exif
+from jaxca.io.photo import Photo, has_alpha, is_gray, origin_of, tags_of
 
 
 def check_pixels(pixels: np.ndarray) -> None:
@@ -68,10 +69,13 @@ def _beyond(pixels: np.ndarray, dtype: np.dtype) -> list[str]:
 def _declare_color(photo: Photo, format: str) -> tuple[Photo, tuple[str, ...]]:
     """`photo` with a profile if `format` would otherwise show other colors, and what even that cannot say."""
     origin, is_linear = origin_of(photo), photo.encoding == "linear"
-    if tags := origin.color:
+    if tags := tags_of(photo):
         lost_exif = tags.in_exif and photo.exif != origin.metadata.get("exif")
         if origin.format == format and not lost_exif:
             return photo, ()
+    elif origin.format not in ("", format) and not (photo.icc or is_linear) and of_exif(photo.exif):
+        # The source's own way of saying sRGB outranked its EXIF, and the new format may have no such way.
+        return photo if is_gray(photo.pixels) else replace(photo, icc=srgb_profile()), ()
     elif photo.icc or is_linear == (photo.pixels.dtype.kind == "f") or (origin.format and is_linear):
         return photo, ()
     elif not is_linear:  # Without a profile, floats would be read as linear.
@@ -81,9 +85,9 @@ def _declare_color(photo: Photo, format: str) -> tuple[Photo, tuple[str, ...]]:
         gray = is_gray(photo.pixels) and format not in formats.RGB_ONLY_FORMATS
         curve = tags.curve or (LINEAR if is_linear else SRGB_CURVE)
         with contextlib.suppress(ValueError):
-            return replace(
-                photo, icc=photo.icc or matrix_profile(tags.name, tags.primaries, curve, gray=gray)
-            ), ()
+            if not (photo.icc and are_alike(bytes(photo.icc), tags)):  # An overruled profile would now count.
+                photo = replace(photo, icc=matrix_profile(tags.name, tags.primaries, curve, gray=gray))
+            return photo, ()
     is_carried = tags.codes and format in formats.CODED_COLOR_FORMATS
     return photo, () if is_carried else ("the wide-gamut or HDR color tags",)
 

@@ -119,7 +119,8 @@ def encode(photo: Photo, format: str, quality: int | None = None) -> Encoded:
     left_out += origin.omitted + (origin.extras if origin.format != format else ())
     if development := development_of(photo):
         left_out += development.omitted
-    unfit = [name for name in METADATA_NAMES if getattr(photo, name) and name not in module.METADATA]
+    unfit = [name for name in METADATA_NAMES if getattr(fitted, name) and name not in module.METADATA]
+    names = METADATA_NAMES | ({} if photo.icc else {"icc": "the color description"})  # It became a profile.
     fitted = replace(fitted, **dict.fromkeys(unfit))  # type: ignore[arg-type]
     if "resolution" in unfit and photo.resolution == resolution_of(fitted.exif):
         unfit.remove("resolution")
@@ -129,7 +130,7 @@ def encode(photo: Photo, format: str, quality: int | None = None) -> Encoded:
         raise
     except Exception as error:  # Each library has errors of its own.
         raise FileError(f"cannot be encoded as {format.upper()} ({error}). Write a TIFF instead.") from error
-    return Encoded(data, (*left_out, *(METADATA_NAMES[name] for name in unfit), *more))
+    return Encoded(data, (*left_out, *(names[name] for name in unfit), *more))
 
 
 def identify(path: PathLike) -> str:

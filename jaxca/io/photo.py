@@ -8,7 +8,7 @@ import numpy as np
 
 from jaxca.io.color import spaces
 from jaxca.io.color.icc import is_linear
-from jaxca.io.color_tags import ColorTags
+from jaxca.io.color_tags import ColorTags, ruling
 from jaxca.io.exif import orientation_of
 
 METADATA_NAMES = {
@@ -36,7 +36,7 @@ class Origin:
     # Older pickles lack the fields from here on, and get the class's defaults.
     divided: bool = False  # Whether `read` divided that out.
     emission: np.ndarray | None = field(default=None, compare=False)  # The light that alpha does not cover.
-    color: ColorTags | None = None  # What it declares by other means than a profile, unless that is sRGB.
+    color: ColorTags | None = None  # From `color_tags.declared`.
     trailer_start: int = 0
     subsampled: bool = False  # Whether it stores color at less than full size.
 
@@ -84,9 +84,8 @@ class Photo:
         if self.exif:  # Pillow hands EXIF over with JPEG's label in front.
             object.__setattr__(self, "exif", self.exif.removeprefix(b"Exif\0\0"))
         if not self.encoding:
-            tags = self._origin and self._origin.color
-            linear = tags.is_linear if tags and tags.curve != () else self.pixels.dtype.kind == "f"
-            linear = is_linear(self.icc) if self.icc else linear
+            linear = is_linear(self.icc) if self.icc else self.pixels.dtype.kind == "f"
+            linear = tags.is_linear if (tags := tags_of(self)) and tags.curve != () else linear
             object.__setattr__(self, "encoding", "linear" if linear else "srgb")
         if self.encoding not in ("srgb", "linear"):
             raise ValueError(f"encoding must be 'srgb' or 'linear', not {self.encoding!r}.")
@@ -144,17 +143,23 @@ def layout_of(photo: Photo, format: str) -> Any:
     return origin.layout if origin.format == format else None
 
 
+def tags_of(photo: Photo) -> ColorTags | None:
+    """The color tags of the photograph's file, if they count. Otherwise its profile does, or else sRGB."""
+    origin = origin_of(photo)
+    return ruling(origin.color, origin.format, photo.icc, is_new=photo.icc != origin.metadata.get("icc"))
+
+
 def space_of(photo: Photo) -> spaces.ColorSpace | None:
     """None if its `encoding` says all: for sRGB, for linear sRGB, and for a profile without a matrix."""
-    tags = origin_of(photo).color
+    tags = tags_of(photo)
     if is_gray(photo.pixels) or not (photo.icc or tags):
         return None
-    return spaces.described_by(photo.icc and bytes(photo.icc), tags, photo.encoding == "linear")
+    return spaces.described_by(tags or bytes(photo.icc or b""), photo.encoding == "linear")
 
 
 def color_codes(photo: Photo) -> tuple[int, int] | None:
-    """The H.273 primaries and transfer curve of the file that `photo` came from, unless they mean sRGB."""
-    tags = origin_of(photo).color
+    """The H.273 primaries and transfer curve of the file that `photo` came from, if they count."""
+    tags = tags_of(photo)
     return tags.codes if tags else None
 
 

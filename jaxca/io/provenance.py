@@ -9,8 +9,8 @@ from jaxca.io.blocks.lens_codes import lens_code
 from jaxca.io.directories import DAMAGE, Dialect, value_of
 from jaxca.io.exif import F_NUMBER, FOCAL_LENGTH, MAKER_NOTE, entries_of_shot, numbers_of_shot
 from jaxca.io.images import PathLike
-from jaxca.io.raw import read_shot
 from jaxca.io.raw.opcodes import ColorShift
+from jaxca.io.raw.shot import read_description
 
 _MAKE, _MODEL, _EQUIVALENT_FOCAL, _LENS_MODEL = 271, 272, 41989, 42036
 
@@ -74,31 +74,17 @@ def crop_factor_of(exif: bytes | None) -> float | None:
 
 
 def read_header(path: PathLike, max_megapixels: float) -> Header:
-    """Without decoding the pixels, except for a raw file's."""
+    """Without decoding the pixels."""
+    size: tuple[int, ...]
     if (format := images.identify(path)) == formats.RAW:
-        shot = read_shot(path, max_megapixels)
-        return Header(
-            gear_of(shot.exif),
-            shot.shape,
-            True,
-            shot.xmp,
-            shot.color_shift,
-            lens_code_of(shot.exif),
-            crop_factor_of(shot.exif),
-        )
-    with (
-        images.naming(path),
-        images.structure_of(path, format, max_megapixels) as data,
-        images.parsed(data, format, max_megapixels) as origin,
-    ):
-        size = images.container(format).declared_size(data)
-        exif = origin.metadata.get("exif")
-        return Header(
-            gear_of(exif),
-            size,
-            False,
-            origin.metadata.get("xmp"),
-            None,
-            lens_code_of(exif),
-            crop_factor_of(exif),
-        )
+        size, exif, packet, shift = read_description(path, max_megapixels)
+    else:
+        with (
+            images.naming(path),
+            images.structure_of(path, format, max_megapixels) as data,
+            images.parsed(data, format, max_megapixels) as origin,
+        ):
+            size, shift = images.container(format).declared_size(data), None
+            exif, packet = origin.metadata.get("exif"), origin.metadata.get("xmp")
+    is_raw = format == formats.RAW
+    return Header(gear_of(exif), size, is_raw, packet, shift, lens_code_of(exif), crop_factor_of(exif))

@@ -29,7 +29,8 @@ def test_folders_are_mirrored_and_other_files_passed_over(here):
     (here / "in/t.jpg").rename("in/movie.THM")
     for name in ("a.jpg.xmp", "._a.jpg", "notes.txt", "empty.jpg"):
         (here / "in" / name).touch()
-    os.mkfifo("in/pipe")
+    if os.name != "nt":
+        os.mkfifo("in/pipe")
     assert targets("in") == ["out/2020 [été]/写真.PNG", "out/a.jpg", "out/bare", "out/empty.jpg"]
 
 

@@ -157,7 +157,7 @@ def test_wrong_usage_is_one_line_before_any_work(capsys, photos, out, options, m
     assert message in problems
 
 
-@pytest.mark.parametrize("how", [signal.SIGINT, signal.SIGKILL])
+@pytest.mark.parametrize("how", [] if os.name == "nt" else [signal.SIGINT, signal.SIGKILL])
 def test_after_an_interruption_the_same_command_finishes_the_rest(capsys, tmp_path, out, how):
     folder = make_photos(tmp_path / "in", *(f"{number}.png" for number in range(30)))
     process = start("invert", folder, "-o", out, "--pause", 0.3)
@@ -195,3 +195,13 @@ def test_a_terminal_gets_a_bar_with_the_time_left_and_plain_names(photos, out):
     assert process.wait() == 0
     assert b" left" in shown
     assert "[bold]é 写真.png: inverted" in shown.decode()
+
+
+def test_on_windows_a_pattern_arrives_unexpanded(tmp_path):
+    make_photos(tmp_path, "2024/may/a.png", "2024/june/a.png")
+    on_windows = (
+        "import os, types, typer.core as c; c.os = types.SimpleNamespace(**vars(os) | {'name': 'nt'})"
+    )
+    process = start("invert", "2024/**/*.png", "-o", "out/", first=on_windows, cwd=tmp_path)
+    process.communicate()
+    assert set(contents(tmp_path / "out")) == {"may/a.png", "june/a.png"}

@@ -13,6 +13,7 @@ from typing import NamedTuple
 from unittest import mock
 
 import numpy as np
+import pytest
 import typer
 from PIL import Image
 
@@ -102,6 +103,8 @@ def environment():
 
 def start(*arguments, first="pass", **options):
     """Start a command in a process of its own, which heeds Ctrl-C even if the test runner does not."""
+    if os.name == "nt":
+        pytest.skip("these commands are steered by POSIX signals and limits")
     code = f"import resource, signal, helpers.commands; {first}; "
     code += "signal.signal(signal.SIGINT, signal.default_int_handler); helpers.commands.main()"
     pipes = {"stdout": subprocess.PIPE, "stderr": subprocess.PIPE, "text": True, "env": environment()}

@@ -117,3 +117,33 @@ def test_a_photograph_of_a_large_jpeg_or_a_raw_file_gets_the_commands_pixels(tmp
         photo = jaxca.read(tmp_path / name)
         assert_array_equal(jaxca.correct(photo).pixels, jaxca.read(tmp_path / "b.tif").pixels)
     assert not jaxca.correct(replace(photo, pixels=photo.pixels * 0)).pixels.any()
+
+
+def test_one_lamp_does_not_set_the_white_of_an_hdr_picture(tmp_path):
+    photo = jaxca.read(written_in("pq", tmp_path / "a.png"))
+    lit = photo.pixels.copy()
+    lit[24:48, 36:60] = 65535
+    plain, with_lamp = (working_pixels(one)[0][60:] for one in (photo, replace(photo, pixels=lit)))
+    assert_allclose(with_lamp, plain, atol=0.02)
+
+
+def test_gray_stays_gray_in_any_space():
+    photo = Photo(SEEN[..., [1, 1, 1]] * np.uint16(257), icc=PROFILE)
+    assert_array_equal(
+        jaxca.correct(photo, profile=jaxca.Profile.from_scales(1.01, 0.99)).pixels, photo.pixels
+    )
+
+
+def test_colors_outside_srgb_look_the_same_from_a_linear_file(rng):
+    light = rng.uniform(0.02, 0.9, (8, 8, 3)).astype("f4")
+    curved, linear = (
+        working_pixels(Photo(*one, icc=PROFILE))[0] for one in ((gamma(light), "srgb"), (light, "linear"))
+    )
+    assert curved.min() < -0.3
+    assert_allclose(to_srgb(linear, np), curved, atol=0.02)
+
+
+def test_a_protected_hue_is_the_same_in_linear_light():
+    image, options = SEEN / np.float32(255), {"method": "filter", "protect": "orange"}
+    linear = jaxca.correct(to_linear(image, np), encoding="linear", **options)
+    assert abs(to_srgb(linear, np) - jaxca.correct(image, **options)).mean() < 2e-4

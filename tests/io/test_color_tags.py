@@ -3,6 +3,7 @@
 import io
 import re
 import struct
+import zlib
 from dataclasses import replace
 
 import imagecodecs
@@ -16,7 +17,8 @@ from PIL import Image, ImageCms
 
 import jaxca
 from jaxca.io.blocks import codec_headers
-from jaxca.io.photo import Photo
+from jaxca.io.color.icc import matrix_profile
+from jaxca.io.photo import Photo, space_of
 
 pytestmark = pytest.mark.filterwarnings("error")
 
@@ -159,3 +161,45 @@ def test_bare_linear_integers_keep_their_values_and_say_so(tmp_path, channels):
     photo = jaxca.read(tmp_path / "a.png")
     assert (photo.encoding, photo.icc[16:20]) == ("linear", b"RGB " if channels == 3 else b"GRAY")
     np.testing.assert_array_equal(photo.pixels, pixels)
+
+
+P3 = matrix_profile("P3", (0.3127, 0.329, 0.68, 0.32, 0.265, 0.69, 0.15, 0.06), (2.2,), gray=False)
+P3_CHUNK = chunk(b"iCCP", b"a\0\0" + zlib.compress(P3))
+
+
+def with_profile(data, tmp_path):
+    (tmp_path / "plain").write_bytes(data)
+    jaxca.write(tmp_path / "with.heic", replace(jaxca.read(tmp_path / "plain"), icc=P3))
+    return (tmp_path / "with.heic").read_bytes()
+
+
+# Files with two descriptions, and the primaries of the one that counts.
+RIVALS = {
+    "video codes": (lambda _: without_box(heic(5, 6)), SRGB),
+    "profile over codes": (lambda tmp: with_profile(heic(9, 1), tmp), DISPLAY_P3),
+    "codes over profile": (lambda _: files.png(chunk(b"cICP", bytes([1, 13, 0, 1])) + P3_CHUNK), SRGB),
+    "open codes": (lambda _: files.png(chunk(b"cICP", bytes([2, 2, 0, 1])) + P3_CHUNK), DISPLAY_P3),
+    "sRGB over EXIF": (lambda _: files.png(chunk(b"sRGB", b"\0") + chunk(b"eXIf", EXIF[6:])), SRGB),
+}
+
+
+@pytest.mark.parametrize("suffix", [".jpg", ".png", ".tif", ".avif", ".heic"])
+@pytest.mark.parametrize("name", RIVALS)
+def test_the_description_that_counts_outlasts_every_conversion(tmp_path, name, suffix):
+    make, primaries = RIVALS[name]
+    (source := tmp_path / "source").write_bytes(make(tmp_path))
+    for path in (source, rewritten(source, suffix=suffix)):
+        space = space_of(jaxca.read(path))
+        assert (space is None) == (primaries is SRGB)
+        if space:
+            np.testing.assert_allclose(space.to_srgb.T @ SRGB, primaries, atol=2e-3)
+
+
+def test_a_curve_whose_pieces_do_not_meet_is_read(tmp_path):
+    curve = np.rint(65536 * np.array([1 / 0.45, 1 / 1.099, 0.099 / 1.099, 1 / 4.5, 0.081])).astype(">i4")
+    table = matrix_profile("709", (0.3127, 0.329, 0.64, 0.33, 0.3, 0.6, 0.15, 0.06), [0.5] * 10, gray=False)
+    profile = re.sub(
+        rb"curv.{28}", lambda _: b"para\0\0\0\0\0\3\0\0" + curve.tobytes(), table, flags=re.DOTALL
+    )
+    light = space_of(Photo(PIXELS, icc=profile)).light(np.full((3, 1), 0.5))
+    np.testing.assert_allclose(light, (0.599 / 1.099) ** (1 / 0.45), rtol=1e-3)

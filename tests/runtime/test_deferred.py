@@ -4,7 +4,7 @@ from helpers.pictures import fringed
 from numpy.testing import assert_array_equal
 
 from jaxca.auto.rescale import CARRY_UP, HALVE
-from jaxca.filters.protection import PROTECT
+from jaxca.filters.protection import protect_stage
 from jaxca.runtime import tiles
 from jaxca.runtime.deferred import DeferredTiles
 
@@ -15,7 +15,7 @@ AREA = np.s_[250:262, 760:775]  # It straddles tiles both ways.
 
 def chain(run, hue):
     half = run(HALVE, None, IMAGE)
-    changed = run(PROTECT, np.array([hue]), OTHER, half)
+    changed = run(protect_stage(), np.array([hue]), OTHER, half)
     return run(CARRY_UP, None, IMAGE, half, changed)
 
 
@@ -35,6 +35,6 @@ def test_an_area_equals_the_whole_and_costs_only_its_own_tiles_once(computed):
         run.forget_unused()
         run.fill(result := chain(run, hue), AREA)
         assert_array_equal(result[:, *AREA], whole[:, *AREA])
-        counts.append([computed.count(stage) for stage in (HALVE, PROTECT, CARRY_UP)])
+        counts.append([computed.count(stage) for stage in (HALVE, protect_stage(), CARRY_UP)])
     assert not np.array_equal(*(whole[:, *AREA] for whole in expected))
     assert [(bool(halved), carried) for halved, _, carried in counts] == [(True, 4), (False, 4), (False, 0)]

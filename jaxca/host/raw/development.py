@@ -35,7 +35,7 @@ _RUN = 1 << 16  # Pixels that go through the color matrix in one call.
 _STRIP = 240  # Rows; a whole number of any filter array's cells.
 _SURE = 0.9  # The fraction of a measured shift from which it outranks the one that a DNG states.
 _REFUTING_LOSS = 0.04  # The loss of `gain` for each patch if red and blue each fit green 2% worse.
-_TWICE = "had been through jaxca correct before, and is now corrected twice. Start from the camera's file."
+TWICE = "had been through jaxca correct before, and is now corrected twice. Start from the camera's file."
 
 
 class CorrectedRaw(NamedTuple):
@@ -92,7 +92,7 @@ def correct_raw(
     else:
         photo = _photo(result.pixels, shot)
     notices = (f"{shot.notice} before the correction",) if shot.notice else ()
-    repeated = (_TWICE,) if _is_corrected(shot) and settings.strength else ()
+    repeated = (TWICE,) if _is_corrected(shot) and settings.strength else ()
     return CorrectedRaw(photo, result.summary, result.figures, notices, repeated)
 
 

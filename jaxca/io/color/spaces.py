@@ -8,13 +8,13 @@ import numpy as np
 
 from jaxca.io import color_tags
 from jaxca.io.color import icc
-from jaxca.io.color_tags import SRGB_CURVE, SRGB_PRIMARIES, ColorTags
+from jaxca.io.color_tags import HLG, PQ, SRGB_CURVE, SRGB_PRIMARIES, ColorTags
 
 LEVELS = np.linspace(0, 1, 4096)  # The stored values at which a curve is tabulated.
-_PQ, _HLG = 16, 18  # Their codes in ITU-T H.273.
 # The many sRGB profiles in use differ by less than this: in the matrix, and in the root of the light.
 _SAME_MATRIX, _SAME_CURVE = 0.01, 0.004
 _WORST_CONDITION = 100  # No real primaries come near it.
+_LARGEST_DIP = 0.01  # The pieces of a parametric curve need not meet, and their constants are rounded.
 
 
 class ColorSpace(NamedTuple):
@@ -45,37 +45,48 @@ def _looked_up(planes: np.ndarray, inputs: np.ndarray, outputs: np.ndarray) -> n
 
 
 @functools.lru_cache(maxsize=8)
-def described_by(profile: bytes | None, tags: ColorTags | None, is_linear: bool) -> ColorSpace | None:
-    """From a profile, tags or both. The result is None for sRGB and for linear sRGB."""
-    codes = icc.codes_of(profile) if profile else None
-    if codes and codes[1] in (_PQ, _HLG):
-        tags = color_tags.of_codes(*codes)
-    transfer = tags.codes[1] if tags and tags.codes else None
-    # Beside HDR codes, a profile is only a stand-in for programs that do not know them.
-    if profile and transfer not in (_PQ, _HLG):
-        curves, to_xyz = icc.curves_of(profile, LEVELS), icc.colorants_of(profile)
-    else:
-        assert tags is not None
-        curves, to_xyz = _stated_curves(tags, transfer), None
-        with contextlib.suppress(ValueError):
-            to_xyz = icc.colorants(tags.primaries or SRGB_PRIMARIES)
-
-    srgb, matrix = _tabulated(SRGB_CURVE), np.eye(3)
+def described_by(description: bytes | ColorTags, is_linear: bool) -> ColorSpace | None:
+    """From a profile or tags. The result is None for sRGB and for linear sRGB."""
+    (curves, matrix), srgb = _curves_and_matrix(description), _tabulated(SRGB_CURVE)
     # The photograph's `encoding` may overrule a file that calls its values linear.
-    if curves is None or not _rise(curves) or np.allclose(curves, LEVELS, atol=0.02):
+    if np.allclose(curves, LEVELS, atol=0.02):
         curves = srgb
-    if to_xyz is not None and np.linalg.cond(to_xyz) < _WORST_CONDITION:
-        matrix = np.linalg.solve(icc.colorants(SRGB_PRIMARIES), to_xyz)
-    has_plain_curve = is_linear or np.allclose(curves**0.5, srgb**0.5, rtol=0, atol=_SAME_CURVE)
+    has_plain_curve = is_linear or _are_same_curves(curves, srgb)
     if has_plain_curve and np.allclose(matrix, np.eye(3), rtol=0, atol=_SAME_MATRIX):
         return None
     return ColorSpace(None if is_linear else curves, matrix)
 
 
-def _stated_curves(tags: ColorTags, transfer: int | None) -> np.ndarray | None:
-    if transfer == _PQ:
+def are_alike(first: bytes | ColorTags, second: bytes | ColorTags) -> bool:
+    """Whether two descriptions mean the same colors."""
+    (curves, matrix), (other_curves, other_matrix) = map(_curves_and_matrix, (first, second))
+    return _are_same_curves(curves, other_curves) and np.allclose(matrix, other_matrix, 0, _SAME_MATRIX)
+
+
+def _curves_and_matrix(description: bytes | ColorTags) -> tuple[np.ndarray, np.ndarray]:
+    """What cannot be read is taken for sRGB's."""
+    if isinstance(description, bytes) and (codes := icc.codes_of(description)) and codes[1] in (PQ, HLG):
+        description = color_tags.of_codes(*codes) or description
+    if isinstance(description, bytes):
+        curves, to_xyz = icc.curves_of(description, LEVELS), icc.colorants_of(description)
+    else:
+        curves, to_xyz = _stated_curves(description), None
+        with contextlib.suppress(ValueError):
+            to_xyz = icc.colorants(description.primaries or SRGB_PRIMARIES)
+    if to_xyz is None or not np.linalg.cond(to_xyz) < _WORST_CONDITION:
+        return _rising(curves), np.eye(3)
+    return _rising(curves), np.linalg.solve(icc.colorants(SRGB_PRIMARIES), to_xyz)
+
+
+def _are_same_curves(first: np.ndarray, second: np.ndarray) -> bool:
+    return np.allclose(first**0.5, second**0.5, rtol=0, atol=_SAME_CURVE)
+
+
+def _stated_curves(tags: ColorTags) -> np.ndarray | None:
+    transfer = tags.codes[1] if tags.codes else None
+    if transfer == PQ:
         return np.stack([_pq(LEVELS)] * 3)
-    if transfer == _HLG:
+    if transfer == HLG:
         return np.stack([_hlg(LEVELS) / _hlg(np.array(0.75))] * 3)  # BT.2408 puts paper white at 75%.
     return _tabulated(tags.curve) if tags.curve else None
 
@@ -87,10 +98,13 @@ def _tabulated(curve: tuple[float, ...]) -> np.ndarray:
     return np.stack([light] * 3)
 
 
-def _rise(curves: np.ndarray) -> bool:
-    """Whether they can be inverted."""
-    is_bounded = bool(((curves >= 0) & (curves < 100)).all())
-    return is_bounded and bool((np.diff(curves) >= 0).all() and (np.ptp(curves, axis=1) > 0.5).all())
+def _rising(curves: np.ndarray | None) -> np.ndarray:
+    """Curves that can be inverted: these without their small dips, or else sRGB's."""
+    if curves is not None and (abs(curves) < 100).all():
+        rising = np.maximum.accumulate(curves.clip(0), axis=1)
+        if (rising - curves).max() < _LARGEST_DIP and np.ptp(rising, axis=1).min() > 0.5:
+            return rising
+    return _tabulated(SRGB_CURVE)
 
 
 def _pq(levels: np.ndarray) -> np.ndarray:

@@ -27,8 +27,11 @@ DTYPES, HOLDS_ALPHA, METADATA = ("uint8", "uint16"), True, ("icc", "exif", "xmp"
 _DEFAULT_QUALITY = {"avif": 90, "heic": 75}  # The two scales differ. Both give about the same error.
 _LOSSLESS_BITS = 5  # For each pixel. Cameras spend 1 to 3.
 # Code points of ITU-T H.273.
-_SRGB, _UNSPECIFIED = (1, 13), (2, 2)  # Primaries and transfer curve.
+_SRGB = (1, 13)  # Primaries and transfer curve.
 _NO_MATRIX, _BT709, _BT601, _BT2020 = 0, 1, 6, 9
+_LIGHT_LEVELS = (b"clli", b"mdcv")
+_UNDERSTOOD = (*heif_graft.TURNS, *_LIGHT_LEVELS, b"clap", b"free")
+_SQUARE_PIXELS = (b"pasp", struct.pack(">II", 1, 1))
 _HIGH_DEPTH, _TWELVE_BITS = 0x40, 0x20
 
 
@@ -66,17 +69,10 @@ def parse(data: bytes, format: str) -> Origin:
     carried = tuple(dict.fromkeys(_name_other_items(table)))
     primaries, transfer, matrix = _color_codes(table)
     coded_bytes = sum(len(table.items[number].data) for number in heif_graft.with_tiles(table, table.primary))
-    color = color_tags.of_codes(primaries, transfer)
-    if (primaries, transfer) == _UNSPECIFIED and not metadata["icc"]:
-        color = color_tags.of_exif(metadata["exif"])
     extras: tuple[str, ...] = (
         ("the crop",) if format == "avif" and bool(heif_graft.find_property(table, b"clap")) else ()
     )
-    extras += (
-        ("the HDR light levels",)
-        if any(one.name in (b"clli", b"mdcv") for one in heif_graft.descriptions(table))
-        else ()
-    )
+    extras += tuple(dict.fromkeys(_name_properties(table)))
     is_derived = table.items[table.primary].kind not in (b"av01", b"hvc1", b"grid")
     return Origin(
         format,
@@ -90,7 +86,7 @@ def parse(data: bytes, format: str) -> Origin:
         # No tag says so. But nobody stores plain RGB, or spends this many bits, except to lose nothing.
         lossless=matrix == _NO_MATRIX or 8 * coded_bytes > _LOSSLESS_BITS * math.prod(_largest_size(table)),
         premultiplied=heif_graft.is_premultiplied(table),
-        color=color,
+        color=color_tags.declared(metadata, codes=(primaries, transfer)),
     )
 
 
@@ -122,7 +118,7 @@ def encode(
         samples = change_depth(samples, 16, bits)
         left_out = () if layout and layout.bits > 8 else ("the precision beyond 10 bits",)
     lossless = quality is None and origin_of(photo).lossless
-    default = (*(color_codes(photo) or (_UNSPECIFIED if photo.icc else _SRGB)), _BT601)
+    default = (*(color_codes(photo) or (color_tags.UNSPECIFIED if photo.icc else _SRGB)), _BT601)
     primaries, transfer, matrix = _color_codes(layout.table) if layout else default
     matrix = _NO_MATRIX if lossless else matrix if matrix in (_BT709, _BT2020) else _BT601
     quality = None if lossless else quality or _DEFAULT_QUALITY[format]
@@ -209,7 +205,18 @@ def _color_codes(table: Table) -> tuple[int, ...]:
     if codes := heif_graft.find_property(table, b"colr", b"nclx"):
         return struct.unpack_from(">4x3H", codes)
     headers = (_header(table.items[number]) for number in heif_graft.with_tiles(table, table.primary)[:2])
-    return next((header.codes for header in headers if header), codec_headers.UNSPECIFIED)
+    primaries, transfer, matrix = next((one.codes for one in headers if one), codec_headers.UNSPECIFIED)
+    if heif_graft.find_property(table, b"hvcC"):
+        primaries, transfer = color_tags.of_hevc_stream(primaries, transfer)
+    return primaries, transfer, matrix
+
+
+def _name_properties(table: Table) -> Iterable[str]:
+    for one in heif_graft.descriptions(table):
+        if one.name in _LIGHT_LEVELS:
+            yield "the HDR light levels"
+        elif one.name not in _UNDERSTOOD and one[:2] != _SQUARE_PIXELS:
+            yield f"the {one.name.decode('latin-1')} property"
 
 
 def _name_other_items(table: Table) -> list[str]:
@@ -221,9 +228,11 @@ def _name_other_items(table: Table) -> list[str]:
     known |= {one.source for one in table.references if one.kind == b"cdsc"}
     names = ["the embedded video or vendor data"] if table.outer_boxes.strip(b"\0") or table.unclaimed else []
     for number, item in table.items.items():
-        if number in known or item.kind in (b"Exif", b"mime", b"uri "):
+        if item.kind in (b"mime", b"uri ") and heif_graft.XMP_LABEL not in item.label:
+            names.append("the further metadata")
+        elif number in known or item.kind in (b"Exif", b"mime"):
             continue
-        if item.kind == b"tmap" or b"gainmap" in heif_graft.role(item):
+        elif item.kind == b"tmap" or b"gainmap" in heif_graft.role(item):
             names.append("the gain map")
         elif number in thumbnails:
             names.append("the thumbnail")

@@ -8,7 +8,7 @@ import numpy as np
 from jaxca.io.containers.heif_items import Item, Property, Reference, Table
 
 TURNS = (b"irot", b"imir")
-_XMP_LABEL = b"application/rdf+xml"
+XMP_LABEL = b"application/rdf+xml"
 _ALPHA_NAMES = (b"auxiliary:alpha", b"hevc:2015:auxid:1")
 # The properties that describe one coding of an image, and go with it.
 CODING = {b"ispe", b"pixi", b"av1C", b"hvcC", b"a1op", b"a1lx", b"lsel"}
@@ -87,7 +87,7 @@ def metadata_items(table: Table) -> dict[str, list[int]]:
     found: dict[str, list[int]] = {}
     for number in linked(table, b"cdsc", [table.primary]):
         item = table.items[number]
-        if item.kind == b"Exif" or (item.kind == b"mime" and _XMP_LABEL in item.label):
+        if item.kind == b"Exif" or (item.kind == b"mime" and XMP_LABEL in item.label):
             found.setdefault("exif" if item.kind == b"Exif" else "xmp", []).append(number)
     return found
 
@@ -187,7 +187,7 @@ def set_metadata(table: Table, metadata: dict[str, Any], orientation: int) -> No
             table.items[number] = (
                 Item(b"Exif", b"\0\0\0\6Exif\0\0" + value)
                 if name == "exif"
-                else Item(b"mime", value, b"\0" + _XMP_LABEL + b"\0")
+                else Item(b"mime", value, b"\0" + XMP_LABEL + b"\0")
             )
             table.references += [] if name in existing else [Reference(b"cdsc", number, (table.primary,))]
         elif name in metadata and name in existing:

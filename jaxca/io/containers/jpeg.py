@@ -91,7 +91,6 @@ def parse(data: bytes) -> Origin:
     if "credentials" in positions:
         notices += (credentials.BROKEN,)
     metadata, extras = jpeg_metadata.read(parts)
-    color = None if metadata["icc"] else color_tags.of_exif(metadata["exif"])
     return Origin(
         "jpeg",
         metadata,
@@ -99,7 +98,7 @@ def parse(data: bytes) -> Origin:
         extras + trailing,
         notices=notices,
         lossless=False,
-        color=color,
+        color=color_tags.declared(metadata),
         subsampled=layout.subsampled,
     )
 

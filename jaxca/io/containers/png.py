@@ -168,20 +168,17 @@ def _recoded(data: bytes, names: set[bytes]) -> set[bytes]:
 
 
 def _color(payloads: dict[str, bytes], metadata: dict[str, Any]) -> color_tags.ColorTags | None:
-    """In the order of precedence that the PNG specification gives."""
-    if len(codes := payloads.get("cICP", b"")) == 4:
-        is_full_range = codes[3]
-        return color_tags.of_codes(*codes[:2]) if is_full_range else color_tags.ColorTags("", None, None)
-    if metadata.get("icc") or "sRGB" in payloads:
-        return None
+    codes = payloads["cICP"] if len(payloads.get("cICP", b"")) == 4 else b"\2\2\0\1"
+    if not codes[3]:  # No profile can say that the values have video's narrow range.
+        return color_tags.ColorTags("", None, None)
     inverse_gamma = int.from_bytes(payloads.get("gAMA", b"")[:4]) / 100_000
     primaries = (
         np.frombuffer(payloads["cHRM"], ">u4") / 100_000
         if len(payloads.get("cHRM", b"")) == 32
         else np.zeros(0)
     )
-    tags = color_tags.of_numbers(primaries.tolist(), [1 / inverse_gamma] if inverse_gamma else [])
-    return tags or color_tags.of_exif(metadata.get("exif"))
+    numbers = color_tags.of_numbers(primaries.tolist(), [1 / inverse_gamma] if inverse_gamma else [])
+    return color_tags.declared(metadata, codes=codes[:2], is_srgb="sRGB" in payloads, numbers=numbers)
 
 
 def _field_of(part: Part) -> str:

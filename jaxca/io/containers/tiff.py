@@ -130,7 +130,7 @@ def parse(data: bytes) -> Origin:
         extras=(*carried, *tags, *(["the data after the image"] if trailers.has_footer(data) else [])),
         notices=tuple(f"kept {name} unchanged" for name in carried),
         premultiplied=dialect.number(data, page.get(_EXTRA_SAMPLES)) == EXTRASAMPLE.ASSOCALPHA,
-        color=None if metadata.get("icc") else color_tags.of_exif(exif),
+        color=color_tags.declared(metadata | {"exif": exif}),
     )
 
 

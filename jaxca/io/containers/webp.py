@@ -51,7 +51,7 @@ def parse(data: bytes) -> Origin:
         omitted=(("the further animation frames",) if animated else ()),
         animated=animated,
         lossless=b"VP8 " not in names,
-        color=None if "icc" in metadata else color_tags.of_exif(metadata.get("exif")),
+        color=color_tags.declared(metadata),
         trailer_start=end,
     )
 

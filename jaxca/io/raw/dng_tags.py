@@ -10,7 +10,17 @@ from typing import Any, NamedTuple
 import numpy as np
 
 from jaxca.io import budget
-from jaxca.io.directories import BYTE, DAMAGE, RATIONAL, SUB_IMAGES, UNDEFINED, Dialect, Entry, value_of
+from jaxca.io.directories import (
+    BYTE,
+    DAMAGE,
+    RATIONAL,
+    SUB_IMAGES,
+    UNDEFINED,
+    Dialect,
+    Directory,
+    Entry,
+    value_of,
+)
 from jaxca.io.mark import marks
 from jaxca.io.raw import opcodes
 from jaxca.io.raw.exif import first_page, is_dng
@@ -22,9 +32,9 @@ SUBFILE_TYPE, COMPRESSION, PHOTOMETRIC, XMP = 254, 259, 262, 700
 VERSION, UNIQUE_MODEL, CROP_ORIGIN, CROP_SIZE, COLOR_MATRIX = 50706, 50708, 50719, 50720, 50721
 OPCODE_LISTS = 51008, 51009, 51022  # For the stored values, the linear ones, and the demosaicked ones.
 BLACK_LEVEL, WHITE_LEVEL, AS_SHOT_NEUTRAL, PRIVATE_DATA = 50714, 50717, 50728, 50740
-LINEAR_RAW = 34892
-_WIDTH, _HEIGHT, _SAMPLE_FORMAT, _FLOAT = 256, 257, 339, 3
-_BASELINE_EXPOSURE, _ACTIVE_AREA, _CFA, _LOSSY_JPEG = 50730, 50829, 32803, 34892
+CFA, LINEAR_RAW = 32803, 34892
+_WIDTH, _HEIGHT, _BITS, _SAMPLE_FORMAT, _FLOAT = 256, 257, 258, 339, 3
+_BASELINE_EXPOSURE, _EXPOSURE_OFFSET, _ACTIVE_AREA, _LOSSY_JPEG = 50730, 51109, 50829, 34892
 # These hold for the demosaicked picture too, and contain no offsets.
 _OF_THE_CAMERA = frozenset(
     {
@@ -42,6 +52,23 @@ _OF_THE_CAMERA = frozenset(
     | {50932, 50934, *range(50936, 50943), 50981, 50982, 51107, 51108, 52537, 52544, 52551}  # The profile.
 )
 _OF_THE_IMAGE = frozenset({50738, 51041, 51125, 52525})  # Anti-aliasing, noise, user's crop and tone map.
+# These say how the values are stored, or describe a preview. Developing uses them up.
+_OF_THE_STORAGE = frozenset(
+    {
+        50707,
+        *range(50710, 50721),
+        AS_SHOT_NEUTRAL,
+        50729,
+        50733,
+        50737,
+        50741,
+        50780,
+        50781,
+        _ACTIVE_AREA,
+        50830,
+    }
+    | {*range(50966, 50976), *OPCODE_LISTS, *range(51089, 51092), 51111, 52547, 52550, *range(52553, 52556)}
+)
 _MOST_STOPS = 16
 _HEAD = 1 << 20
 
@@ -68,14 +95,16 @@ class DngTags:
     exposure: float = 0.0  # In stops.
     shape: tuple[int, int] = (0, 0)  # Of the active area.
     balance: tuple[float, ...] = ()  # Each channel's gain, if the file states its white as a chromaticity.
-    float_levels: tuple[list[float], ...] = ()  # Black and white, if the values are floats.
+    is_float: bool = False
+    levels: tuple[list[float], ...] = ()  # Black and white: each one number, or one for each plane.
+    unknown: tuple[int, ...] = ()  # The tags that are neither used nor passed on.
 
 
 def read_dng_tags(data: bytes) -> DngTags:
     if not is_dng(data):
         return DngTags()
     dialect, page = Dialect.of(data), first_page(data)
-    image = _main_image(data) or page
+    image = main.tags if (main := main_image(data)) else page
 
     def numbers(entry: Entry | None, count: int) -> list[float]:
         with contextlib.suppress(ZeroDivisionError, *DAMAGE):
@@ -98,17 +127,22 @@ def read_dng_tags(data: bytes) -> DngTags:
     height, width = map(int, stored_size)
     top, left, bottom, right = map(int, numbers(image.get(_ACTIVE_AREA), 4) or (0, 0, height, width))
     is_float = _FLOAT in (numbers(image.get(_SAMPLE_FORMAT), 1) or numbers(image.get(_SAMPLE_FORMAT), 3))
-    levels = tuple(
-        numbers(image.get(tag), 3) or numbers(image.get(tag), 1) or [default]
-        for tag, default in ((BLACK_LEVEL, 0.0), (WHITE_LEVEL, 1.0))
+    planes = 1 if numbers(image.get(PHOTOMETRIC), 1) == [CFA] else 3
+    bits = min(numbers(image.get(_BITS), planes) or [16])
+    black, white = (
+        numbers(image.get(tag), planes) or numbers(image.get(tag), 1) for tag in (BLACK_LEVEL, WHITE_LEVEL)
     )
+    black = black or [sum(numbers(image.get(BLACK_LEVEL), 4)) / 4]  # One for each place in a Bayer cell.
+    white = white or [1.0 if is_float else 2.0 ** min(bits, 16) - 1]
     balance = () if AS_SHOT_NEUTRAL in page else gains_of_white_xy(lambda tag, n: numbers(page.get(tag), n))
     x, y = numbers(image.get(CROP_ORIGIN), 2) or (0, 0)
     size = numbers(image.get(CROP_SIZE), 2)
-    (stops,) = numbers(page.get(_BASELINE_EXPOSURE), 1) or (0,)
+    stops = sum(sum(numbers(page.get(tag), 1)) for tag in (_BASELINE_EXPOSURE, _EXPOSURE_OFFSET))
+    of_camera, of_image = _copies(data, page, _OF_THE_CAMERA), _copies(data, image, _OF_THE_IMAGE)
+    others = (page.keys() | image.keys()) - of_camera.keys() - of_image.keys() - _OF_THE_STORAGE
     return DngTags(
-        _copies(data, page, _OF_THE_CAMERA),
-        _copies(data, image, _OF_THE_IMAGE),
+        of_camera,
+        of_image,
         tuple(lists),
         is_damaged,
         (top, left),
@@ -116,7 +150,9 @@ def read_dng_tags(data: bytes) -> DngTags:
         stops if abs(stops) <= _MOST_STOPS else 0,
         (max(min(bottom, height) - top, 0), max(min(right, width) - left, 0)),
         balance,
-        levels if is_float else (),
+        is_float,
+        (black, white),
+        tuple(sorted(tag for tag in others if tag > VERSION and (page | image)[tag].size)),
     )
 
 
@@ -142,14 +178,15 @@ def is_ours(path: str | os.PathLike[str]) -> bool:
     return False
 
 
-def _main_image(data: bytes) -> dict[int, Entry]:
-    dialect = Dialect.of(data)
+def main_image(data: bytes) -> Directory | None:
+    """Of a DNG."""
     with contextlib.suppress(*DAMAGE):
-        for directory in dialect.walk(data):
+        dialect = Dialect.of(data)
+        for directory in dialect.walk(data) if is_dng(data) else ():
             kind, colors = (dialect.number(data, directory.tags.get(t)) for t in (SUBFILE_TYPE, PHOTOMETRIC))
-            if directory.via in (0, SUB_IMAGES) and kind == 0 and colors in (_CFA, LINEAR_RAW):
-                return directory.tags
-    return {}
+            if directory.via in (0, SUB_IMAGES) and kind == 0 and colors in (CFA, LINEAR_RAW):
+                return directory
+    return None
 
 
 def _copies(data: bytes, entries: Mapping[int, Entry], wanted: frozenset[int]) -> dict[int, Tag]:

@@ -79,15 +79,18 @@ def first_page(data: Any) -> dict[int, Entry]:
     return {}
 
 
-def _own_tags(data: bytes) -> tuple[bytearray, dict[int, Entry | Value]]:
-    """An unfinished EXIF block, and the tags for its first directory."""
+def _blocks(data: bytes) -> list[bytes]:
+    """Whatever may be a TIFF with the shot's tags, the likeliest first."""
     labeled = [
         data[at + gap : at + _HEAD] for label, gap in _LABELS if (at := data.find(label, 0, _HEAD)) >= 0
     ]
     blocks = [] if data[6:10] == b"HEAP" else [data, *labeled]  # A CRW begins like a TIFF, but holds none.
-    if data.startswith(b"IIU\0"):  # Panasonic's preview has more tags than the file itself.
-        blocks.reverse()
-    for block in blocks:
+    return blocks[::-1] if data.startswith(b"IIU\0") else blocks  # Panasonic's preview has more tags.
+
+
+def _own_tags(data: bytes) -> tuple[bytearray, dict[int, Entry | Value]]:
+    """An unfinished EXIF block, and the tags for its first directory."""
+    for block in _blocks(data):
         with contextlib.suppress(*DAMAGE):
             dialect = Dialect(Dialect.of(block).order)
             file, first = bytearray(dialect.header()), _first_directory(block)
@@ -101,11 +104,16 @@ def _directories_of_cr3(file: bytearray, data: bytes) -> dict[int, Entry | Value
     dialect, pointers = Dialect.of(file), dict[int, Entry | Value]()
     for tag, name in _CR3_BOXES.items():
         with contextlib.suppress(*DAMAGE):
-            start = data.index(name + file[:4], 4, _HEAD) + 4
-            box = data[start : start - 8 + int.from_bytes(data[start - 8 : start - 4])]
+            box = _box_of_cr3(data, name + file[:4])
             if tags := copy_tags(file, box, _first_directory(box), via=tag, without=_NOT_OF_THE_PICTURE):
                 pointers[tag] = dialect.pack(LONG, [dialect.append(file, tags)])
     return pointers
+
+
+def _box_of_cr3(data: bytes, beginning: bytes | bytearray) -> bytes:
+    """The content of the box whose name and first bytes these are."""
+    start = data.index(beginning, 4, _HEAD) + 4
+    return data[start : start - 8 + int.from_bytes(data[start - 8 : start - 4])]
 
 
 def _first_directory(block: bytes) -> dict[int, Entry]:
@@ -140,10 +148,18 @@ def _lens_name(raw: Any) -> str:
 
 def private_data(data: bytes) -> bytes:
     """The maker note as Adobe's converter keeps it in a DNG: with its byte order and its old offset."""
-    if not (first_page(data) and (note := maker_note_of(data))) or note.start + note.size > len(data):
-        return b""
-    body = data[:2] + (note.start & 0xFFFFFFFF).to_bytes(4) + value_of(data, note).data
-    return b"Adobe\0MakN" + len(body).to_bytes(4) + body + bytes(len(body) % 2)
+    bodies = [
+        block[:2] + (note.start & 0xFFFFFFFF).to_bytes(4) + value_of(block, note).data
+        for block in _blocks(data)
+        if (note := maker_note_of(block)) and note.start + note.size <= len(block)
+    ]
+    if data[4:8] == b"ftyp":  # A CR3's note is a TIFF of its own.
+        with contextlib.suppress(*DAMAGE):
+            box = _box_of_cr3(data, b"CMT3")
+            start = Dialect.of(box).first(box)
+            bodies.append(box[:2] + start.to_bytes(4) + box[start:])
+    body = next(iter(bodies), b"")
+    return body and b"Adobe\0MakN" + len(body).to_bytes(4) + body + bytes(len(body) % 2)
 
 
 def _records_of_crw(data: bytes) -> dict[int, bytes]:

@@ -24,6 +24,7 @@ class GainMap(NamedTuple):
     gains: np.ndarray  # (row, column, plane). The last plane also serves any further ones.
     spacing: tuple[float, float]  # Down and across, in pixels, like the origin.
     origin: tuple[float, float]
+    is_by_color: bool = False  # Whether its planes are colors even in a mosaic, which has only one plane.
 
     def at(self, rows: np.ndarray, cols: np.ndarray, plane: int) -> np.ndarray:
         """Interpolate linearly at the centers of these pixels."""
@@ -59,7 +60,7 @@ def gain_map_of(opcode: Opcode, shape: tuple[int, int]) -> GainMap | None:
     return found
 
 
-def _area(data: bytes, shape: tuple[int, int]) -> tuple[range, range, range]:
+def area_of(data: bytes, shape: tuple[int, int]) -> tuple[range, range, range]:
     top, left, bottom, right, plane, planes, row_pitch, col_pitch = _AREA.unpack_from(data)
     if bottom <= top or right <= left:  # An empty area means the whole.
         top, left, (bottom, right) = 0, 0, shape
@@ -75,11 +76,11 @@ def _grid(opcode: Opcode, shape: tuple[int, int]) -> GainMap:
     spacing, origin = np.reshape(placing, (2, 2)) * shape
     spacing = np.where((down == 1, across == 1), 1, spacing)
     grid = gains.astype(np.float32).reshape(down, across, planes)
-    return GainMap(*_area(opcode.data, shape), grid, tuple(spacing), tuple(origin))
+    return GainMap(*area_of(opcode.data, shape), grid, tuple(spacing), tuple(origin))
 
 
 def _lines(opcode: Opcode, shape: tuple[int, int]) -> GainMap:
-    rows, cols, planes = _area(opcode.data, shape)
+    rows, cols, planes = area_of(opcode.data, shape)
     count = int.from_bytes(opcode.data[_AREA.size : _AREA.size + 4])
     gains = np.frombuffer(opcode.data, ">f4", count, _AREA.size + 4).astype(np.float32)
     grid = gains[:, None, None] if opcode.kind == SCALE_PER_ROW else gains[None, :, None]

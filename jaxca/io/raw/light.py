@@ -13,8 +13,8 @@ from jaxca.io.conversion import quantized
 from jaxca.io.raw import sensor
 from jaxca.io.raw.dng_tags import DngTags
 from jaxca.io.raw.exif import is_dng
-from jaxca.io.raw.floats import read_floats
 from jaxca.io.raw.gains import GainMap
+from jaxca.io.raw.samples import read_floats
 from jaxca.io.raw.sensor import PERIOD
 
 _SRGB_TO_XYZ = np.array(
@@ -107,10 +107,10 @@ def from_counts(
 def from_floats(
     raw: Any, data: bytes, tags: DngTags, maps: list[GainMap], unclipped: bool
 ) -> tuple[np.ndarray, Camera | None]:
-    """A merge's white is the sun, many stops above the picture's, so its baseline exposure comes first."""
-    light, balance, gain = read_floats(data, tags), _stated_balance(raw, tags), 2**tags.exposure
+    """A merge's white is the sun, many stops above the picture's, so a gain in exposure comes first."""
+    light, balance, gain = read_floats(data, tags), _stated_balance(raw, tags), 2 ** max(tags.exposure, 0)
     for gain_map in maps:
-        for area, *_, gains in sensor.gain_strips(gain_map, light):
+        for area, *_, gains in sensor.gain_strips(gain_map, np.moveaxis(light, -1, 0)):
             area *= gains
     light *= np.float32(gain * balance)
     matrix = np.eye(3) if (matrix := _color_matrix(raw, data)) is None else matrix

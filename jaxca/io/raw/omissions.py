@@ -1,12 +1,17 @@
-"""What a raw file holds beside its picture, and no output carries."""
+"""What a raw file holds beside its picture, and an output does not carry."""
 
 import contextlib
 from collections.abc import Iterable
 from typing import Any
 
-from jaxca.io.blocks import credentials
+from tifffile import TIFF
+
+from jaxca.io.blocks import credentials, xmp
 from jaxca.io.directories import DAMAGE, SUB_IMAGES, Dialect
+from jaxca.io.mark import MARK
 from jaxca.io.raw import opcodes
+from jaxca.io.raw.dng_tags import PRIVATE_DATA, DngTags
+from jaxca.io.raw.exif import first_page
 from jaxca.io.raw.opcodes import Opcode
 
 _SUBFILE_TYPE, _PHOTOMETRIC, _SENSOR_PHOTOMETRICS = 254, 262, (32803, 34892)
@@ -17,6 +22,8 @@ _OTHER_IMAGES = {
     0x10004: "the masks of its subjects",
 }
 _DISTORTION = "the maker's correction of the lens's distortion"
+_SENSOR_OPCODES = "the opcodes for the sensor's own values, such as its bad pixels"
+_GAIN_TABLES = 52525, 52544
 _SONY_DISTORTION, _PANASONIC_DISTORTION, _FUJI_DISTORTION = 0x7037, 0x0119, 0xF00B
 _RAF_DATA = slice(100, 104)  # The offset of Fuji's sensor data, which begins with tag directories.
 
@@ -48,9 +55,27 @@ def other_content(data: bytes) -> list[str]:
 
 
 def of_opcodes(skipped: Iterable[Opcode]) -> list[str]:
-    return [
-        _DISTORTION
-        if opcode.kind in opcodes.TERMS_OF_WARP
-        else "the opcodes for the sensor's own values, such as its bad pixels"
-        for opcode in skipped
-    ]
+    names = dict.fromkeys(opcodes.TERMS_OF_WARP, _DISTORTION) | {
+        opcodes.GAIN_MAP: "a gain map among its opcodes"
+    }
+    return [names.get(opcode.kind, _SENSOR_OPCODES) for opcode in skipped]
+
+
+def of_tags(tags: DngTags) -> list[str]:
+    return [f"the tag {TIFF.TAGS.get(tag, str(tag))}" for tag in tags.unknown]
+
+
+def of_maker(data: bytes, note: bytes, tags: DngTags, *, is_passed_on: bool) -> list[str]:
+    """`note` is the maker note as a DNG would hold it. A maker's own container always holds more."""
+    if note or PRIVATE_DATA in tags.of_camera:
+        return [] if is_passed_on else ["the maker note"]
+    return [] if first_page(data) else ["the maker's own metadata"]
+
+
+def of_developing(tags: DngTags, packet: bytes | None) -> list[str]:
+    """What only a DNG can pass on. An editor would apply the XMP's settings for the raw file again."""
+    has_table = any(tag in tags.of_camera or tag in tags.of_image for tag in _GAIN_TABLES)
+    has_xmp = any(xmp.contents(packet, ignoring=MARK))
+    return ["the phone's tone table (ProfileGainTableMap), so shadows may be darker"] * has_table + [
+        "XMP"
+    ] * has_xmp

@@ -70,20 +70,25 @@ def apply_gains(raw: Any, maps: Iterable[GainMap], corner: tuple[int, int]) -> N
             raw.raw_image[corner[0] :, corner[1] :],
         )
         is_mosaic = counts.ndim == 2
-        blacks = black[color_indices(raw, corner).clip(max=3)] if is_mosaic else black
-        for area, rows, cols, plane, gains in gain_strips(gain_map, np.atleast_3d(counts)):
-            zero = blacks[np.ix_(rows % PERIOD, cols % PERIOD)] if is_mosaic else black[plane]
+        indices = color_indices(raw, corner).clip(max=3) if is_mosaic else np.zeros(0, int)
+        # A map of colors sees a mosaic three times, and changes the pixels of one color each time.
+        views = [counts] * (3 if gain_map.is_by_color else 1) if is_mosaic else np.moveaxis(counts, -1, 0)
+        for area, rows, cols, plane, gains in gain_strips(gain_map, views):
+            filters = indices[np.ix_(rows % PERIOD, cols % PERIOD)] if is_mosaic else plane
+            if is_mosaic and gain_map.is_by_color:
+                gains = np.where(np.where(filters == 3, 1, filters) == plane, gains, 1)
+            zero = black[filters]
             area[...] = np.rint(zero + (area - zero) * gains).clip(0, raw.white_level)
 
 
-def gain_strips(gain_map: GainMap, image: np.ndarray) -> Iterable[tuple[Any, ...]]:
-    """Views of the parts of (h, w, planes) that a map covers, with their rows, columns, plane and gains."""
+def gain_strips(gain_map: GainMap, planes: Any) -> Iterable[tuple[Any, ...]]:
+    """Views of the parts of these planes that a map covers, with their rows, columns, plane and gains."""
     all_rows, cols = (
         np.array(span)[np.array(span) < side] if span else np.zeros(0, int)
-        for span, side in zip((gain_map.rows, gain_map.cols), image.shape, strict=False)
+        for span, side in zip((gain_map.rows, gain_map.cols), planes[0].shape, strict=True)
     )
     for start in range(0, len(all_rows) if len(cols) else 0, _STRIP):
         rows = all_rows[start : start + _STRIP]
-        area = image[rows[0] : rows[-1] + 1 : gain_map.rows.step, cols[0] : cols[-1] + 1 : gain_map.cols.step]
-        for plane in (plane for plane in gain_map.planes if plane < min(image.shape[-1], 3)):
-            yield area[..., plane], rows, cols, plane, gain_map.at(rows, cols, plane)
+        area = np.s_[rows[0] : rows[-1] + 1 : gain_map.rows.step, cols[0] : cols[-1] + 1 : gain_map.cols.step]
+        for plane in (plane for plane in gain_map.planes if plane < min(len(planes), 3)):
+            yield planes[plane][area], rows, cols, plane, gain_map.at(rows, cols, plane)

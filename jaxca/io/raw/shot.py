@@ -1,7 +1,9 @@
 """Camera raw files, opened through LibRaw: the sensor's values, or else LibRaw's own development."""
 
+import contextlib
 import io
 import os
+from collections.abc import Iterator
 from dataclasses import dataclass, replace
 from pathlib import Path
 from types import ModuleType
@@ -19,10 +21,10 @@ from jaxca.io.raw.extents import is_whole
 from jaxca.io.raw.gains import GainMap, gain_map_of
 from jaxca.io.raw.light import Camera, Mosaic, from_counts, from_floats
 from jaxca.io.raw.opcodes import ColorShift, color_shift
+from jaxca.io.raw.samples import for_libraw
 
 _ORIENTATION_OF_FLIP = 1, 2, 4, 3, 5, 8, 6, 7  # LibRaw's code to EXIF's.
 _BYTES_PER_PIXEL = 8  # LibRaw develops four channels of 16 bits.
-_ROUNDED_FLOATS = "the precision of its floating-point values beyond 14 bits"
 
 
 @dataclass(frozen=True, eq=False)
@@ -58,18 +60,43 @@ def read_shot(
     whole range in the camera's colors.
     """
     rawpy = _import_rawpy(path)
+    with _reading(rawpy, path, max_megapixels) as data, rawpy.RawPy() as raw:
+        tags = read_dng_tags(data)
+        budget.check_size(*(max(side, 1) for side in tags.shape[::-1]))
+        data, losses = for_libraw(data, tags)
+        raw.open_buffer(io.BytesIO(data))
+        budget.check_size(raw.sizes.raw_width, raw.sizes.raw_height)
+        budget.spend(budget.DECODED, _BYTES_PER_PIXEL * raw.sizes.raw_width * raw.sizes.raw_height)
+        raw.unpack()
+        shot = _shot(rawpy, raw, data, developed, unclipped)
+        return replace(shot, omitted=(*shot.omitted, *losses))
+
+
+def read_description(
+    path: str | os.PathLike[str], max_megapixels: float
+) -> tuple[tuple[int, int], bytes | None, bytes | None, ColorShift | None]:
+    """A shot's shape, EXIF, XMP and color shift, without decoding its pixels."""
+    rawpy = _import_rawpy(path)
+    # rawpy unpacks the pixels before it shows the lens or the exposure, which LibRaw knows from the start.
+    described = type("Described", (rawpy.RawPy,), {"unpack": lambda _: None})
+    with _reading(rawpy, path, max_megapixels) as data, described() as raw:
+        raw.open_buffer(io.BytesIO(data))
+        shape, packet = (raw.sizes.height, raw.sizes.width), xmp_of_raw(data)
+        xmp.admit(packet)
+        return shape, exif_of_raw(data, raw), packet, color_shift(read_dng_tags(data).opcode_lists[2], shape)
+
+
+@contextlib.contextmanager
+def _reading(rawpy: ModuleType, path: str | os.PathLike[str], max_megapixels: float) -> Iterator[bytes]:
+    """The file's bytes. What is done inside draws on its budget, and any failure becomes one clear error."""
     try:
         data = Path(path).read_bytes()
-        with budget.for_one_file(len(data), max_megapixels), rawpy.RawPy() as raw:
+        with budget.for_one_file(len(data), max_megapixels):
             if not is_whole(data):
                 raise FileError(
                     "the raw file is truncated: it ends before its data does. Copy it again from the card."
                 )
-            raw.open_buffer(io.BytesIO(data))
-            budget.check_size(raw.sizes.raw_width, raw.sizes.raw_height)
-            budget.spend(budget.DECODED, _BYTES_PER_PIXEL * raw.sizes.raw_width * raw.sizes.raw_height)
-            raw.unpack()
-            return _shot(rawpy, raw, data, developed, unclipped)
+            yield data
     except FileError as error:
         raise FileError(f"{path}: {error}") from None
     except (rawpy.LibRawError, rawpy.NotSupportedError) as error:
@@ -96,17 +123,22 @@ def _shot(rawpy: ModuleType, raw: Any, data: bytes, developed: bool, unclipped: 
     if unclipped and (raw.num_colors != 3 or raw.color_desc[:3] != b"RGB"):
         raise FileError("jaxca writes a DNG only for a red, green and blue sensor. Write a TIFF instead.")
     maps, skipped = _gain_maps(tags, keeps_last_list=unclipped)
-    omitted = [*omissions.other_content(data), *skipped]
+    note = private_data(data)
+    omitted = [*omissions.other_content(data), *skipped, *omissions.of_tags(tags)]
+    omitted += omissions.of_maker(data, note, tags, is_passed_on=unclipped)
+    omitted += [] if unclipped else omissions.of_developing(tags, packet)
     image: Mosaic | np.ndarray
-    if tags.float_levels and raw.raw_type == rawpy.RawType.Stack and raw.num_colors == 3:
+    if tags.is_float and raw.raw_type == rawpy.RawType.Stack and raw.num_colors == 3:
         image, camera = from_floats(raw, data, tags, maps, unclipped)
-        tags, notice = replace(tags, exposure=0.0), "the file is already demosaicked, so it was developed"
+        tags, notice = (
+            replace(tags, exposure=min(tags.exposure, 0)),
+            "the file is already demosaicked, so it was developed",
+        )
         sizes = sizes._replace(
             height=len(image), width=image.shape[1], top_margin=tags.corner[0], left_margin=tags.corner[1]
         )
     else:
         image, camera, notice = from_counts(rawpy, raw, data, tags, maps, developed, unclipped)
-        omitted += [_ROUNDED_FLOATS] if tags.float_levels else []
     return Shot(
         image,
         _ORIENTATION_OF_FLIP[sizes.flip % 8],
@@ -117,7 +149,7 @@ def _shot(rawpy: ModuleType, raw: Any, data: bytes, developed: bool, unclipped: 
         notice=notice,
         camera=camera,
         omitted=tuple(dict.fromkeys(omitted)),
-        private_data=private_data(data) if unclipped else b"",
+        private_data=note,
     )
 
 
@@ -126,10 +158,9 @@ def _gain_maps(tags: DngTags, *, keeps_last_list: bool) -> tuple[list[GainMap], 
     on_stored, on_linear, on_planes = tags.opcode_lists
     maps, skipped = [], list(on_stored)
     for opcode in (*on_linear, *(() if keeps_last_list else on_planes)):
-        found = gain_map_of(opcode, tags.shape)
-        # A map of the planes cannot be applied to a mosaic unless it treats all three alike.
-        if found and (opcode in on_linear or (found.gains.shape[-1] == 1 and len(found.planes) >= 3)):
-            maps.append(found)
+        if found := gain_map_of(opcode, tags.shape):
+            # The last list is for the demosaicked picture, and three grids can only be for three colors.
+            maps.append(found._replace(is_by_color=opcode not in on_linear or found.gains.shape[-1] == 3))
         else:
             skipped.append(opcode)
     damaged = ["a damaged list of opcodes"] if tags.has_damaged_opcodes else []
