@@ -57,7 +57,7 @@ def _fine(
     x = _merged(weights, 1, as_features(inset(coarse[1:], 1)), as_features(quarter), sensitivity, context)
     finest = stem(weights, seen, grid, WIDTHS[0])
     x = _merged(weights, 0, x, finest, sensitivity.repeat(2, axis=1).repeat(2, axis=2), context)
-    heads = convolved(weights["head"], x, 3), dense(weights["detail_head"], x[1:-1, 1:-1])
+    heads = convolved(weights["head"], x, 3), dense(weights["detail_head"], x)[1:-1, 1:-1]
     factors = jnp.concatenate([as_planes(shuffled(head)) for head in heads])
     need = cropped(enlarged(coarse[:1], 8), factors.shape)
     weight = materialize(weight_at(sensitivity, evidence, min_weight))

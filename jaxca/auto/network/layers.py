@@ -46,8 +46,9 @@ def convolved(layer: Layer, x: Features, side: int) -> Features:
 
 def dense(layer: Layer, x: Array) -> Array:
     matrix, bias = layer
-    result = jnp.matmul(x.reshape(-1, x.shape[-1]), matrix, precision="highest") + bias[None]
-    return result.reshape(*x.shape[:-1], -1)
+    if x.ndim == 3:
+        return convolved(layer, x, 1)
+    return jnp.matmul(x, matrix, precision="highest") + bias
 
 
 def shuffled(x: Features) -> Features:
