@@ -64,15 +64,13 @@ def execute(
         return defringed(job.run, weights.shipped(), image, seen, hints, plane, step.weight)
 
     def changed(step: Step, image: Any) -> Any:
-        if step.name == "glow":
-            return through_network(step, image).image
         return _realigned(job, step, image) if step.name == "lateral" else _blur_matched(job, step, image)
 
     names: list[str] = []
     weight = 0.0
     for step in steps:
         # The network changes the level above the one that it looks at.
-        level = max(step.level - 1, 0) if step.name in ("glow", "fringe") else step.level
+        level = max(step.level - 1, 0) if step.name == "fringe" else step.level
         given = image = at_level(image, level)
         if step.name == "fringe":
             image, weight = through_network(step, image)[:2]

@@ -13,14 +13,13 @@ _DEEPEST = 2
 # Fringes span more pixels in a larger frame. Above these counts of pixels, the network runs at half and at
 # quarter size. It does so sooner if the file has no finer color than that.
 _MAX_PIXELS, _MAX_SUBSAMPLED_PIXELS = (6e6, 64e6), (2.5e6, 20e6)
-_WIDEST_GLOW = 16.0  # That the network removes whole, as a standard deviation in its own pixels.
-_WIDEST_FAULT = 0.04  # In half diagonals: of a blur, a glow or the camera's color smoothing.
+_WIDEST_FAULT = 0.04  # In half diagonals: of a blur, or of the camera's color smoothing.
 _VISIBLE_GLOW = 0.06
 _HIDING_SMOOTHING = 1.4  # Color that is smoothed over more pixels loses little at half size.
 
 
 class Step(NamedTuple):
-    name: str  # "lateral", "blur", "glow", "fringe" or "filter".
+    name: str  # "lateral", "blur", "fringe" or "filter".
     level: int  # How many times the frame is halved for it. The network changes one level larger.
     # From 0 to 1, how much the profile asks for it. For "fringe" the frame's own evidence can raise that.
     weight: Any = 1.0
@@ -46,8 +45,7 @@ def plan(
 
     # Each level that a traced profile may need must be compiled, and a small frame needs only the first.
     # A known profile has the same levels to choose from, or `jit` would change the result.
-    widest = _WIDEST_FAULT * unit
-    deepest = int(_level(np.float32(widest / defocus.MAX_RADIUS)))
+    deepest = int(_level(np.float32(_WIDEST_FAULT * unit / defocus.MAX_RADIUS)))
     blur_level = _level(radius / defocus.MAX_RADIUS).clip(max=deepest)
     smoothing = profile.color_smoothing * unit
     color_level = _level((smoothing / _HIDING_SMOOTHING).clip(min=2.0 * subsampled))
@@ -65,8 +63,6 @@ def plan(
         for level in range(deepest + 1)
         for name, own_level, weight in (("lateral", lateral_level, lateral), ("blur", blur_level, blur))
     ]
-    if widest > (reach := _WIDEST_GLOW * 2**network_level):
-        steps.append(Step("glow", network_level + 1, glow * (profile.glow_width * unit > reach)))
     shift_left = (shift / 2**network_level).clip(0, 1)
     idle = (1 - shift_left**2) * (1 - blur**2) * (1 - glow)
     steps = [*(step for step in steps if may_act(step.weight)), Step("fringe", network_level, 1 - idle)]
