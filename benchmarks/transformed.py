@@ -36,10 +36,13 @@ def batch() -> None:
 
 
 def gradient() -> None:
-    image, start = frame(192, 192) / np.float32(255), time.process_time()
-    slopes = jax.jit(jax.grad(lambda profile, image: jaxca.apply(image, profile).var()))
-    jax.block_until_ready(slopes(LENS, image))
-    print(f"{time.process_time() - start:.1f} CPU s, {peak_megabytes():.0f} MB")
+    def spread(profile: jaxca.Profile, image: jax.Array, method: str) -> jax.Array:
+        return jaxca.apply(image, profile, method=method).var()
+
+    for method in ("shift", "auto"):
+        image, start = frame(192, 192) / np.float32(255), time.process_time()
+        jax.block_until_ready(jax.jit(jax.grad(partial(spread, method=method)))(LENS, image))
+        print(f"{method}: {time.process_time() - start:.1f} CPU s, {peak_megabytes():.0f} MB", flush=True)
 
 
 if __name__ == "__main__":

@@ -274,6 +274,16 @@ def test_an_optax_loop_over_a_profile_is_traced_once():
     assert len(traces) == 1
 
 
+def test_a_traced_profile_gives_what_a_known_one_does(fringed):
+    """Each fault is narrow in one lens, and in the other wider than any that this frame's plan expects."""
+    image, traced = fringed[32:128, 176:304], jax.jit(jaxca.apply)
+    wide = replace(
+        LENS, lateral=[[0.12, 0, 0], [-0.1, 0, 0]], blur=[0.02, 0.1], glow_width=0.3, color_smoothing=0.07
+    )
+    for lens in map(check_profile, (LENS, wide)):
+        assert_allclose(traced(image, lens), jaxca.apply(image, lens), atol=1 / 255)
+
+
 def test_lowers_for_every_back_end_with_a_traced_profile(fringed):
     assert_lowers_everywhere(jaxca.apply, fringed[:32, :48], check_profile(LENS))
 
