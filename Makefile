@@ -4,7 +4,7 @@ VENV ?= .venv
 BIN := $(VENV)/bin
 
 .PHONY: demo test quick lint docs clean
-.PHONY: lowest fuzz
+.PHONY: lowest newest fuzz
 
 demo: $(VENV)/.core
 	$(BIN)/jaxca demo
@@ -32,6 +32,13 @@ lowest: $(BIN)/python
 	$(BIN)/uv pip install --quiet --python $(LOWEST) --resolution lowest-direct --requirements pyproject.toml --extra dev
 	$(BIN)/uv pip install --quiet --python $(LOWEST) --no-deps --editable .
 	$(LOWEST)/bin/python -m pytest -q $(or $(TESTS),-n auto --maxprocesses 4 --dist loadfile)
+
+# The quick tests, with the newest version of every dependency. Add PYTHON=python3.14 for the newest JAX.
+NEWEST ?= build/newest
+newest:
+	$(PYTHON) -m venv --clear $(NEWEST)
+	$(NEWEST)/bin/python -m pip install --quiet --editable '.[dev]'
+	$(NEWEST)/bin/python -m pytest -q -n auto --maxprocesses 4 --dist loadfile -m "not slow"
 
 # Each of our parsers in turn, under atheris.
 FUZZ_SECONDS ?= 180

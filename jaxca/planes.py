@@ -4,7 +4,7 @@ Compiling takes time for each operation, but not for each plane, so planes that 
 """
 
 from collections.abc import Callable, Iterator, Sequence
-from contextlib import AbstractContextManager, contextmanager
+from contextlib import AbstractContextManager, contextmanager, nullcontext
 from contextvars import ContextVar
 from functools import partial, reduce
 from operator import add
@@ -15,7 +15,6 @@ import jax.numpy as jnp
 import numpy as np
 from jax import lax
 from jax.custom_derivatives import SymbolicZero
-from jax.experimental.xla_metadata import set_xla_metadata
 from jax.typing import ArrayLike
 from jaxtyping import Array, Float
 
@@ -34,9 +33,17 @@ def materialize(planes: Tree) -> Tree:
     """Have XLA compute these once and keep them, where it would recompute them for every tap."""
     if not _barriers_hold.get():
         # Under a plain `jit`, XLA drops barriers before it fuses on a CPU. A call holds, but costs more.
-        with set_xla_metadata(inlineable="false"):
+        with _without_inlining():
             planes = _call(planes)
     return lax.optimization_barrier(planes)
+
+
+def _without_inlining() -> AbstractContextManager[Any]:
+    try:
+        from jax.experimental.xla_metadata import set_xla_metadata
+    except ImportError:  # JAX may drop what is experimental. The result is then the same, but slower.
+        return nullcontext()
+    return set_xla_metadata(inlineable="false")
 
 
 def with_barriers_kept() -> AbstractContextManager[None]:

@@ -2,7 +2,7 @@
 
 from collections.abc import Callable
 from dataclasses import dataclass, replace
-from typing import Any
+from typing import Any, ClassVar
 
 import numpy as np
 
@@ -14,6 +14,8 @@ from jaxca.io.photo import Photo
 from jaxca.io.psfs import StoredPsf
 from jaxca.restore.blind.estimate import estimate_psf
 from jaxca.restore.deconvolution.problem import check_grid_fits
+from jaxca.restore.psf.grids import with_all_axes
+from jaxca.restore.psf.plausibility import doubt_about
 from jaxca.restore.psf.wave import Aperture
 
 F_NUMBER = 2.8
@@ -23,6 +25,8 @@ WAVELENGTHS = (610.0, 540.0, 465.0)  # Nanometers: where a camera's color filter
 
 @dataclass(frozen=True)
 class DeconvolveTask(Task):
+    takes_gray: ClassVar[bool] = True
+
     psf: StoredPsf | None
     prior: str
     noise: float | None
@@ -39,14 +43,16 @@ class DeconvolveTask(Task):
             return self._process_blindly(photo, light)
         check_grid_fits(self.psf.kernels.shape, light.shape)
         outcome = self._restore(photo, light, self.psf.kernels, solve)
-        return outcome._replace(notices=self.psf.notices_for(light.shape[:2]))
+        doubt = doubt_about(light, self.psf.kernels, outcome.figures["noise"])
+        return outcome._replace(
+            notices=self.psf.notices_for(light.shape[:2]), warnings=(doubt,) if doubt else ()
+        )
 
     def _process_blindly(self, photo: Photo, light: np.ndarray) -> Outcome:
         f_number, pitch = aperture_of(photo.exif, light.shape)
         f_number, pitch = self.f_number or f_number or F_NUMBER, self.pixel_pitch or pitch or PIXEL_PITCH
-        psf, fit = estimate_psf(
-            light, Aperture(f_number, pitch, np.divide(self.wavelengths or WAVELENGTHS, 1000))
-        )
+        aperture = Aperture(f_number, pitch, np.divide(self.wavelengths or WAVELENGTHS, 1000))
+        psf, fit = estimate_psf(np.broadcast_to(light, (*light.shape[:2], 3)), aperture)
         if fit is None:
             return Outcome(photo, False, "too few clear edges to measure a blur; give --psf")
         figures: dict[str, Any] = {"f_number": f_number, "pixel_pitch": pitch}
@@ -61,6 +67,9 @@ class DeconvolveTask(Task):
     def _restore(
         self, photo: Photo, light: np.ndarray, psf: np.ndarray, solver: Callable[..., np.ndarray]
     ) -> Outcome:
+        if light.shape[-1] == 1:  # A gray sensor records the light of all colors.
+            psf = with_all_axes(psf)
+            psf = (psf / psf.sum(axis=(2, 3), keepdims=True)).mean(axis=-1, keepdims=True)
         problem = pose_problem(light, psf, self.noise, self.smoothing, self.coupling)
         noise = float(problem.levels.noise)
         pixels = pixels_like(photo, solver(problem, self.prior, self.progress))

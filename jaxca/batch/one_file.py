@@ -205,7 +205,7 @@ def _read_and_process(job: Job, rules: Rules, turn: Turn, converting: bool, held
     if repeated and is_in_place(job):
         raise FileError("another run has just replaced it. Run one command at a time on the same files.")
     with turn(math.prod(photo.pixels.shape[:2])) as task:
-        if reason := _reason_to_leave(photo, converting):
+        if reason := _reason_to_leave(photo, converting, task.takes_gray):
             return Outcome(photo, changed=False, summary=reason)
         outcome = task.for_job(job).process(replace(photo, encoding=rules.encoding or photo.encoding))
     if job.format in (None, photo.format):  # --encoding is a way to read the file, and must not change it.
@@ -215,8 +215,8 @@ def _read_and_process(job: Job, rules: Rules, turn: Turn, converting: bool, held
     return outcome
 
 
-def _reason_to_leave(photo: Photo, converting: bool) -> str | None:
-    if is_gray(photo.pixels):
+def _reason_to_leave(photo: Photo, converting: bool, takes_gray: bool) -> str | None:
+    if is_gray(photo.pixels) and not takes_gray:
         return "a gray image has no color fringes"
     if origin_of(photo).animated and not converting:
         return "an animation is kept whole, with all its frames as they are"

@@ -26,6 +26,7 @@ class Task(ABC):
 
     # Two photographs of up to so many pixels are processed at once. A larger one is processed alone.
     max_paired_pixels: ClassVar[int] = 0
+    takes_gray: ClassVar[bool] = False  # If not, a gray file is copied.
 
     def for_batch(self, jobs: Sequence[Job], rules: Any) -> "Task":
         """The task once it has seen all the jobs. This is called once, before any file is written."""
@@ -43,7 +44,7 @@ class Task(ABC):
 
     @abstractmethod
     def process(self, photo: Photo) -> Outcome:
-        """Work on RGB or RGBA pixels. A ValueError fails this file alone."""
+        """Work on RGB or RGBA pixels, or gray ones if it takes them. A ValueError fails this file alone."""
 
     def process_raw(self, path: Path, max_megapixels: float) -> Outcome:
         """Work on a camera raw file as LibRaw develops it. Override this to start from the sensor."""

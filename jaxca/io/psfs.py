@@ -1,4 +1,4 @@
-"""PSF files: jaxca's own versioned `.npz`, a plain `.npy` array, or a TIFF. Nothing is unpickled."""
+"""PSF files: jaxca's own versioned `.npz`, a plain array, or a picture of a kernel. Nothing is unpickled."""
 
 import io
 import math
@@ -11,11 +11,13 @@ import numpy as np
 
 from jaxca.atomic import write_atomically
 from jaxca.errors import FileError
-from jaxca.restore.psf.grids import check_psf
+from jaxca.io import images
+from jaxca.io.photo import has_alpha
+from jaxca.restore.psf.grids import WIDEST_KERNEL, check_psf
 
 VERSION = 1
 _MAX_BYTES = 128_000_000  # Unpacked.
-_REMEDY = "Give a file from `jaxca calibrate`, or a kernel as .npy or TIFF"
+_REMEDY = "Give a file from `jaxca calibrate`, or a kernel as .npy, .npz, .mat, TIFF or PNG"
 
 PathLike = str | os.PathLike[str]
 
@@ -35,10 +37,11 @@ def load_psf(path: PathLike) -> np.ndarray:
     """Read a point spread function for `deconvolve` or `simulate`.
 
     Args:
-        path: The `.npz` file that `jaxca calibrate` wrote, or a kernel in a `.npy` or TIFF file.
+        path: The `.npz` file that `jaxca calibrate` wrote, a TIFF or PNG of a kernel, or a `.npy`, `.npz`
+            or `.mat` file with one array.
 
     Returns:
-        Floats of shape (h, w), (h, w, channels) or (rows, cols, h, w, channels).
+        Floats of shape (h, w), (h, w, channels), (rows, cols, h, w) or (rows, cols, h, w, channels).
 
     Raises:
         ValueError: The file is missing or damaged, or its PSF is empty or not finite.
@@ -72,10 +75,15 @@ def write_psf(path: PathLike, grid: np.ndarray, frame: tuple[int, int]) -> None:
 
 
 def _decode(data: bytes) -> StoredPsf:
+    if data.startswith(b"\x89PNG"):
+        pixels = images.decode(data, "png", WIDEST_KERNEL**2 / 1e6).pixels
+        return StoredPsf(pixels[..., :-1] if has_alpha(pixels) else pixels)
     is_tiff = data[:2] in (b"II", b"MM")
-    if not is_tiff and not data.startswith((b"\x93NUMPY", b"PK")):
+    if not is_tiff and not data.startswith((b"\x93NUMPY", b"PK", b"MATLAB")):
         raise ValueError(f"{'the content is not a PSF' if data else 'the file is empty'}. {_REMEDY}.")
     try:
+        if data.startswith(b"MATLAB"):
+            return StoredPsf(_only_array(_matlab_arrays(data)))
         content = _tiff_kernel(data) if is_tiff else np.load(io.BytesIO(data), allow_pickle=False)
         if isinstance(content, np.ndarray):
             return StoredPsf(content)
@@ -96,7 +104,27 @@ def _check_size(unpacked: int) -> None:
         )
 
 
+def _only_array(entries: dict[str, np.ndarray]) -> np.ndarray:
+    """Single numbers and lists, such as a pixel pitch, may stand beside it."""
+    arrays = {name: array for name, array in entries.items() if np.ndim(np.squeeze(array)) > 1}
+    if len(arrays) != 1:
+        raise FileError(f"it holds {len(arrays)} arrays ({', '.join(arrays)}). Save the kernel alone.")
+    return next(iter(arrays.values()))
+
+
+def _matlab_arrays(data: bytes) -> dict[str, np.ndarray]:
+    from scipy.io import loadmat, whosmat
+
+    if data.startswith(b"MATLAB 7.3"):
+        raise FileError("MATLAB's format 7.3 is HDF5, which jaxca does not read. Save it with -v7.")
+    plain = [one for one in whosmat(io.BytesIO(data)) if one[2] not in ("cell", "struct", "object", "sparse")]
+    _check_size(sum(8 * math.prod(shape) for _, shape, _ in plain))
+    return loadmat(io.BytesIO(data), variable_names=[name for name, *_ in plain])
+
+
 def _from_archive(entries: dict[str, np.ndarray]) -> StoredPsf:
+    if "format" not in entries:
+        return StoredPsf(_only_array(entries))
     declared = re.fullmatch(r"jaxca-psf/([1-9]\d{0,8})", str(entries.get("format")))
     if not declared:
         raise ValueError(f'the archive has no "format" entry like jaxca-psf/{VERSION}. {_REMEDY}.')

@@ -18,7 +18,6 @@ import jax
 import jax.numpy as jnp
 import jaxlib
 import numpy as np
-from jax.experimental import serialize_executable
 from jax.sharding import PartitionSpec
 
 from jaxca.planes import with_barriers_kept
@@ -84,6 +83,8 @@ class Kernel:
         key = repr((name, signature, devices, devices[0].device_kind, _environment())) if on_disk else ""
         if on_disk and (payload := cache.fetch(key)):
             with contextlib.suppress(Exception):  # Whatever is wrong with an entry, compiling repairs it.
+                from jax.experimental import serialize_executable  # So does the loss of this module.
+
                 code, inputs, outputs = pickle.loads(payload)
                 return serialize_executable.deserialize_and_load(
                     code, inputs, outputs, execution_devices=devices
@@ -93,6 +94,8 @@ class Kernel:
             compiled = _compiled(lowered, self._cpu_options if devices[0].platform == "cpu" else {})
         if on_disk:
             with contextlib.suppress(Exception):  # Not every back end can serialize.
+                from jax.experimental import serialize_executable
+
                 cache.store(key, pickle.dumps(serialize_executable.serialize(compiled)))
         return compiled
 

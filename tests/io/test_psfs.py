@@ -3,6 +3,7 @@ from pathlib import Path
 
 import numpy as np
 import pytest
+import scipy.io
 import tifffile
 from helpers.blurs import SIMPLE_LENS
 from numpy.testing import assert_array_equal
@@ -47,8 +48,12 @@ def test_a_grid_survives_and_needs_only_numpy(tmp_path, rng):
         ),
         (saved(tifffile.imwrite, np.moveaxis(SIMPLE_LENS, -1, 0), photometric="minisblack"), SIMPLE_LENS),
         (saved(tifffile.imwrite, np.eye(5, dtype=np.uint16)), np.eye(5)),
+        (saved(Image.fromarray(np.eye(5, dtype=np.uint8)).convert("LA").save, "png"), np.eye(5)[..., None]),
+        (saved(np.savez, kernel=SIMPLE_LENS, pitch=4.0), SIMPLE_LENS),
+        (saved(scipy.io.savemat, {"filt": SIMPLE_LENS, "pitch": 4.0}), SIMPLE_LENS),
+        (saved(np.save, np.ones((2, 3, 5, 5))), np.ones((2, 3, 5, 5))),
     ],
-    ids=["npy", "tiff", "planes", "pages", "gray"],
+    ids=["npy", "tiff", "planes", "pages", "gray", "png", "npz", "mat", "gray grid"],
 )
 def test_plain_kernels_load_whatever_their_name(tmp_path, data, expected):
     (tmp_path / "kernel").write_bytes(data)
@@ -61,7 +66,10 @@ BAD_FILES = {
     "truncated": saved(np.save, SIMPLE_LENS)[:200],
     "damaged": saved(np.savez, psf=SIMPLE_LENS)[:200],
     "Python objects": saved(np.save, np.array([{}])),
-    'no "format"': saved(np.savez, psf=SIMPLE_LENS),
+    'no "format"': saved(np.savez, format="other", psf=SIMPLE_LENS),
+    "2 arrays": saved(np.savez, psf=SIMPLE_LENS, dark=SIMPLE_LENS),
+    "come first": saved(np.save, np.moveaxis(SIMPLE_LENS, -1, 0)),
+    "-v7": b"MATLAB 7.3 MAT-file",
     'no "psf"': saved(np.savez, format="jaxca-psf/1"),
     "Upgrade": saved(np.savez, format="jaxca-psf/2", psf=SIMPLE_LENS),
     "two whole numbers": saved(np.savez, format="jaxca-psf/1", psf=SIMPLE_LENS, frame=3),

@@ -1,5 +1,6 @@
 import os
 import re
+import sys
 
 import jax
 import jax.numpy as jnp
@@ -157,3 +158,12 @@ def test_a_tile_s_convolutions_are_xla_s_own():
         for one in (KEEP_BARRIERS, ONE_THREAD)
     )
     assert ["ynn" in code.as_text() for code in codes] == [True, False]
+
+
+def test_the_loss_of_jax_s_experimental_modules_changes_no_result(monkeypatch):
+    for name in ("serialize_executable", "xla_metadata"):
+        monkeypatch.setitem(sys.modules, f"jax.experimental.{name}", None)
+        monkeypatch.delattr(f"jax.experimental.{name}", raising=False)
+    planes = np.arange(3.0, dtype="f4")
+    for function in (Kernel(materialize), jax.jit(materialize)):
+        assert_array_equal(function(planes), planes)

@@ -45,7 +45,7 @@ def deconvolve(
         image: Floats in linear light, with any number of channels.
         psf: The image of a point, centered at index (h // 2, w // 2), of any positive sum. Its shape is
             (h, w, channels), or (h, w) for all channels, or (rows, cols, h, w, channels) for the centers
-            of equal cells that cover the frame.
+            of equal cells that cover the frame. A grid too may lack the last axis.
         prior: "gradient" (Heide et al. 2013) or "shearlet" (Li and Jin 2020).
         noise: The noise's standard deviation, in the image's units. By default it is estimated.
         smoothing: A factor on the weight that the noise gives each channel's own prior.
@@ -81,7 +81,7 @@ def check_options(prior: str, noise: Any, smoothing: Any, coupling: Any) -> None
 
 
 def check_grid_fits(psf_shape: tuple[int, ...], image_shape: tuple[int, ...]) -> None:
-    if len(psf_shape) == 5 and (psf_shape[0] > image_shape[0] or psf_shape[1] > image_shape[1]):
+    if len(psf_shape) > 3 and (psf_shape[0] > image_shape[0] or psf_shape[1] > image_shape[1]):
         raise ValueError(
             f"The PSF grid has {psf_shape[0]} × {psf_shape[1]} cells, more than the image has pixels; "
             "give it as (rows, cols, h, w, channels)."

@@ -8,8 +8,9 @@ from jaxtyping import Array, Float
 
 from jaxca.runtime.kernels import is_traced
 
-LAYOUTS = "(h, w), (h, w, channels) or (rows, cols, h, w, channels)"
+LAYOUTS = "(h, w), (h, w, channels), (rows, cols, h, w) or (rows, cols, h, w, channels)"
 WIDEST_KERNEL = 513  # Pixels. A tile must be several kernels wide, and fit in memory.
+_MOST_COLORS = 4
 
 
 def check_psf(psf: Any, channels: int | None = None, name: str = "psf") -> None:
@@ -23,14 +24,19 @@ def check_psf(psf: Any, channels: int | None = None, name: str = "psf") -> None:
         raise TypeError(f"{name} has dtype {psf.dtype}; a PSF holds real intensities.")
     if 0 in shape:
         raise ValueError(f"{name} is empty, with shape {shape}; give it as {LAYOUTS}.")
-    if len(shape) not in (2, 3, 5):
+    is_gray = len(shape) in (2, 4)
+    if not 2 <= len(shape) <= 5 or (len(shape) == 4 and shape[-1] <= _MOST_COLORS < shape[-2]):
         raise ValueError(f"{name} has shape {shape}; give it as {LAYOUTS}.")
-    if len(shape) > 2 and channels is not None and shape[-1] not in (1, channels):
+    if not is_gray and shape[-1] != channels and shape[-3] <= _MOST_COLORS < min(shape[-2:]):
+        raise ValueError(
+            f"{name} has shape {shape}, so its channels seem to come first; use np.moveaxis(psf, -3, -1)."
+        )
+    if not is_gray and channels is not None and shape[-1] not in (1, channels):
         raise ValueError(
             f"{name} has {shape[-1]} channels, with shape {shape}, but the image has {channels}; "
             "put one kernel per channel on the last axis, or give one kernel for all."
         )
-    if max(shape[2:4] if len(shape) == 5 else shape[:2]) > WIDEST_KERNEL:
+    if max(shape[2:4] if len(shape) > 3 else shape[:2]) > WIDEST_KERNEL:
         raise ValueError(
             f"{name} has shape {shape}, but a kernel may be at most {WIDEST_KERNEL} pixels wide; "
             "crop it about its center."
@@ -43,7 +49,7 @@ def check_psf(psf: Any, channels: int | None = None, name: str = "psf") -> None:
     sums = grid.sum((2, 3))
     if (faulty := np.argwhere(sums <= 1e-6 * np.abs(grid).sum((2, 3)))).size:
         row, col, channel = faulty[0]
-        cell = f" of the cell in row {row}, column {col}" if len(shape) == 5 else ""
+        cell = f" of the cell in row {row}, column {col}" if len(shape) > 3 else ""
         raise ValueError(
             f"{name} is empty: channel {channel}{cell} sums to {sums[row, col, channel]:.3g}; "
             "every kernel needs a positive sum."
@@ -58,4 +64,6 @@ def as_grid(psf: Any, channels: int) -> Float[Array, "rows cols kh kw channels"]
 
 def with_all_axes(psf: Any) -> Any:
     """Reshape any layout to (rows, cols, h, w, channels)."""
-    return psf.reshape({2: (1, 1, *psf.shape, 1), 3: (1, 1, *psf.shape), 5: psf.shape}[psf.ndim])
+    return psf.reshape(
+        {2: (1, 1, *psf.shape, 1), 3: (1, 1, *psf.shape), 4: (*psf.shape, 1), 5: psf.shape}[psf.ndim]
+    )
