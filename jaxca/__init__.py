@@ -27,8 +27,8 @@ _HOMES = {
     "load_psf": "io.psfs",
     "measure": "host.measurement",
     "read": "host.reading",
-    "scenes": "fitting.scenes",
-    "simulate": "fitting.camera",
+    "scenes": "simulation.scenes",
+    "simulate": "simulation.camera",
     "tune": "fitting.fit",
     "write": "io.images",
 }
@@ -42,9 +42,7 @@ if TYPE_CHECKING:  # The same names, for editors and type checkers.
     from jaxca.filters.preset import Preset as Preset
     from jaxca.filters.whole_frame import false_color_filter as false_color_filter
     from jaxca.filters.whole_frame import false_color_stages as false_color_stages
-    from jaxca.fitting.camera import simulate as simulate
     from jaxca.fitting.fit import tune as tune
-    from jaxca.fitting.scenes import scenes as scenes
     from jaxca.host.correction import correct as correct
     from jaxca.host.demosaicking import demosaic as demosaic
     from jaxca.host.measurement import measure as measure
@@ -54,6 +52,8 @@ if TYPE_CHECKING:  # The same names, for editors and type checkers.
     from jaxca.optics.lens import Lens as Lens
     from jaxca.optics.profile import Profile as Profile
     from jaxca.restore.deconvolution.problem import deconvolve as deconvolve
+    from jaxca.simulation.camera import simulate as simulate
+    from jaxca.simulation.scenes import scenes as scenes
 
     __version__: str
 else:

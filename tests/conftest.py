@@ -12,7 +12,7 @@ from jaxtyping import install_import_hook
 
 jax.config.update("jax_numpy_rank_promotion", "raise")
 # These packages compute on arrays. The hook checks every annotated argument and result, shapes included.
-CHECKED = ("auto", "color", "filters", "fitting", "optics", "planes", "restore", "runtime")
+CHECKED = ("auto", "color", "filters", "fitting", "optics", "planes", "restore", "runtime", "simulation")
 install_import_hook([f"jaxca.{name}" for name in CHECKED], f"{helpers.shapes.__name__}.checked")
 
 

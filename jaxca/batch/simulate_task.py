@@ -12,11 +12,11 @@ import numpy as np
 from jaxca.batch.photo_task import Outcome, Task
 from jaxca.color import to_linear
 from jaxca.dtypes import white_level
-from jaxca.fitting.camera import reach, simulate, simulate_window, through_psf
 from jaxca.host.display_rgb import as_float, as_image
 from jaxca.io.photo import Photo
 from jaxca.io.psfs import StoredPsf
 from jaxca.optics.lens import Lens, as_arrays
+from jaxca.simulation.camera import reach, simulate, simulate_window, through_psf
 
 _WINDOW = 1152  # The longest side that is simulated at once, at 270 bytes a pixel.
 _WINDOW_STEP = 128  # Few sizes mean few compilations.
@@ -44,7 +44,7 @@ class SimulateTask(Task):
         return Outcome(replace(photo, pixels=pixels), True, summary, {"lens": figures}, notices)
 
 
-def _photograph(photo: Photo, lens: Lens, key: jax.Array, psf: np.ndarray | None) -> np.ndarray:
+def _photograph(photo: Photo, lens: Lens, key: jax.Array, psf: np.ndarray | None = None) -> np.ndarray:
     pixels, frame = photo.pixels.copy(), (photo.pixels.shape[0], photo.pixels.shape[1])
     margin = 2 * math.ceil(reach(lens, frame) / 2)
     is_cut = psf is not None and max(frame) > _WINDOW  # A grid of kernels spans the frame, not a window.

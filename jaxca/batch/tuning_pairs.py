@@ -11,9 +11,9 @@ from jaxca.batch.inputs import Found
 from jaxca.errors import FileError
 from jaxca.fitting.crops import pick_patches
 from jaxca.fitting.pairs import SCENE_SIDE, simulate_pairs
-from jaxca.fitting.scenes import scenes
 from jaxca.host import reading
 from jaxca.host.display_rgb import as_float, as_image
+from jaxca.simulation.scenes import scenes
 
 Pairs = tuple[list[np.ndarray], list[np.ndarray]]  # Observed and true images.
 Sources = list[int]  # Each pair's photograph, numbered from 0, so that whole photographs can be held out.

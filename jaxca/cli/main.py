@@ -15,6 +15,7 @@ from typer.core import TyperCommand
 import jaxca
 from jaxca.cli import calibrate, compare, correct, deconvolve, demo, edit, measure, simulate, tune
 from jaxca.cli.terminal import FAILED, INTERRUPTED, print_error
+from jaxca.runtime.blas import one_blas_thread
 
 _LOOK: dict[str, Any] = {
     "add_completion": False,
@@ -105,7 +106,8 @@ def _run(program: typer.Typer, name: str, arguments: list[str] | None) -> None:
     sys.unraisablehook = _repeat_lost_interrupt
     try:
         # On Windows, Typer would expand even a quoted pattern, and so lose the folders below it.
-        program(arguments, prog_name=name, windows_expand_args=False)
+        with one_blas_thread():  # For a caller that has loaded NumPy already.
+            program(arguments, prog_name=name, windows_expand_args=False)
     except (ValueError, TypeError, OSError, MemoryError) as error:
         print_error(error)
         sys.exit(FAILED)

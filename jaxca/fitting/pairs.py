@@ -9,11 +9,11 @@ import jax
 import jax.numpy as jnp
 import numpy as np
 
-from jaxca.fitting.camera import simulate
 from jaxca.optics.keys import as_key
 from jaxca.optics.lens import Lens, as_arrays
 from jaxca.runtime.kernels import ONE_THREAD, Kernel
 from jaxca.runtime.threads import in_parallel
+from jaxca.simulation.camera import simulate
 
 SCENE_SIDE = 96  # Small scenes give more lenses for the same work.
 CLEAN_SHARE = 0.2

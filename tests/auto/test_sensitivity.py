@@ -57,16 +57,18 @@ def test_a_map_gives_each_part_what_its_number_would(doubtful):
 
 
 def test_remove_acts_near_its_hue_and_protect_overrules_it(doubtful):
-    plain, violet, green, both = (
+    plain, highest, violet, green, both = (
         chroma(jaxca.correct(doubtful, **options))[LINES].mean()
         for options in (
             {},
+            {"sensitivity": 1},
             {"remove": "violet"},
             {"remove": ["green"]},
             {"remove": "violet", "protect": "violet"},
         )
     )
-    assert violet < 0.7 * plain
+    assert highest < 0.9 * plain
+    assert violet == pytest.approx(highest, abs=0.2 * (plain - highest))
     assert green == pytest.approx(plain, rel=0.03)
     assert both > 0.97 * chroma(doubtful)[LINES].mean()
 

@@ -67,7 +67,7 @@ def test_strength_zero_copies_the_file(capsys, tmp_path):
 @pytest.mark.parametrize(
     ("options", "message"),
     [
-        ("--method best", "auto, filter, chung"),
+        ("--method best", "auto, shift, filter, chung"),
         ("--strength 2", "strength"),
         ("--radii 0 4", "radi"),
         ("--params nothing.json", "nothing.json"),

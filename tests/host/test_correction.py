@@ -85,7 +85,7 @@ def test_radii_override_those_of_a_preset():
         ("photo.jpg", {}, "jaxca.read"),
         (IMAGE, {"strength": 1.5}, "from 0"),
         (IMAGE, {"strength": "high"}, "from 0"),
-        (IMAGE, {"method": "magic"}, "auto, filter, chung"),
+        (IMAGE, {"method": "magic"}, "auto, shift, filter, chung"),
         (IMAGE, {"encoding": "gamma"}, "linear"),
         (IMAGE, {"radii": (65, 1)}, "1 to 64"),
         (IMAGE, {"params": jaxca.Params(beta_r=-1.0)}, "beta_r"),

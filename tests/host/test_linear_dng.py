@@ -209,7 +209,7 @@ def test_a_folder_is_not_corrected_onto_its_own_dngs(tmp_path, capsys):
 
 
 def test_strength_scales_an_offset(tmp_path, capsys, monkeypatch):
-    monkeypatch.setattr("jaxca.auto.evidence._FLOOR", np.inf)  # The network would mend this wrong offset.
+    monkeypatch.setattr("jaxca.auto.defringe._FLOOR", np.inf)  # The network would mend this wrong offset.
     source = write_dng(tmp_path / "a.dng", SCENE)
     half = light_of(corrected(capsys, source, "--offsets", 0, 4, 0, 0, "--strength", 0.5))
     assert psnr(half[..., 0], np.roll(SCENE[..., 0], -2, 1), border=10) > 40

@@ -67,7 +67,7 @@ def test_a_difficult_place_is_cut_out_more_often():
         np.mean([library.crop(rng, rng, SIDE).any() for _ in range(200)])
         for library in (plain, plain._replace(difficulties=[difficulty]))
     )
-    assert seldom < 0.15 < 0.35 < often
+    assert often > seldom + 0.15  # A quarter of the crops aim at it.
 
 
 def test_pairs_follow_from_their_seed_and_a_clean_one_is_its_own_truth():

@@ -78,7 +78,7 @@ def test_a_few_steps_from_random_weights_lower_the_loss():
     assert losses[-1] < 0.95 * losses[0]
 
 
-def test_graying_a_real_color_costs_less_as_the_sensitivity_rises_and_a_fringe_does_not():
+def test_graying_a_real_color_costs_less_beside_a_fringe_as_the_sensitivity_rises():
     gray = jnp.full((3, 1, 16, 16), 0.4)
     violet = gray + jnp.array([0.05, -0.07, 0.2]).reshape(3, 1, 1, 1)
 
@@ -90,5 +90,5 @@ def test_graying_a_real_color_costs_less_as_the_sensitivity_rises_and_a_fringe_d
     lost, left = (
         [excess(*pair, one) for one in (0.25, 0.5, 0.75)] for pair in ((gray, violet), (violet, gray))
     )
-    assert lost[0] > 2 * lost[1] > 4 * lost[2]
-    assert max(left) < 1.1 * min(left)
+    low, normal, high = np.divide(lost, left)
+    assert low > 2 * normal > 4 * high

@@ -27,6 +27,7 @@ from jaxca.io.raw import Mosaic, Shot, dng, read_shot
 from jaxca.optics.profile import Profile, oriented_to_frame
 from jaxca.planes import clamp, materialize
 from jaxca.restore.mosaic.patterns import Pattern
+from jaxca.runtime.blas import one_blas_thread
 from jaxca.runtime.frames import Pixels
 from jaxca.runtime.kernels import ONE_THREAD, Kernel
 from jaxca.runtime.threads import in_parallel, thread_count
@@ -56,6 +57,7 @@ class _Lens(NamedTuple):
     is_stated: bool = False  # Whether the shift is the one in the DNG's opcodes.
 
 
+@one_blas_thread()
 def develop(
     path: PathLike, max_megapixels: float, demosaic: str, profile: Profile | PathLike | None
 ) -> Photo:

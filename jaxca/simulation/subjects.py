@@ -5,7 +5,7 @@ from dataclasses import dataclass
 
 import numpy as np
 
-from jaxca.fitting.canvas import Canvas, Color, Points, Surface
+from jaxca.simulation.canvas import Canvas, Color, Points, Surface
 
 # Log ratios of red and blue to green, in linear light.
 # Gray twice, stone, wood, skin, leaves, shade.

@@ -9,9 +9,9 @@ from jaxtyping import Float
 from scipy import ndimage
 
 from jaxca.color import to_srgb
-from jaxca.fitting import subjects
-from jaxca.fitting.canvas import Canvas, noise
 from jaxca.optics.keys import as_key
+from jaxca.simulation import subjects
+from jaxca.simulation.canvas import Canvas, noise
 
 _REFERENCE_AREA = 256 * 256  # Counts of things are per this many pixels, so a crop looks like a small scene.
 _DETAILS = ((subjects.fence, 0.9), (subjects.twigs, 1.2), (subjects.sign, 0.5), (subjects.wires, 0.5))

@@ -1,0 +1,1 @@
+"""Ground truth: generated scenes, and a differentiable camera that photographs them."""
