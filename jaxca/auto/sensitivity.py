@@ -10,7 +10,7 @@ from jaxtyping import Array, Float
 
 from jaxca.auto.measuring.belief import weight_for
 from jaxca.filters.protection import HUE_MARGIN, near_hues
-from jaxca.planes import Stack, shrunk, smaller
+from jaxca.planes import Stack, shrunk, smaller, smoothed
 from jaxca.runtime.kernels import array_module, is_traced
 from jaxca.runtime.stage import Reads, Runner, Stage
 
@@ -86,11 +86,14 @@ def _cell_means(plane: Any, side: int) -> Any:
 
 
 def _raise_near_hues(image: Stack, plane: Stack, hues: Float[Array, " n"]) -> Stack:
-    # A line that only crosses a cell must get the highest sensitivity too.
-    nearness = smaller(2 * shrunk(near_hues(image, hues), SENSITIVITY_STEP), 1.0)
+    # A thin line must get the highest sensitivity too, and the network decides by the cells around it.
+    nearness = smaller(8 * smoothed(shrunk(near_hues(image, hues), SENSITIVITY_STEP)), 1.0)
     return plane + nearness * (1 - plane)
 
 
 _RAISE = Stage(
-    _raise_near_hues, (Reads(HUE_MARGIN), Reads(0, SENSITIVITY_STEP)), step=SENSITIVITY_STEP, tile=(128, 768)
+    _raise_near_hues,
+    (Reads(HUE_MARGIN + SENSITIVITY_STEP), Reads(0, SENSITIVITY_STEP)),
+    step=SENSITIVITY_STEP,
+    tile=(128, 768),
 )
