@@ -45,10 +45,10 @@ def convolved(layer: Layer, x: Features, side: int) -> Features:
 
 
 def dense(layer: Layer, x: Array) -> Array:
+    """A convolution would be a little quicker, but gives wrong results in a batch that is sharded."""
     matrix, bias = layer
-    if x.ndim == 3:
-        return convolved(layer, x, 1)
-    return jnp.matmul(x, matrix, precision="highest") + bias
+    result = jnp.matmul(x.reshape(-1, x.shape[-1]), matrix, precision="highest") + bias[None]
+    return result.reshape(*x.shape[:-1], -1)
 
 
 def shuffled(x: Features) -> Features:
