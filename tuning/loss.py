@@ -18,9 +18,10 @@ Color = Sequence[Array]
 # From linear sRGB, scaled so that white is 1 in all three.
 _TO_XYZ = (0.434, 0.376, 0.190), (0.2126, 0.7152, 0.0722), (0.0177, 0.1095, 0.8728)
 _RGB_SCALE = 130.0  # Of the error in each channel, beside CIELAB's a* and b*. It keeps lightness and detail.
-# The price of lost color, beside that of a fringe that stays: at the normal sensitivity, and how many times
-# it halves from the lowest to the highest.
-_PRICE, _PRICE_HALVINGS = 1.15, 12.0
+# The price of lost color, beside that of a fringe that stays: at one sensitivity, and how many times it
+# halves from the lowest to the highest. The network is more cautious on real photographs than on simulated
+# ones, so that sensitivity lies below the normal one.
+_PRICE, _AT_SENSITIVITY, _PRICE_HALVINGS = 1.15, 1 / 3, 12.0
 _PALE = 8.0  # The chroma below which a color has less and less of its own price.
 _ABSOLUTE_WEIGHT = 0.6  # Of the mean absolute error, beside the root of the mean square.
 _INVISIBLE = 0.25  # An error in CIELAB units, below which a crop counts less and less.
@@ -36,7 +37,7 @@ def loss(
     planes = materialize([0.9 * clamp(plane, 0.0, 1.0) + 0.1 * plane for plane in result])
     before, after, true = map(a_and_b, (given, planes, truth))
     step = given.shape[-1] // sensitivity.shape[-1]
-    cautions = materialize(jnp.exp2(_PRICE_HALVINGS * (0.5 - sensitivity)))
+    cautions = materialize(jnp.exp2(_PRICE_HALVINGS * (_AT_SENSITIVITY - sensitivity)))
     caution = materialize(inset(cautions.repeat(step, axis=1).repeat(step, axis=2), 1))
     error = [inset(plane, 1) for plane in _less(planes, truth)]
     squares = _color_cost(before, after, true, caution) + _detail_cost(error, caution)

@@ -24,6 +24,7 @@ from jaxca.runtime.kernels import ONE_THREAD, Kernel
 from jaxca.runtime.stage import GRID, Stage
 
 _CROPS = 4  # Of a group, in one step.
+_FLAT_CHANCE = 0.03  # That the frame has no edge at all. The simulator draws hardly any such.
 _WARMUP_STEPS = 200
 _AVERAGING = 0.005  # The weight of each step in the running mean of the weights, which is what is stored.
 _NORMAL_CHANCE, _MAP_CHANCE = (
@@ -132,6 +133,9 @@ def example_of(group: Group, rng: np.random.Generator) -> Example:
         directions.append(np.tile(np.float32(vectors), (SIDE // GRID, SIDE // GRID)))
         sensitivities.append(_drawn_sensitivity(rng))
     given, truth = np.concatenate(pairs, axis=2)
+    if rng.random() < _FLAT_CHANCE:
+        colors = rng.integers(256, size=(3, len(pairs), 1), dtype=np.uint8)
+        given = truth = colors.repeat(given.shape[2], axis=1).repeat(given.shape[2], axis=2)
     return Example(given, truth, Hints(group.sizes, np.hstack(directions)), np.hstack(sensitivities))
 
 
