@@ -11,7 +11,7 @@ _VISIBLE = 3 / 255  # The root mean square of a cell's change, as a fraction of 
 
 def white_of(image: np.ndarray, encoding: str) -> float:
     """A dim frame may be brightened later, so its brightest value counts as white."""
-    brightest = image[::4, ::4, 1].max(keepdims=True)[..., None].repeat(3, axis=-1)
+    brightest = image[::4, ::4, :3].max(keepdims=True).repeat(3, axis=-1)
     return min(float(read_window(Pixels(brightest, encoding), 0, 0, 1, 1).max()), 1.0)
 
 

@@ -30,7 +30,7 @@ def with_halos(light, share, width):
             (0.15, 0.3, 0.08),
             0.12,
             id="gaps in foliage",
-            marks=pytest.mark.xfail(strict=True, reason="Its rim has 19 levels: see docs/results.md."),
+            marks=pytest.mark.xfail(strict=True, reason="It keeps a faint rim: see docs/results.md."),
         ),
     ],
 )

@@ -93,7 +93,7 @@ def test_a_caption_stays_clean_while_the_scene_is_corrected(shot, ink, smoothing
         0,
         pytest.param(
             255,
-            marks=pytest.mark.xfail(strict=True, reason="The network adds up to 4 levels after a shift."),
+            marks=pytest.mark.xfail(strict=True, reason="The network adds a few levels after a shift."),
         ),
     ],
 )
