@@ -14,6 +14,7 @@ from pairs import SIDE, Group
 import jaxca
 from jaxca.auto.executor import Job, execute
 from jaxca.auto.hints import Hints, fault_sizes
+from jaxca.auto.network import context
 from jaxca.auto.network.weights import shipped
 from jaxca.auto.plan import Step
 from jaxca.optics.profile import check_profile
@@ -52,14 +53,24 @@ def test_training_computes_what_a_photograph_of_repeated_crops_gets(level, monke
     shape, middle = frame.shape[1:], np.s_[:, 2 * side : 3 * side, 2 * side : 3 * side]
     ways = np.float32([0.3, -0.2, -0.5, 0.1, 0.6, 0.4])[:, None, None]
     monkeypatch.setattr("jaxca.auto.executor.direction_grid", lambda *_: np.tile(ways, (41, 41)))
-    tiled, _ = execute([Step("fringe", level)], frame, Job(run_in_tiles, LENS, shape, sensitivity=0.6))
+
+    def context_of_the_middle(run, weights, image, coarsest, hints):
+        """The photograph's border does not repeat, so the frame's context is pooled over one inner crop."""
+        cells = run(context._ATTEND, weights, image, coarsest)[:, 16:24, 16:24]
+        pooled, strength = context._of_frame(weights, cells.sum(axis=(1, 2)), hints)
+        return context.context_of(run, weights, image, coarsest, hints)._replace(
+            frame=pooled, strength=strength
+        )
+
+    with monkeypatch.context() as patch:
+        patch.setattr("jaxca.auto.defringe.context_of", context_of_the_middle)
+        tiled, _ = execute([Step("fringe", level)], frame, Job(run_in_tiles, LENS, shape, sensitivity=0.6))
 
     hints = Hints(fault_sizes(LENS, shape, level), np.tile(ways, (8, 8)))
     example = training.Example(given, None, hints, np.full((1, 32, 32), 0.6, "f4"))
     trained = jax.jit(training.corrected)(shipped(), example).image
     change = np.linalg.norm(tiled[middle] - frame[middle])
     assert change > 1
-    # The photograph's border, which does not repeat, has a small part in its context.
     assert np.linalg.norm(trained - tiled[middle]) < 0.03 * change
 
 
