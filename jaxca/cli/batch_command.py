@@ -18,6 +18,10 @@ if TYPE_CHECKING:
     from jaxca.batch.plan import Job
     from jaxca.review.of_batch import BatchReview
 
+Output = Annotated[
+    str | None,
+    typer.Option("--output", "-o", metavar="PATH", help="The output folder, or a file name for one input."),
+]
 Inputs = Annotated[
     list[str],
     typer.Argument(metavar="INPUT", help="Files, folders or quoted patterns.", show_default=False),
@@ -103,12 +107,7 @@ def run_batch(
     settings: list[Path],
     arguments: dict[str, Any],
     inputs: Inputs,
-    output: Annotated[
-        str | None,
-        typer.Option(
-            "--output", "-o", metavar="PATH", help="The output folder, or a file name for one input."
-        ),
-    ] = None,
+    output: Output = None,
     report: Annotated[
         Path | None,
         typer.Option(

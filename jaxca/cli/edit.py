@@ -14,7 +14,7 @@ from typing import TYPE_CHECKING, Annotated, Any
 import typer
 
 from jaxca.cli import correct
-from jaxca.cli.batch_command import check_destination, repeatable, run_batch
+from jaxca.cli.batch_command import Output, check_destination, repeatable, run_batch
 from jaxca.cli.terminal import FAILED, checking_usage, fitted
 
 if TYPE_CHECKING:
@@ -33,12 +33,7 @@ def command(
             show_default=False,
         ),
     ],
-    output: Annotated[
-        str | None,
-        typer.Option(
-            "--output", "-o", metavar="PATH", help="The output folder, or a file name for one input."
-        ),
-    ] = None,
+    output: Output = None,
     in_place: Annotated[
         bool, typer.Option("--in-place", help="Replace each original when it is saved, and not before.")
     ] = False,
