@@ -8,23 +8,25 @@ sets. The same command resumes. With another seed it adds pairs to those in the 
 
 import argparse
 import multiprocessing
-from functools import partial
+from functools import cache, partial
 from pathlib import Path
 
 import numpy as np
 import validation
-from mining import mined
+from mining import difficulty
 from pairs import fingerprint, make_group
 from simulator.library import Library
-from work_folder import DEFAULT_FOLDER, current_commit, save
+from work_folder import DEFAULT_FOLDER, current_commit, load, save
 
 from jaxca.runtime.cache import enable_disk_cache
 from jaxca.runtime.cores import usable_cores
+from jaxca.runtime.devices import use_device
 from jaxca.runtime.heap import keep_all_memory
 
 _SUFFIXES = (".hdr", ".jpeg", ".jpg", ".png", ".tif", ".tiff", ".webp")
-_CHUNK = 100  # Groups in one file.
+_CHUNK = 50  # Groups in one file.
 _HELD_OUT = 10  # One photograph in so many is seen only in validation.
+_load_once = cache(load)
 
 
 def main() -> None:
@@ -34,12 +36,15 @@ def main() -> None:
         path for folder in options.folders for path in folder.iterdir() if path.suffix.lower() in _SUFFIXES
     )
     options.work.mkdir(parents=True, exist_ok=True)
-    if not (file := options.work / "validation").exists():
-        save(file, validation.draw_shots(Library.of(paths[::_HELD_OUT], 0)))
-    library = mined(Library.of([path for n, path in enumerate(paths) if n % _HELD_OUT], 1 + options.seed))
-    make = partial(make_chunk, options.work, library, options.seed, current_commit())
+    library = Library.of([path for n, path in enumerate(paths) if n % _HELD_OUT], 1 + options.seed)
+    make = partial(make_chunk, options.work, options.seed, current_commit())
     with multiprocessing.get_context("spawn").Pool(usable_cores(), prepare_process) as pool:
-        pool.map(make, range(-(-options.groups // _CHUNK)), chunksize=1)
+        difficulties = pool.map(difficulty, map(np.asarray, library.photographs), chunksize=1)
+        save(options.work / f"library-{options.seed}", library._replace(difficulties=difficulties))
+        drawing = pool.map_async(make, range(-(-options.groups // _CHUNK)), chunksize=1)
+        if not (file := options.work / "validation").exists():
+            save(file, validation.draw_shots(Library.of(paths[::_HELD_OUT], 0)))
+        drawing.get()
 
 
 def parse_arguments() -> argparse.Namespace:
@@ -56,12 +61,14 @@ def parse_arguments() -> argparse.Namespace:
 
 
 def prepare_process() -> None:
+    use_device("cpu")  # The fit may be using the accelerator meanwhile.
     enable_disk_cache()
     keep_all_memory()
 
 
-def make_chunk(work: Path, library: Library, seed: int, commit: str, index: int) -> None:
+def make_chunk(work: Path, seed: int, commit: str, index: int) -> None:
     if not (file := work / f"pairs-{seed}-{index}").exists():
+        library = _load_once(work / f"library-{seed}")
         groups = [make_group(np.random.default_rng([seed, index, n]), library) for n in range(_CHUNK)]
         save(file, (f"{commit}, seed {seed}", fingerprint(), groups))
         print(f"made {file.name}", flush=True)

@@ -2,15 +2,13 @@
 
     python tuning/fit_network.py [--start COMMIT]
 
-A checkpoint is kept in the work folder, so the same command resumes.
+A checkpoint is kept in the work folder, so the same command resumes. Pairs may still be drawn meanwhile.
 """
 
 import argparse
 import io
 import json
-import sys
 import time
-from collections import Counter
 from pathlib import Path
 from typing import Any
 
@@ -18,7 +16,8 @@ import jax
 import numpy as np
 import training
 import validation
-from pairs import Group, fingerprint
+from pairs import fingerprint
+from pool import Pool
 from work_folder import DEFAULT_FOLDER, PROJECT, current_commit, git, load, save
 
 from jaxca.auto.network import weights
@@ -26,19 +25,17 @@ from jaxca.auto.network.weights import Weights
 from jaxca.runtime.heap import keep_all_memory
 
 _STORED = "jaxca/presets/network.npz"
-_BATCH = 4
-_CHECKPOINT_STEPS = 500
+_CHECKPOINT_STEPS = 1000
 
 
 def main() -> None:
     options = parse_arguments()
     keep_all_memory()
-    groups, sources = read_pairs(options.work)
     recipe = {"commit": current_commit()}
-    recipe |= {name: getattr(options, name) for name in ("start", "seed", "steps", "rate")}
+    recipe |= {name: getattr(options, name) for name in ("start", "seed", "steps", "batch", "rate")}
     # Another recipe must not resume from this one.
     checkpoint = options.work / "-".join(map(str, ["checkpoint", *recipe.values()]))
-    fitted, recipe = fit(groups, recipe | {"pairs": sources}, checkpoint, options.output)
+    fitted, recipe = fit(Pool(options.work), recipe, checkpoint, options.output)
     scores = validation.scores(options.output, load(options.work / "validation"))
     export(fitted, recipe | {"validation": scores}, options.output)
     print(f"validation: {scores}")
@@ -49,26 +46,11 @@ def parse_arguments() -> argparse.Namespace:
     parser.add_argument("--start", metavar="COMMIT", help="begin with this commit's weights, not random ones")
     parser.add_argument("--seed", type=int, default=0)
     parser.add_argument("--steps", type=int, default=24000)
+    parser.add_argument("--batch", type=int, default=3, help="simulated photographs in each step, at least 3")
     parser.add_argument("--rate", type=float, default=0.002)
     parser.add_argument("--work", type=Path, default=DEFAULT_FOLDER)
     parser.add_argument("--output", type=Path, default=PROJECT / _STORED)
     return parser.parse_args()
-
-
-def read_pairs(work: Path) -> tuple[list[Group], dict[str, int]]:
-    """All groups, and how many were drawn by each commit and seed."""
-    groups, sources, current = [], Counter(), fingerprint()
-    for file in sorted(work.glob("pairs-*")):
-        source, drawn_with, chunk = load(file)
-        if abs(drawn_with.astype(int) - current).max() > 1:
-            sys.exit(
-                f"{file} is older than the steps before the network. Delete the pairs, and draw them again."
-            )
-        groups += chunk
-        sources[source] += len(chunk)
-    if not groups:
-        sys.exit(f"{work} holds no pairs. Run tuning/draw_pairs.py first.")
-    return groups, dict(sources)
 
 
 def first_weights(start: str | None, seed: int) -> Weights:
@@ -78,7 +60,7 @@ def first_weights(start: str | None, seed: int) -> Weights:
     return {name: earlier.get(name, layer) for name, layer in fresh.items()}
 
 
-def fit(groups: list[Group], recipe: dict[str, Any], checkpoint: Path, output: Path) -> tuple[Weights, dict]:
+def fit(pool: Pool, recipe: dict[str, Any], checkpoint: Path, output: Path) -> tuple[Weights, dict]:
     """The weights, and the recipe with what was done."""
     seed, steps = recipe["seed"], recipe["steps"]
     optimizer = training.optimizer_for(steps, recipe["rate"])
@@ -87,20 +69,25 @@ def fit(groups: list[Group], recipe: dict[str, Any], checkpoint: Path, output: P
     else:
         first = first_weights(recipe["start"], seed)
         progress = training.Progress(first, first, optimizer.init(first))
-        recipe = recipe | {"steps_done": 0, "processor_hours": 0}
-    take_step, losses, hours_before = training.stepper(optimizer), [], recipe["processor_hours"]
+        recipe = recipe | {"steps_done": 0, "minutes": 0}
+    take_step, losses = training.stepper(optimizer), []
+    began = time.monotonic() - 60 * recipe["minutes"]
     for step in range(recipe["steps_done"] + 1, steps + 1):
         rng = np.random.default_rng([seed, step])  # So that resuming changes nothing.
-        progress, loss = take_step(progress, [groups[n] for n in rng.integers(len(groups), size=_BATCH)], rng)
-        losses.append(float(loss))
+        key = rng.integers(2**32, size=2, dtype=np.uint32)
+        progress, loss = take_step(progress, pool.batch(rng, recipe["batch"]), key)
+        losses.append(loss)
         if step % _CHECKPOINT_STEPS == 0 or step == steps:
+            print(f"step {step}: loss {np.mean(jax.device_get(losses)):.3f}", flush=True)
             recipe |= {
                 "steps_done": step,
-                "processor_hours": round(hours_before + time.process_time() / 3600, 2),
+                "minutes": round((time.monotonic() - began) / 60, 2),
+                "device": jax.devices()[0].device_kind,
+                "pairs": dict(pool.sources),
             }
-            print(f"step {step}: loss {np.mean(losses):.3f}", flush=True)
             save(checkpoint, jax.device_get((recipe, progress)))
             export(progress.mean_weights, recipe, output)
+            pool.read_new_files()
             losses = []
     return progress.mean_weights, recipe
 

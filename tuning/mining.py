@@ -1,17 +1,13 @@
 """Finds the real colors that the network takes for fringes, so that the next pairs show those more often."""
 
 import numpy as np
-from simulator.library import CELL, Library
+from simulator.library import CELL
 
 import jaxca
 from jaxca.optics.profile import half_diagonal
 
 _GLOW, _GLOW_PIXELS = (0.2, 0.5), 5.0
 _FAINT = 10  # In levels. A smaller loss of color may be a fringe that the photograph really has.
-
-
-def mined(library: Library) -> Library:
-    return library._replace(difficulties=[difficulty(np.asarray(one)) for one in library.photographs])
 
 
 def difficulty(photograph: np.ndarray) -> np.ndarray:

@@ -1,6 +1,7 @@
 """The network's training pairs: simulated crops, as the steps before the network leave them."""
 
 from dataclasses import replace
+from functools import cache
 from typing import NamedTuple
 
 import numpy as np
@@ -35,7 +36,6 @@ class Group(NamedTuple):
     truth: np.ndarray
     directions: np.ndarray  # (CROPS, 3, 2), as `hints.directions` gives them.
     sizes: np.ndarray  # From `hints.fault_sizes`.
-    kind: str
 
 
 def make_group(rng: np.random.Generator, library: Library) -> Group:
@@ -59,7 +59,7 @@ def make_group(rng: np.random.Generator, library: Library) -> Group:
     if rng.random() < _CROPPED_CHANCE:
         places = (rng.uniform(1, 1.6) * (places + rng.normal(0, 0.4, 2))).clip(-0.8, 0.8)
     ways = [directions(one.offset / 2**level, place) for one, place in zip(profiles, places, strict=True)]
-    return Group(given, np.stack([crop.truth for crop in crops]), np.stack(ways), sizes, setup.kind)
+    return Group(given, np.stack([crop.truth for crop in crops]), np.stack(ways), sizes)
 
 
 def lens_undone(crop: np.ndarray, profile: Profile, frame: tuple[int, int], subsampled: bool) -> np.ndarray:
@@ -73,6 +73,7 @@ def lens_undone(crop: np.ndarray, profile: Profile, frame: tuple[int, int], subs
     return quantized(np.asarray(result)[:, _MARGIN:-_MARGIN, _MARGIN:-_MARGIN])
 
 
+@cache
 def fingerprint() -> np.ndarray:
     """A fixed crop after those steps, in a small and in a large photograph. Weights suit only their own."""
     rows, cols = np.indices((SIDE, SIDE))

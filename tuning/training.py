@@ -1,8 +1,6 @@
 """One step of the network's fit: from a batch of pairs, through the shipped function, to the next weights."""
 
-import itertools
 from collections.abc import Callable, Sequence
-from concurrent.futures import ThreadPoolExecutor
 from functools import partial
 from typing import Any, NamedTuple
 
@@ -10,36 +8,22 @@ import jax
 import jax.numpy as jnp
 import numpy as np
 import optax
+from augmentation import Example, example_of
 from loss import loss
 from pairs import SIDE, Group
 
 from jaxca.auto.defringe import Defringed, defringed
-from jaxca.auto.hints import Hints
-from jaxca.auto.network.weights import FRAME_CONTEXT, PLACE_CONTEXT, STEM, WIDTHS, Weights
+from jaxca.auto.network.encoder import DEEPER_BLOCKS
+from jaxca.auto.network.weights import FRAME_CONTEXT, PLACE_CONTEXT, WIDTHS, Weights
 from jaxca.auto.rescale import HALVE
-from jaxca.auto.sensitivity import SENSITIVITY_STEP
 from jaxca.planes import gradients_of_fast_forms, materialize
-from jaxca.runtime.cores import usable_cores
-from jaxca.runtime.kernels import ONE_THREAD, Kernel
-from jaxca.runtime.stage import GRID, Stage
+from jaxca.runtime.kernels import KEEP_BARRIERS, OWN_CONVOLUTIONS, Kernel
+from jaxca.runtime.stage import Stage
 
-_CROPS = 4  # Of a group, in one step.
-_FLAT_CHANCE = 0.03  # That the frame has no edge at all. The simulator draws hardly any such.
 _WARMUP_STEPS = 200
-_AVERAGING = 0.005  # The weight of each step in the running mean of the weights, which is what is stored.
-_NORMAL_CHANCE, _MAP_CHANCE = (
-    0.5,
-    0.15,
-)  # Of a crop's sensitivity: that it is 0.5, and that it has two values.
+_AVERAGING = 0.002  # The weight of each step in the running mean of the weights, which is what is stored.
 
-
-class Example(NamedTuple):
-    """The network's inputs and its truth. The crops lie one below the other, as one frame."""
-
-    given: Any  # (3, crops × side, side), 8-bit sRGB.
-    truth: Any
-    hints: Hints
-    sensitivity: Any
+Batch = Sequence[Sequence[Group]]  # The groups of each size.
 
 
 class Progress(NamedTuple):
@@ -57,10 +41,9 @@ def initial_weights(rng: np.random.Generator) -> Weights:
         if has_context:
             weights[f"{name}_context"] = layer(FRAME_CONTEXT, 3 * width, 0.3)
 
-    deepest, hints = WIDTHS[-1], 6
+    deepest, inputs, hints, head = WIDTHS[-1], 2 * 2 * 6 + 7, 6, 2 * WIDTHS[0]
     weights = {
-        "stem": layer(4 * 4 * 6, STEM, 2),
-        "clues": layer(7, STEM, 0.8),
+        "down1": layer(2 * 2 * inputs, 2 * WIDTHS[1], 3),
         "attention_values": layer(deepest, 2 * deepest),
         "attention_weights": layer(deepest, 1, 0.3),
         "summary": layer(deepest + hints, 2 * deepest),
@@ -70,17 +53,22 @@ def initial_weights(rng: np.random.Generator) -> Weights:
         "place_values": layer(deepest, PLACE_CONTEXT),
         "place": layer(1 + PLACE_CONTEXT, deepest, 0),
         "need": layer(WIDTHS[2], 1, 0),
-        "head": layer(3 * 3 * WIDTHS[0], 2 * 2 * 4, 0.02),
-        "detail_head": layer(WIDTHS[0], 2 * 2 * 4, 0),
+        "stem": layer(inputs, WIDTHS[0], 2),
+        "head": layer(3 * 3 * WIDTHS[0], 2 * head),
+        "head_mix": layer(head, 2 * 2 * 8, 0.02),
+        "head_context": layer(FRAME_CONTEXT, 3 * head, 0.3),
     }
+    add_block("encode1", WIDTHS[1], has_context=False)
+    for level, names in DEEPER_BLOCKS.items():
+        weights[f"down{level}"] = layer(2 * 2 * WIDTHS[level - 1], WIDTHS[level])
+        for name in names:
+            add_block(name, WIDTHS[level], has_context=False)
     add_block("bottom", deepest)
-    for level, (finer, width) in enumerate(itertools.pairwise(WIDTHS), 1):
-        weights[f"down{level}"] = layer(2 * 2 * (finer if level > 1 else STEM), width)
-        add_block(f"encode{level}", width, has_context=False)
-        weights[f"up{level - 1}"] = layer(width, 2 * 2 * finer, 0.5)
     for level, width in enumerate(WIDTHS):
-        add_block(f"decode{level}", width, 1 if width == deepest else 3)
         weights[f"sensitivity{level}"] = layer(1, width, 0)
+        if level:
+            add_block(f"decode{level}", width, 1 if width == deepest else 3)
+            weights[f"up{level - 1}"] = layer(width, 2 * 2 * WIDTHS[level - 1], 0.5)
     return weights
 
 
@@ -96,56 +84,21 @@ def optimizer_for(steps: int, rate: float) -> optax.GradientTransformation:
 
 
 def stepper(optimizer: optax.GradientTransformation) -> Callable[..., tuple[Progress, jax.Array]]:
-    """A function from the progress, a batch and a generator to the next progress and the loss."""
-    threads = ThreadPoolExecutor(usable_cores())
+    """A function from the progress, a `Batch` and a random key to the next progress and the loss."""
 
     @jax.jit
-    def update(progress: Progress, results: list[Any]) -> tuple[Progress, jax.Array]:
-        cost, gradient = jax.tree.map(lambda *parts: sum(parts) / len(parts), *results)
+    def update(progress: Progress, results: list[Any], count: int) -> tuple[Progress, jax.Array]:
+        cost, gradient = jax.tree.map(lambda *sums: sum(sums) / count, *results)
         updates, state = optimizer.update(gradient, progress.optimizer_state, progress.weights)
         weights = optax.apply_updates(progress.weights, updates)
-        return Progress(
-            weights, optax.incremental_update(weights, progress.mean_weights, _AVERAGING), state
-        ), cost
+        mean_weights = optax.incremental_update(weights, progress.mean_weights, _AVERAGING)
+        return Progress(weights, mean_weights, state), cost
 
-    def step(
-        progress: Progress, batch: Sequence[Group], rng: np.random.Generator
-    ) -> tuple[Progress, jax.Array]:
-        def gradient(group: Group, rng: np.random.Generator) -> Any:
-            return jax.block_until_ready(loss_and_gradient(progress.weights, example_of(group, rng)))
-
-        # The large ones go first, so that the threads finish together.
-        batch = sorted(batch, key=lambda group: -group.given.size)
-        return update(progress, list(threads.map(gradient, batch, rng.spawn(len(batch)))))
+    def step(progress: Progress, batch: Batch, key: jax.Array) -> tuple[Progress, jax.Array]:
+        results = [loss_and_gradient(progress.weights, groups, key) for groups in batch]
+        return update(progress, results, sum(map(len, batch)))
 
     return step
-
-
-def example_of(group: Group, rng: np.random.Generator) -> Example:
-    """A few of the crops, each turned, mirrored, and rolled, which its period allows."""
-    pairs, directions, sensitivities = [], [], []
-    for index in rng.permutation(len(group.given))[:_CROPS]:
-        turns, flip = rng.integers(4), rng.choice([-1, 1])
-        pair = np.rot90(np.stack([group.given[index], group.truth[index]]), turns, (2, 3))[:, :, ::flip]
-        pairs.append(np.roll(pair, rng.integers(pair.shape[-1], size=2), (2, 3)))
-        turned = (group.directions[index] @ np.array([1, 1j])) * 1j**turns
-        vectors = np.stack([flip * turned.real, turned.imag], axis=-1).reshape(-1, 1, 1)
-        directions.append(np.tile(np.float32(vectors), (SIDE // GRID, SIDE // GRID)))
-        sensitivities.append(_drawn_sensitivity(rng))
-    given, truth = np.concatenate(pairs, axis=2)
-    if rng.random() < _FLAT_CHANCE:
-        colors = rng.integers(256, size=(3, len(pairs), 1), dtype=np.uint8)
-        given = truth = colors.repeat(given.shape[2], axis=1).repeat(given.shape[2], axis=2)
-    return Example(given, truth, Hints(group.sizes, np.hstack(directions)), np.hstack(sensitivities))
-
-
-def _drawn_sensitivity(rng: np.random.Generator) -> np.ndarray:
-    side = SIDE // SENSITIVITY_STEP
-    plane = np.full((1, side, side), 0.5 if rng.random() < _NORMAL_CHANCE else rng.random(), "f4")
-    if rng.random() < _MAP_CHANCE:  # A stroke of a brush, or a line of a color that is to go.
-        across = np.tensordot(rng.normal(size=2), np.indices((side, side)) - side / 2, 1)
-        plane[0, abs(across) < 1.5 * 8 ** rng.random()] = rng.choice([rng.random(), 1])
-    return plane
 
 
 def run_periodic(stage: Stage, values: Any, *frames: jax.Array) -> jax.Array:
@@ -160,9 +113,9 @@ def run_periodic(stage: Stage, values: Any, *frames: jax.Array) -> jax.Array:
 
 def corrected(weights: Weights, example: Example) -> Defringed:
     """The network's step, made to act even on a clean frame, so that it learns to do no harm there."""
-    image = example.given / np.float32(255)
+    image, hints = example.given, example.hints
     seen = run_periodic(HALVE, None, image) if image.shape[2] > SIDE else image
-    return defringed(run_periodic, weights, image, seen, example.hints, example.sensitivity, min_weight=1.0)
+    return defringed(run_periodic, weights, image, seen, hints, example.sensitivity, min_weight=1.0)
 
 
 def _loss(weights: Weights, example: Example) -> jax.Array:
@@ -170,11 +123,16 @@ def _loss(weights: Weights, example: Example) -> jax.Array:
         return frame.reshape(*frame.shape[:-2], -1, frame.shape[-1], frame.shape[-1])
 
     result, _, strength, need = corrected(weights, example)
-    given, truth = (frame / np.float32(255) for frame in (example.given, example.truth))
-    return loss(*map(as_crops, (given, result, truth, example.sensitivity[0], need)), strength)
+    return loss(
+        *map(as_crops, (example.given, result, example.truth, example.sensitivity[0], need)), strength
+    )
 
 
-@partial(Kernel, cpu_options=ONE_THREAD)
-def loss_and_gradient(weights: Weights, example: Example) -> tuple[jax.Array, Weights]:
+@partial(Kernel, cpu_options=KEEP_BARRIERS | OWN_CONVOLUTIONS)
+def loss_and_gradient(weights: Weights, groups: Sequence[Group], key: jax.Array) -> tuple[jax.Array, Weights]:
+    """Summed over groups of one size."""
+    stacked = jax.tree.map(lambda *arrays: jnp.stack(arrays), *groups)
+    keys = jax.random.split(jax.random.fold_in(key, stacked.given.shape[-1]), len(groups))
+    examples = jax.lax.optimization_barrier(jax.vmap(example_of)(stacked, keys))
     with gradients_of_fast_forms():
-        return jax.value_and_grad(_loss)(weights, example)
+        return jax.value_and_grad(lambda weights: jax.vmap(partial(_loss, weights))(examples).sum())(weights)

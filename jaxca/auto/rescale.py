@@ -24,4 +24,4 @@ def _carry_up(image: Stack, before: Stack, after: Stack, _: None) -> Stack:
 
 
 HALVE = Stage(_halve, (Reads(0),), step=2, tile=(128, 768))
-CARRY_UP = Stage(_carry_up, (Reads(0), Reads(4, 2), Reads(4, 2)), tile=(128, 768))
+CARRY_UP = Stage(_carry_up, (Reads(0), Reads(4, 2), Reads(4, 2)), overwrites=True, tile=(128, 768))

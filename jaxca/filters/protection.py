@@ -72,4 +72,6 @@ def _protect(after: Stack, before: Stack, hues: Float[Array, " n"], encoding: st
 @functools.cache
 def protect_stage(encoding: str = "srgb") -> Stage:
     """A hue is named by its display-encoded values, whatever the frames' `encoding` is."""
-    return Stage(_protect, (Reads(0), Reads(HUE_MARGIN)), options=(encoding,), tile=(128, 768))
+    return Stage(
+        _protect, (Reads(0), Reads(HUE_MARGIN)), options=(encoding,), overwrites=True, tile=(128, 768)
+    )

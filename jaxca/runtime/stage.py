@@ -40,6 +40,7 @@ class Stage:
     is_placed: bool = False  # Whether `values` comes paired with the tile's corner and the frame's size.
     # Whether the image stays as it is wherever the first plane of the last frame is not positive.
     is_sparse: bool = False
+    overwrites: bool = False  # Whether it may replace an image that another stage made. It reads no margin.
     tile: tuple[int, int] = (128, 256)  # One call's work on a CPU.
     # If set, the call loops over strips of so many rows, which stay in the cache. It must give red and blue.
     strip: int = 0

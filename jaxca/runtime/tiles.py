@@ -97,7 +97,7 @@ def _arguments(stage: Stage, frames: Sequence[Frame], corner: Corner) -> tuple[l
 
 def _target_for(stage: Stage, first: Frame, planes: int) -> Frame:
     if isinstance(first, Pixels) and not stage.step:
-        return first if first.is_scratch and not any(stage.reads[0].margins) else first.blank()
+        return first if first.is_scratch and stage.overwrites else first.blank()
     height, width = stage.result_shape(first.shape)
     dtype = np.float16 if height * width > _MAX_FLOAT32_PIXELS else np.float32
     return np.empty((planes if stage.step else 3, height, width), dtype)

@@ -10,6 +10,9 @@ from jaxca.planes import Stack, trim
 Features = Float[Array, "_ _ _"]
 Layer = tuple[Array, Array]
 
+# An accelerator's matrix units then keep at least as many digits as the weights have. A CPU keeps all.
+_PRECISION = "high"
+
 
 def as_features(planes: Stack) -> Features:
     return jnp.moveaxis(planes, 0, -1)
@@ -21,12 +24,17 @@ def as_planes(features: Features) -> Stack:
 
 def block(weights: Weights, name: str, x: Features, context: Array | None = None, side: int = 3) -> Features:
     """A gated residual block."""
+    change = branch(weights, name, x, context, side)
+    return middle(x, change) + change
+
+
+def branch(weights: Weights, name: str, x: Features, context: Array | None = None, side: int = 3) -> Features:
+    """A gated convolution, and a mix of its features."""
     (matrix, bias), (mixing, mixing_bias) = weights[name], weights[f"{name}_mix"]
     if context is not None:  # It shifts and scales the features. Folded into the weights, that costs no time.
         shifts, scales = jnp.split(dense(weights[f"{name}_context"], context), [len(bias)])
         bias, mixing = bias + shifts, mixing * (1 + scales[:, None])
-    change = dense((mixing, mixing_bias), gated(convolved((matrix, bias), x, side)))
-    return middle(x, change) + change
+    return dense((mixing, mixing_bias), gated(convolved((matrix, bias), x, side)))
 
 
 def gated(x: Array) -> Array:
@@ -38,16 +46,14 @@ def gated(x: Array) -> Array:
 def convolved(layer: Layer, x: Features, side: int) -> Features:
     matrix, bias = layer
     kernel, layout = matrix.reshape(side, side, x.shape[-1], -1), ("NHWC", "HWIO", "NHWC")
-    result = lax.conv_general_dilated(
-        x[None], kernel, (1, 1), "VALID", None, None, layout, precision="highest"
-    )
+    result = lax.conv_general_dilated(x[None], kernel, (1, 1), "VALID", None, None, layout, 1, 1, _PRECISION)
     return result[0] + bias[None, None]
 
 
 def dense(layer: Layer, x: Array) -> Array:
     """A convolution would be a little quicker, but gives wrong results in a batch that is sharded."""
     matrix, bias = layer
-    result = jnp.matmul(x.reshape(-1, x.shape[-1]), matrix, precision="highest") + bias[None]
+    result = jnp.matmul(x.reshape(-1, x.shape[-1]), matrix, precision=_PRECISION) + bias[None]
     return result.reshape(*x.shape[:-1], -1)
 
 
