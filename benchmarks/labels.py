@@ -15,7 +15,8 @@ from pathlib import Path
 import numpy as np
 from scipy import ndimage
 
-from jaxca.host.correction import Settings
+from jaxca.host.settings import Settings
+from jaxca.io.photo import Photo
 from jaxca.review.adjusting.adjustment import Adjustment
 from jaxca.review.adjusting.doubt import doubt_about
 from jaxca.review.adjusting.live_frame import LiveFrame
@@ -68,9 +69,9 @@ def main() -> None:
     library = Library.of(sorted(options.folder.iterdir()) if options.folder else [], options.seed)
     amounts: dict[tuple[str, bool | None], list[float]] = {}
     for before, truth in shots(library, options.count, options.seed):
-        frame = LiveFrame(before, Settings(), "srgb", subsampled=False)
+        frame = LiveFrame(Photo(before), Settings())
         doubt = doubt_about(frame, Adjustment())
-        verdicts = faults(before, frame.whole(Adjustment()).pixels, truth)
+        verdicts = faults(before, frame.whole(Adjustment()).photo.pixels, truth)
         for (label, is_true), spot in zip(verdicts.items(), doubt, strict=True):
             amounts.setdefault((label, is_true), []).append(spot.amount)
     for label in (FRINGES_REMAIN, LOST_COLOR):

@@ -25,13 +25,15 @@ Plane = Float[Array, "_ _"]
 Stack = Float[Array, "_ _ _"]
 Planes = tuple[Plane, Plane, Plane]
 
-_barriers_hold = ContextVar("barriers_hold", default=False)
+_barriers = ContextVar("barriers", default="dropped")
 _gradients_are_compact = ContextVar("gradients_are_compact", default=True)
 
 
 def materialize(planes: Tree) -> Tree:
     """Have XLA compute these once and keep them, where it would recompute them for every tap."""
-    if not _barriers_hold.get():
+    if _barriers.get() == "needless":
+        return planes
+    if _barriers.get() == "dropped":
         # Under a plain `jit`, XLA drops barriers before it fuses on a CPU. A call holds, but costs more.
         with _without_inlining():
             planes = _call(planes)
@@ -46,9 +48,9 @@ def _without_inlining() -> AbstractContextManager[Any]:
     return set_xla_metadata(inlineable="false")
 
 
-def with_barriers_kept() -> AbstractContextManager[None]:
-    """For tracing code that will be compiled with the option that keeps its barriers."""
-    return _setting(_barriers_hold, True)
+def compiling_for(platform: str) -> AbstractContextManager[None]:
+    """For tracing a kernel. A CPU's options then keep its barriers, and other compilers fuse well unaided."""
+    return _setting(_barriers, "kept" if platform == "cpu" else "needless")
 
 
 def gradients_of_fast_forms() -> AbstractContextManager[None]:
@@ -57,7 +59,7 @@ def gradients_of_fast_forms() -> AbstractContextManager[None]:
 
 
 @contextmanager
-def _setting(variable: ContextVar[bool], value: bool) -> Iterator[None]:
+def _setting(variable: ContextVar[Any], value: Any) -> Iterator[None]:
     token = variable.set(value)
     try:
         yield

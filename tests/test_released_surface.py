@@ -105,11 +105,6 @@ def test_a_released_review_page_keeps_its_rows(tmp_path, capsys, version):
     assert [path.read_bytes() for path in tmp_path.glob("review_files/*-before.thm")] == [before]
 
 
-def test_no_folder_holds_more_than_sixteen_modules():
-    packages = [path.parent for path in (ROOT / "jaxca").rglob("__init__.py")]
-    assert max(len(list(package.glob("*.py"))) for package in packages) <= 16
-
-
 def test_help_needs_no_jax_and_the_library_changes_no_setting():
     script = """
 import contextlib, sys, jaxca

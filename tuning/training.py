@@ -169,7 +169,7 @@ def _loss(weights: Weights, example: Example) -> jax.Array:
     def as_crops(frame: jax.Array) -> jax.Array:
         return frame.reshape(*frame.shape[:-2], -1, frame.shape[-1], frame.shape[-1])
 
-    result, _, strength, need = corrected(weights, example)
+    result, _, strength, (need, *_) = corrected(weights, example)
     given, truth = (frame / np.float32(255) for frame in (example.given, example.truth))
     return loss(*map(as_crops, (given, result, truth, example.sensitivity[0], need)), strength)
 

@@ -22,7 +22,8 @@ class Defringed(NamedTuple):
     image: Any  # At a weight of 0, the input itself.
     weight: Any  # From 0 to 1, how far the network acted where it acted most.
     strength: Any  # Of the frame's fringes, as it estimates them.
-    need: Any = None  # For each cell of 8 pixels. It acts from 0, and in full from 1.
+    # For each cell of 8 pixels. Its first plane is the need, from which it acts at 0, and in full at 1.
+    coarse: Any = None
 
 
 def defringed(
@@ -41,4 +42,4 @@ def defringed(
     coarse = run(decoder.COARSE, (weights, context), sensitivity, eighth, sixteenth, places)
     frames = image, seen, hints.directions, quarter, sensitivity, coarse
     result = run(decoder.fine_stage(seen is not image), (weights, context, evidence, min_weight), *frames)
-    return Defringed(result, weight, strength, coarse[0])
+    return Defringed(result, weight, strength, coarse)

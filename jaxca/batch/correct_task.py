@@ -15,18 +15,21 @@ from jaxca.batch.one_file import is_in_place
 from jaxca.batch.photo_task import Outcome, Task
 from jaxca.batch.plan import Job
 from jaxca.batch.series import Series, measure_series
+from jaxca.batch.wording import figures_of, summary_of
 from jaxca.host.arrays import range_fault
-from jaxca.host.correction import Settings, correct_photo
-from jaxca.host.findings import without_advice
+from jaxca.host.correction import correct_photo
+from jaxca.host.findings import Findings
 from jaxca.host.masks import as_stored
 from jaxca.host.measurement import sample_image
 from jaxca.host.reading import read_for_measuring
+from jaxca.host.settings import Settings
 from jaxca.host.working_space import working_pixels
 from jaxca.io.formats import DNG
 from jaxca.io.photo import Photo
 from jaxca.io.provenance import Gear, gear_of
 from jaxca.io.raw.dng_tags import is_ours
 
+_TWICE = "had been through jaxca correct before, and is now corrected twice. Start from the camera's file."
 _DARK_MASK = 0.4  # Painted in a color, in black on nothing, or with 1 for white.
 
 
@@ -78,19 +81,20 @@ class CorrectTask(Task):
         return self._corrected(photo, settings, notices)
 
     def process_raw(self, path: Path, max_megapixels: float) -> Outcome:
-        from jaxca.host.raw.development import TWICE, correct_raw  # Other files need not wait for SciPy.
+        from jaxca.host.raw.development import correct_raw  # Other files need not wait for SciPy.
 
         if self.mask is not None:  # Joint demosaicking has no uncorrected picture to blend with.
             outcome = super().process_raw(path, max_megapixels)
             return outcome._replace(
                 notices=("developed by LibRaw, as a mask requires", *outcome.notices),
-                warnings=(*outcome.warnings, *[TWICE] * bool(self.settings.strength and is_ours(path))),
+                warnings=(*outcome.warnings, *[_TWICE] * bool(self.settings.strength and is_ours(path))),
             )
         settings, pooling = self._pooled(lambda: read_for_measuring(path, max_megapixels, None))
-        photo, summary, figures, notices, warnings = correct_raw(
-            path, max_megapixels, self.demosaic, settings, as_dng=self.as_dng
-        )
-        return Outcome(photo, True, summary, figures, pooling + notices, warnings + self._warnings(photo))
+        photo, findings = correct_raw(path, max_megapixels, self.demosaic, settings, as_dng=self.as_dng)
+        assert findings.raw is not None
+        notices = (f"{findings.raw.why_libraw} before the correction",) * bool(findings.raw.why_libraw)
+        warnings = (_TWICE,) * findings.raw.was_corrected + self._warnings(photo)
+        return Outcome(photo, True, *self._in_words(findings), pooling + notices, warnings)
 
     @property
     def _evidence_scale(self) -> float:
@@ -116,21 +120,20 @@ class CorrectTask(Task):
 
     def _corrected(self, photo: Photo, settings: Settings, notices: tuple[str, ...]) -> Outcome:
         settings = settings if self.mask is None else replace(settings, mask=as_stored(self.mask, photo))
-        pixels, changed, summary, figures = correct_photo(photo, settings)
-        warnings, (most, mean) = self._warnings(photo), self.mask_white
+        corrected, findings = correct_photo(photo, settings)
+        changed, warnings, (most, mean) = findings.changed, self._warnings(photo), self.mask_white
         if not changed and (fault := range_fault(photo.pixels)):
             warnings += (fault[0].lower() + fault[1:],)
         if most < _DARK_MASK:
             warnings += (_too_dark(most),)
         elif self.mask is not None and changed:
             notices += (f"the mask let {mean:.0%} of it through",)
-        if self.in_place and changed:
-            summary = without_advice(summary)
-            if "doubts" in figures:
-                figures["doubts"] = {part: without_advice(note) for part, note in figures["doubts"].items()}
-        elif self.own_series:
-            summary = without_advice(summary, "--pool")
-        return Outcome(replace(photo, pixels=pixels), changed, summary, figures, notices, warnings)
+        return Outcome(corrected, changed, *self._in_words(findings), notices, warnings)
+
+    def _in_words(self, findings: Findings) -> tuple[str, dict[str, Any]]:
+        may_retry = not (self.in_place and findings.changed)
+        summary = summary_of(findings, may_retry=may_retry, may_pool=not self.own_series)
+        return summary, figures_of(findings, may_retry=may_retry)
 
     def _warnings(self, photo: Photo) -> tuple[str, ...]:
         if (profile := self.settings.profile) is None:

@@ -39,8 +39,9 @@ class LocalBatch:
         self._pool = ThreadPoolExecutor(self._width, thread_name_prefix="jaxca-file")
         self._running: dict[Future[Record], Job] = {}
         self._unreported: deque[tuple[Job, Record]] = deque()
-        # The processor has two places. Only the thread at the head of the queue may take any.
-        self._queue, self._places = threading.Lock(), threading.Semaphore(2)
+        # Several files can compute at once. Only the thread at the head of the queue may take places.
+        self._all_places = max(2, self._width - 2)
+        self._queue, self._places = threading.Lock(), threading.Semaphore(self._all_places)
         self._task: Task | None = None
 
     def __enter__(self) -> "LocalBatch":
@@ -79,7 +80,7 @@ class LocalBatch:
     @contextlib.contextmanager
     def _turn(self, pixels: float = math.inf) -> Iterator[Task]:
         with self._queue:
-            places = 1 if (task := self._task) and pixels <= task.max_paired_pixels else 2
+            places = 1 if (task := self._task) and pixels <= task.max_paired_pixels else self._all_places
             for _ in range(places):
                 self._places.acquire()
         try:

@@ -24,7 +24,7 @@ class Outcome(NamedTuple):
 class Task(ABC):
     """Must be picklable, to reach a cluster's workers."""
 
-    # Two photographs of up to so many pixels are processed at once. A larger one is processed alone.
+    # Several photographs of up to so many pixels are processed at once. A larger one is processed alone.
     max_paired_pixels: ClassVar[int] = 0
     takes_gray: ClassVar[bool] = False  # If not, a gray file is copied.
 

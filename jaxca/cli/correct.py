@@ -108,9 +108,9 @@ def make_task(
 
     from jaxca.auto.whole_frame import LENS_METHODS
     from jaxca.batch.correct_task import CorrectTask
-    from jaxca.host.correction import Settings
     from jaxca.host.masks import read_mask
     from jaxca.host.reading import check_demosaicker
+    from jaxca.host.settings import Settings
     from jaxca.optics.profile import Profile, check_profile
 
     by_hand = "--scales" if scales else "--offsets" if offsets else None

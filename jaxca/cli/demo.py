@@ -29,9 +29,12 @@ def command(
     import numpy as np
     from matplotlib.cbook import get_sample_data
 
+    from jaxca.batch.wording import summary_of
     from jaxca.fitting.pairs import simulate_pair
-    from jaxca.host.correction import Settings, correct_image
+    from jaxca.host.correction import correct_photo
     from jaxca.host.reading import read
+    from jaxca.host.settings import Settings
+    from jaxca.io.photo import Photo
     from jaxca.optics.lens import Lens
     from jaxca.plot.comparison import compare
     from jaxca.plot.figures import save
@@ -42,9 +45,9 @@ def command(
     with Progress():
         fringed, truth = simulate_pair(photograph, Lens(lateral=(3.0, -2.5), noise=0.002), 0)
         before = np.rint(fringed * 255).astype(np.uint8)
-        result = correct_image(before, Settings(), "srgb")
+        result, findings = correct_photo(Photo(before), Settings())
     errors = [np.sqrt(np.mean((image - 255 * truth) ** 2)) for image in (before, result.pixels)]
     save(compare(before, result.pixels, size=48), output)
-    say(f"Corrected: {result.summary}")
+    say(f"Corrected: {summary_of(findings)}")
     say(f"Color error, in levels of 255: {errors[0]:.1f} before, {errors[1]:.1f} after")
     say(f"Wrote {output.resolve()}")

@@ -48,7 +48,7 @@ def command(
     """
     from jaxca.batch.inputs import find_images
     from jaxca.batch.series import headers_of, measure_files
-    from jaxca.host.findings import describe_parts, doubts, lens_figures
+    from jaxca.batch.wording import describe_parts, doubts, lens_figures
     from jaxca.io.budget import MAX_MEGAPIXELS
     from jaxca.optics.profile import NOMINAL_FRAME, PARTS, Profile
     from jaxca.runtime.cache import enable_disk_cache

@@ -8,9 +8,10 @@ from PIL import Image
 
 from jaxca.batch.one_file import Record, Versions
 from jaxca.edit.course import Course
-from jaxca.host.correction import Correction, Settings
+from jaxca.host.correction import Correction
+from jaxca.host.findings import Findings
 from jaxca.host.finishing import exposed
-from jaxca.host.working_space import with_change
+from jaxca.host.settings import Settings
 from jaxca.io import formats
 from jaxca.io.photo import Photo, development_of
 from jaxca.review.adjusting.adjustment import Adjustment
@@ -44,12 +45,10 @@ class Preview:
         """Upright, but in the depth and the color space of the file."""
         if self._is_developed and adjustment.strength != self._developed_at:
             self._load(adjustment)
-        area = self._area_of(box)
-        pixels = self._frame.part(adjustment, area)
+        pixels = self._frame.part(adjustment, self._area_of(box))
         if self._is_developed and (development := development_of(self._photo)):
-            return self.layout.upright(exposed(pixels, development.exposure))
-        before, unmixed = self._frame.pixels[area], self.settings.only_shifts
-        return self.layout.upright(with_change(self._photo, before, pixels, area, unmixed=unmixed))
+            pixels = exposed(pixels, development.exposure)
+        return self.layout.upright(pixels)
 
     def after(self, adjustment: Adjustment, box: Box, step: int) -> Image.Image:
         return Picture(replace(self._photo, pixels=self.pixels(adjustment, box), exif=None)).reduced(step)
@@ -58,9 +57,9 @@ class Preview:
         """Rehearse the batch's course, but stop it at the frame that it would correct."""
         frames: list[LiveFrame] = []
 
-        def capture(pixels: np.ndarray, settings: Settings, encoding: str, subsampled: bool) -> Correction:
-            frames.append(LiveFrame(pixels, settings, encoding, subsampled))
-            return Correction(pixels, False, "", {})
+        def capture(photo: Photo, settings: Settings) -> Correction:
+            frames.append(LiveFrame(photo, settings))
+            return Correction(photo, Findings(settings.method, photo.pixels.shape[:2], "strength"))
 
         def photo_of(job: Any, rules: Any, turn: Any, record: Record, held: Versions) -> Photo | None:
             return held.after
@@ -77,7 +76,7 @@ class Preview:
         if not frames or record.status == "failed":
             raise ValueError(record.message)
         photo, self._frame, self._figures = record.review, frames[0], record.figures
-        self._photo: Photo = replace(photo, encoding=self._frame.encoding)
+        self._photo: Photo = replace(photo, encoding=self._frame.photo.encoding)
         self._is_developed, self._developed_at = "demosaic" in record.figures, adjustment.strength
         self.layout = Layout.of(photo, self._is_developed)
 

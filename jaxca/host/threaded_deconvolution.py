@@ -8,6 +8,7 @@ import numpy as np
 
 from jaxca.restore.deconvolution.problem import Problem, pose, solve_tile
 from jaxca.restore.deconvolution.self_check import check_tile
+from jaxca.runtime.devices import local_devices
 from jaxca.runtime.kernels import Kernel
 from jaxca.runtime.threads import in_parallel, thread_count
 
@@ -52,6 +53,6 @@ def _assemble(
                 added += 1
             progress(1 / tiling.tile_count)
 
-    threads = min(max(thread_count() - 1, 1), MOST_THREADS)
+    threads = min(max(thread_count(local_devices()[0].platform) - 1, 1), MOST_THREADS)
     in_parallel(add_one, range(tiling.tile_count), threads)
     return canvas[tiling.frame]

@@ -15,8 +15,9 @@ def white_of(image: np.ndarray, encoding: str) -> float:
     return min(float(read_window(Pixels(brightest, encoding), 0, 0, 1, 1).max()), 1.0)
 
 
-def is_visible(before: np.ndarray, after: np.ndarray, encoding: str, white: float) -> bool:
-    """Squares of the side `STRIP` give the same answer between them as their whole frame."""
+def is_visible(before: np.ndarray, after: np.ndarray, encoding: str, white: float | None = None) -> bool:
+    """Squares of the side `STRIP`, given their frame's `white`, answer between them as it does."""
+    white = white_of(before, encoding) if white is None else white
     height, width = before.shape[:2]
     for top in range(0, height, STRIP):
         if np.array_equal(before[top : top + STRIP], after[top : top + STRIP]):

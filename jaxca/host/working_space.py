@@ -8,6 +8,7 @@ from dataclasses import replace
 from functools import partial
 from typing import Any, NamedTuple
 
+import jax
 import jax.numpy as jnp
 import numpy as np
 from jaxtyping import Array, Float
@@ -19,9 +20,10 @@ from jaxca.host.arrays import as_images
 from jaxca.io.color.spaces import LEVELS, ColorSpace
 from jaxca.io.photo import Photo, space_of
 from jaxca.planes import clamp, materialize
+from jaxca.runtime.devices import host_device
 from jaxca.runtime.frames import WHOLE, Area
 from jaxca.runtime.kernels import ONE_THREAD, Kernel
-from jaxca.runtime.threads import in_parallel, thread_count
+from jaxca.runtime.threads import in_parallel
 
 _RUN = 1 << 15  # Pixels that are converted in one call.
 _MAX_FLOAT32_PIXELS = 32_000_000  # A larger copy takes half floats, which round the change by 0.1 level.
@@ -60,7 +62,7 @@ def working_pixels(photo: Photo, *, unmixed: bool = False) -> tuple[np.ndarray, 
         target[:, :3] = np.asarray(_to_working(_planes(run), conversion)).T[: len(run)]
         target[:, 3:] = run[:, 3:] / white_level(run.dtype)
 
-    in_parallel(convert, range(0, len(source), _RUN), thread_count("cpu"))
+    in_parallel(convert, range(0, len(source), _RUN))
     return working.reshape(pixels.shape), photo.encoding
 
 
@@ -86,7 +88,7 @@ def with_change(
             largest = np.finfo(run.dtype).max
             np.copyto(run, (run + change).clip(-largest, largest), where=change != 0)
 
-    in_parallel(carry, range(0, len(target), _RUN), thread_count("cpu"))
+    in_parallel(carry, range(0, len(target), _RUN))
     return pixels
 
 
@@ -95,9 +97,10 @@ def _conversion(space: ColorSpace, pixels: np.ndarray, unmixed: bool) -> _Conver
     if space.is_hdr:
         matrix = matrix / _white_of(space, pixels)
     matrices = np.float32(matrix), np.float32(np.linalg.inv(matrix))
-    if curves is None:
-        return _Conversion(None, None, *matrices)
-    return _Conversion(np.float32(curves), space.stored_values(curves[:, -1:] * LEVELS[None] ** 4), *matrices)
+    tables: tuple[Any, Any] = None, None
+    if curves is not None:
+        tables = np.float32(curves), space.stored_values(curves[:, -1:] * LEVELS[None] ** 4)
+    return jax.device_put(_Conversion(*tables, *matrices), host_device())
 
 
 def _white_of(space: ColorSpace, pixels: np.ndarray) -> float:

@@ -35,6 +35,18 @@ def local_devices() -> list[Any]:
     return jax.local_devices(backend=getattr(default, "platform", default))
 
 
+def has_accelerator() -> bool:
+    return local_devices()[0].platform != "cpu"
+
+
+def host_device() -> Any:
+    """For light work on pixels in host memory, which is not worth the trip to an accelerator."""
+    try:
+        return jax.local_devices(backend="cpu")[0]
+    except RuntimeError:  # JAX_PLATFORMS can leave the CPU out.
+        return local_devices()[0]
+
+
 def aligned_array(
     shape: tuple[int, ...], dtype: np.dtype = np.dtype(np.float32), allocate: Any = np.empty
 ) -> np.ndarray:

@@ -35,8 +35,19 @@ WHOLE: Area = slice(None), slice(None)
 
 def as_frame(pixels: Pixels) -> Frame:
     """Float planes, which spare the rounding between stages, unless they would take too much memory."""
-    _, height, width = pixels.shape
-    return pixels if height * width > _MAX_FLOAT_PIXELS else read_window(pixels, 0, 0, height, width)
+    return read_window(pixels, 0, 0, *pixels.shape[1:]) if takes_floats(pixels.shape) else pixels
+
+
+def takes_floats(shape: tuple[int, ...]) -> bool:
+    return shape[1] * shape[2] <= _MAX_FLOAT_PIXELS
+
+
+def store_pixels(area: np.ndarray, result: np.ndarray, source: np.ndarray) -> None:
+    """Fill an area with the corner of a stage's result. Alpha comes from the `source` of that area."""
+    result, area[..., 3:] = result[: area.shape[0], : area.shape[1]], source[..., 3:]
+    if source.itemsize > result.itemsize:  # What did not change must not pass through float32.
+        result = np.where(result == source[..., :3].astype(result.dtype), source[..., :3], result)
+    area[..., :3] = result
 
 
 def as_array(frame: Frame, source: Pixels) -> np.ndarray:

@@ -20,7 +20,7 @@ import jaxlib
 import numpy as np
 from jax.sharding import PartitionSpec
 
-from jaxca.planes import with_barriers_kept
+from jaxca.planes import compiling_for
 from jaxca.runtime import cache
 from jaxca.runtime.compiling import COMPILING
 
@@ -89,7 +89,7 @@ class Kernel:
                 return serialize_executable.deserialize_and_load(
                     code, inputs, outputs, execution_devices=devices
                 )
-        with COMPILING.running(), with_barriers_kept():
+        with COMPILING.running(), compiling_for(devices[0].platform):
             lowered = jax.jit(functools.partial(self._function, **dict(signature[0]))).lower(*args)
             compiled = _compiled(lowered, self._cpu_options if devices[0].platform == "cpu" else {})
         if on_disk:

@@ -5,7 +5,6 @@ from concurrent.futures import ThreadPoolExecutor
 from typing import Any
 
 from jaxca.runtime.cores import usable_cores
-from jaxca.runtime.devices import local_devices
 
 
 def in_parallel(work: Callable[[Any], Any], items: Sequence[Any], threads: int | None = None) -> list[Any]:
@@ -19,8 +18,8 @@ def in_parallel(work: Callable[[Any], Any], items: Sequence[Any], threads: int |
         pool.shutdown(cancel_futures=True)
 
 
-def thread_count(platform: str | None = None) -> int:
+def thread_count(platform: str = "cpu") -> int:
     """One thread per usable core and one to feed them; on an accelerator, enough to overlap transfers."""
-    if (platform or local_devices()[0].platform) != "cpu":
+    if platform != "cpu":
         return 3
     return 1 + usable_cores()

@@ -17,13 +17,13 @@ from jaxca.color import displayed, undisplayed
 from jaxca.dtypes import white_level, working_dtype
 from jaxca.planes import Stack, clamp, materialize, trim
 from jaxca.runtime.devices import aligned_array, local_devices
-from jaxca.runtime.frames import Frame, Pixels, fill_window, read_window
+from jaxca.runtime.frames import Frame, Pixels, fill_window, read_window, store_pixels
 from jaxca.runtime.heap import release_free_memory
 from jaxca.runtime.kernels import ONE_THREAD, Kernel
 from jaxca.runtime.stage import Stage
-from jaxca.runtime.threads import in_parallel
+from jaxca.runtime.threads import in_parallel, thread_count
 
-_ACCELERATOR_TILE = (1024, 2048)
+_ACCELERATOR_TILE = (1024, 2048)  # For one whose memory cannot hold the whole frame.
 # Only the half of a huge frame is larger. Half precision rounds its change by a tenth of an 8-bit level.
 _MAX_FLOAT32_PIXELS = 16_000_000
 _HUGE_PIXELS = 24_500_000  # From here on, the scratch memory that earlier stages left matters to the peak.
@@ -32,9 +32,11 @@ Corner = Sequence[int]
 Encodings = tuple[str | None, ...]  # For each frame. None stands for planes, and a name for `Pixels`.
 
 
-def run_in_tiles(stage: Stage, values: Any, *frames: Frame, threads: int | None = None) -> Frame:
+def run_in_tiles(
+    stage: Stage, values: Any, *frames: Frame, threads: int | None = None, devices: Sequence[Any] = ()
+) -> Frame:
     """What `run_whole` computes, for frames of any size."""
-    tiling = Tiling(stage, values, frames)
+    tiling = Tiling(stage, values, frames, devices)
     tiling.fill(tiling.corners, threads)
     return tiling.target
 
@@ -42,8 +44,11 @@ def run_in_tiles(stage: Stage, values: Any, *frames: Frame, threads: int | None 
 class Tiling:
     """A stage that is compiled for these frames, and the `target` that its tiles fill."""
 
-    def __init__(self, stage: Stage, values: Any, frames: Sequence[Frame]) -> None:
-        devices, first = local_devices(), frames[0]
+    def __init__(
+        self, stage: Stage, values: Any, frames: Sequence[Frame], devices: Sequence[Any] = ()
+    ) -> None:
+        devices, first = devices or local_devices(), frames[0]
+        self._threads = thread_count(devices[0].platform)
         if devices[0].platform != "cpu":
             stage = replace(stage, tile=_accelerator_tile(first.shape[0]), strip=0)
         self.stage, self._frames = stage, frames
@@ -71,7 +76,7 @@ class Tiling:
             result = None if is_idle else np.asarray(compiled(windows, place, own_values))
             _store(result, stage, corner, self.target, frames[0])
 
-        in_parallel(run, range(len(corners)), threads)
+        in_parallel(run, range(len(corners)), threads or self._threads)
 
 
 def _accelerator_tile(planes: int) -> tuple[int, int]:
@@ -113,11 +118,8 @@ def _store(result: np.ndarray | None, stage: Stage, corner: Corner, target: Fram
         area, source = target.array[rows, cols], image.array[rows, cols]
         if result is None:
             area[...] = source
-            return
-        result, area[..., 3:] = result[: area.shape[0], : area.shape[1]], source[..., 3:]
-        if source.itemsize > result.itemsize:  # What did not change must not pass through float32.
-            result = np.where(result == source[..., :3].astype(result.dtype), source[..., :3], result)
-        area[..., :3] = result
+        else:
+            store_pixels(area, result, source)
         return
     area = target[:, rows, cols]
     if result is None:
@@ -132,13 +134,7 @@ def _store(result: np.ndarray | None, stage: Stage, corner: Corner, target: Fram
 def _run_tile(
     windows: Sequence[Array], place: Array, values: Any, *, stage: Stage, encodings: Encodings
 ) -> Array:
-    def compute(windows: Sequence[Array], place: Array) -> Array:
-        planes = [_as_planes(window, encoding) for window, encoding in zip(windows, encodings, strict=True)]
-        result = stage(planes, place, values)
-        if stage.step or not encodings[0]:
-            return result
-        return _as_pixels(result, trim(windows[0], *stage.reads[0].margins), encodings[0])
-
+    compute = partial(tile_of, values=values, stage=stage, encodings=encodings)
     if not stage.strip:
         return compute(windows, place)
 
@@ -163,6 +159,15 @@ def _run_tile(
     )
     rows = jnp.minimum(place[1, 0] - place[0, 0], stage.tile[0])
     return lax.fori_loop(0, jnp.ceil(rows / stage.strip).astype(jnp.int32), add_strip, blank)
+
+
+def tile_of(windows: Sequence[Array], place: Array, values: Any, stage: Stage, encodings: Encodings) -> Array:
+    """A stage's result for these windows. If it corrects pixels, it gives pixels."""
+    planes = [_as_planes(window, encoding) for window, encoding in zip(windows, encodings, strict=True)]
+    result = stage(planes, place, values)
+    if stage.step or not encodings[0]:
+        return result
+    return _as_pixels(result, trim(windows[0], *stage.reads[0].margins), encodings[0])
 
 
 def _as_planes(window: Array, encoding: str | None) -> Stack:

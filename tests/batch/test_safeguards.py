@@ -14,7 +14,7 @@ from PIL import Image
 
 import jaxca
 from jaxca.auto.measuring.belief import Belief
-from jaxca.host.findings import doubts
+from jaxca.batch.wording import doubts
 from jaxca.host.masks import read_mask
 from jaxca.runtime import cache
 
@@ -128,7 +128,8 @@ def test_keep_dates(words, here, capsys):
 
 
 def test_advice_is_given_only_where_a_second_try_is_possible(here, capsys, monkeypatch):
-    monkeypatch.setattr("jaxca.host.correction.doubts", lambda *_: doubts({"blur": Belief(0.12, 0.001, 0.1)}))
+    faint = {"blur": Belief(0.12, 0.001, 0.1)}
+    monkeypatch.setattr("jaxca.batch.wording.doubts", lambda *_, **advice: doubts(faint, **advice))
     Image.fromarray(recorded(magnified(leaves(0, (160, 224)), 2, -2))).save("a.png")
     assert "try --sensitivity high" in run(capsys, "correct", "a.png", "-o", "b.png").out
     line = run(capsys, "correct", "a.png", "--in-place").out

@@ -18,7 +18,6 @@ from jaxca.cli.edit import _make_task
 from jaxca.edit.course import course_of
 from jaxca.edit.preview import Box, Preview
 from jaxca.edit.session import Session
-from jaxca.host import tiled_auto
 from jaxca.io.photo import Photo
 from jaxca.review.adjusting.adjustment import Adjustment, Stroke
 from jaxca.review.layout import Layout
@@ -88,7 +87,7 @@ def test_a_large_frame_is_measured_once_and_corrected_only_in_view(capsys, monke
     preview.pixels(Adjustment(), box)
     stages, store = [], tiles._store
     monkeypatch.setattr(tiles, "_store", lambda *parts: (stages.append(parts[1]), store(*parts)))
-    monkeypatch.setattr(tiled_auto.MeasuredFrame, "__init__", None)
+    monkeypatch.setattr("jaxca.host.working_frame.WorkingFrame.__init__", None)
     monkeypatch.setattr("jaxca.review.adjusting.live_frame.is_visible", lambda *arguments: True)
     preview.pixels(Adjustment(sensitivity=1.0), box)
     assert [stage.function.__name__ for stage in stages] == ["_coarse", "_fine"]

@@ -8,7 +8,7 @@ from PIL import Image, ImageOps
 import jaxca
 from jaxca.auto.measuring.belief import Belief
 from jaxca.auto.measuring.profile_fit import measure_lens
-from jaxca.host.findings import doubts
+from jaxca.batch.wording import doubts
 from jaxca.host.sampling.samples import Pyramid, sample_of
 from jaxca.runtime.frames import Pixels
 

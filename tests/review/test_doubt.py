@@ -8,7 +8,8 @@ from helpers.commands import run
 from helpers.pages import rows_of
 from PIL import Image
 
-from jaxca.host.correction import Settings
+from jaxca.host.settings import Settings
+from jaxca.io.photo import Photo
 from jaxca.review.adjusting import reviewed_task
 from jaxca.review.adjusting.adjustment import Adjustment
 from jaxca.review.adjusting.doubt import doubt_about
@@ -31,7 +32,7 @@ def doubt_if(place, goes_from):
             result = gray if self.adjusted(adjustment).sensitivity >= goes_from else colored
             return [result[area] for area in areas]
 
-    return doubt_about(Frame(colored, Settings(), "srgb", False), Adjustment())
+    return doubt_about(Frame(Photo(colored), Settings()), Adjustment())
 
 
 @pytest.mark.parametrize(

@@ -77,7 +77,7 @@ def test_training_computes_what_a_photograph_of_repeated_crops_gets(level, monke
 @pytest.mark.slow
 def test_a_few_steps_from_random_weights_lower_the_loss():
     weights, optimizer = training.initial_weights(np.random.default_rng(0)), optax.adam(3e-4)
-    assert jax.tree.map(np.shape, weights) == jax.tree.map(np.shape, shipped())
+    assert jax.tree.map(np.shape, weights) == jax.tree.map(np.shape, dict(shipped()))
     progress, step, losses = (
         training.Progress(weights, weights, optimizer.init(weights)),
         training.stepper(optimizer),

@@ -3,8 +3,9 @@
 import warnings
 from dataclasses import replace
 from functools import partial
-from typing import Any, NamedTuple
+from typing import Any
 
+import jax
 import numpy as np
 from jaxtyping import Array, Float
 from scipy import ndimage
@@ -13,12 +14,13 @@ from jaxca.auto.measuring.lateral_fit import gain
 from jaxca.auto.measuring.profile_fit import measure_lens
 from jaxca.auto.sensitivity import SENSITIVITIES, evidence_scale
 from jaxca.color import to_srgb
-from jaxca.host.correction import Correction, Settings, correct_image
+from jaxca.host.correction import Correction, correct_photo
 from jaxca.host.demosaicking import demosaic_on_threads
-from jaxca.host.findings import describe_parts, doubts, lens_figures
+from jaxca.host.findings import RawFindings, RawLens
 from jaxca.host.finishing import exposed, finished
 from jaxca.host.raw import linear_dng
 from jaxca.host.sampling.samples import Pyramid, sample_of
+from jaxca.host.settings import Settings
 from jaxca.io.color.icc import srgb_profile
 from jaxca.io.images import MAX_MEGAPIXELS, PathLike
 from jaxca.io.mark import marks
@@ -28,33 +30,18 @@ from jaxca.optics.profile import Profile, oriented_to_frame
 from jaxca.planes import clamp, materialize
 from jaxca.restore.mosaic.patterns import Pattern
 from jaxca.runtime.blas import one_blas_thread
+from jaxca.runtime.devices import host_device
 from jaxca.runtime.frames import Pixels
 from jaxca.runtime.kernels import ONE_THREAD, Kernel
-from jaxca.runtime.threads import in_parallel, thread_count
+from jaxca.runtime.threads import in_parallel
 
 _RUN = 1 << 16  # Pixels that go through the color matrix in one call.
 _STRIP = 240  # Rows; a whole number of any filter array's cells.
 _SURE = 0.9  # The fraction of a measured shift from which it outranks the one that a DNG states.
 _REFUTING_LOSS = 0.04  # The loss of `gain` for each patch if red and blue each fit green 2% worse.
-TWICE = "had been through jaxca correct before, and is now corrected twice. Start from the camera's file."
 
-
-class CorrectedRaw(NamedTuple):
-    photo: Photo
-    summary: str
-    figures: dict[str, Any]
-    notices: tuple[str, ...] = ()
-    warnings: tuple[str, ...] = ()
-
-
-# The unclipped light if a DNG needs it, its 16-bit sRGB, and the correction of that.
-_Stages = tuple[np.ndarray | None, np.ndarray, Correction]
-
-
-class _Lens(NamedTuple):
-    profile: Profile
-    doubts: dict[str, str]
-    is_stated: bool = False  # Whether the shift is the one in the DNG's opcodes.
+# The unclipped light if a DNG needs it, its 16-bit sRGB, the lens, and the correction of that sRGB.
+_Stages = tuple[np.ndarray | None, np.ndarray, RawLens, Correction]
 
 
 @one_blas_thread()
@@ -78,30 +65,32 @@ def develop(
 
 def correct_raw(
     path: PathLike, max_megapixels: float, demosaic: str, settings: Settings, *, as_dng: bool = False
-) -> CorrectedRaw:
+) -> Correction:
     """The corrected picture in sRGB, or with `as_dng` what a linear DNG is encoded from."""
     shot = read_shot(path, max_megapixels, developed=demosaic == "libraw", unclipped=as_dng)
     saturation = linear_dng.saturation_of(shot.image, shot.camera) if shot.camera else None
     if isinstance(shot.image, Mosaic):
-        light, before, result = _corrected_jointly(shot.image, shot, settings, saturation)
+        light, before, lens, (after, findings) = _corrected_jointly(shot.image, shot, settings, saturation)
     else:
-        light, before, result = _corrected_after_libraw(shot.image, shot, settings)
+        light, before, lens, (after, findings) = _corrected_after_libraw(shot.image, shot, settings)
     if shot.camera and saturation is not None and light is not None:
-        counts = linear_dng.counts_of(light, before, result.pixels, shot.camera, saturation)
-        preview = linear_dng.preview_of(exposed(result.pixels[shot.camera_crop], shot.tags.exposure))
-        removed = settings.strength * result.figures.get("lateral", {}).get("found", False)
-        photo = dng.negative(counts, preview, shot, shot.camera, removed)
+        counts = linear_dng.counts_of(light, before, after.pixels, shot.camera, saturation)
+        preview = linear_dng.preview_of(exposed(after.pixels[shot.camera_crop], shot.tags.exposure))
+        was_shifted = any(
+            one and one.largest_shifts(shot.shape).any() for one in (lens.profile, findings.profile)
+        )
+        photo = dng.negative(counts, preview, shot, shot.camera, settings.strength * was_shifted)
     else:
-        photo = _photo(result.pixels, shot)
-    notices = (f"{shot.notice} before the correction",) if shot.notice else ()
-    repeated = (TWICE,) if _is_corrected(shot) and settings.strength else ()
-    return CorrectedRaw(photo, result.summary, result.figures, notices, repeated)
+        photo = _photo(after.pixels, shot)
+    used: Any = "joint" if isinstance(shot.image, Mosaic) else "libraw"
+    raw = RawFindings(used, lens, shot.notice, _is_corrected(shot) and settings.strength > 0)
+    return Correction(photo, findings._replace(raw=raw))
 
 
 def _corrected_jointly(
     mosaic: Mosaic, shot: Shot, settings: Settings, saturation: np.ndarray | None
 ) -> _Stages:
-    lens = _Lens(Profile(), {})
+    lens = RawLens(Profile())
     if settings.method == "auto" and settings.strength > 0:
         lens = _lens(mosaic, shot, settings)
         settings = replace(settings, profile=lens.profile.without("lateral", "blur"))
@@ -110,33 +99,15 @@ def _corrected_jointly(
     light = demosaic_on_threads(mosaic.values, _pattern(mosaic), _weakened(lens.profile, settings.strength))
     before, kept = _in_srgb(light, mosaic.to_srgb), light if shot.camera else None
     del light  # A TIFF's remaining stages can use the memory.
-    undone = list(describe_parts(lens.profile.without("glow"), shot.shape).values())
-    result = correct_image(before, settings, "srgb")
-    figures = {**result.figures, "demosaic": "joint"}
-    if undone:
-        figures |= lens_figures(lens.profile, shot.shape)
-    is_worth_saying = result.changed or not undone or settings.params or settings.radii
-    summary = "; ".join(["demosaicked jointly", *undone, *([result.summary] if is_worth_saying else [])])
-    return kept, before, _with_notes(result._replace(summary=summary, figures=figures), lens)
+    return kept, before, lens, correct_photo(Photo(before, "srgb"), settings)
 
 
 def _corrected_after_libraw(image: np.ndarray, shot: Shot, settings: Settings) -> _Stages:
-    before, lens = _in_srgb(image, shot.camera.to_srgb) if shot.camera else image, _Lens(Profile(), {})
+    before, lens = _in_srgb(image, shot.camera.to_srgb) if shot.camera else image, RawLens(Profile())
     if settings.method == "auto" and settings.strength > 0 and not settings.profile and shot.color_shift:
         lens = _measured(Pixels(before, "srgb"), shot, settings.sensitivity)
         settings = replace(settings, profile=lens.profile)
-    result = correct_image(before, settings, "srgb")
-    summary = result.summary if shot.notice else f"developed by LibRaw; {result.summary}"
-    result = result._replace(summary=summary, figures={**result.figures, "demosaic": "libraw"})
-    return image if shot.camera else None, before, _with_notes(result, lens)
-
-
-def _with_notes(result: Correction, lens: _Lens) -> Correction:
-    stated = ["the shift is the DNG's own, as the edges tell no better"] if lens.is_stated else []
-    figures = result.figures | ({"doubts": lens.doubts} if lens.doubts else {})
-    return result._replace(
-        summary="; ".join([result.summary, *stated, *lens.doubts.values()]), figures=figures
-    )
+    return image if shot.camera else None, before, lens, correct_photo(Photo(before, "srgb"), settings)
 
 
 def planes_to_measure(path: PathLike, max_megapixels: float = MAX_MEGAPIXELS) -> tuple[np.ndarray, str]:
@@ -169,27 +140,26 @@ def separate_planes(mosaic: Mosaic) -> Float[np.ndarray, "h w 3"]:
             weight = taps.sum() ** 2 * mask[:2, :2].mean() if is_bayer else blurred(mask)
             planes[top : top + _STRIP, :, channel] = (blurred(strip * mask) / weight)[top - first :][:_STRIP]
 
-    in_parallel(fill, range(0, height, _STRIP), thread_count("cpu"))
+    in_parallel(fill, range(0, height, _STRIP))
     return planes
 
 
-def _lens(mosaic: Mosaic, shot: Shot, settings: Settings) -> _Lens:
+def _lens(mosaic: Mosaic, shot: Shot, settings: Settings) -> RawLens:
     if settings.profile:
-        return _Lens(oriented_to_frame(settings.profile, shot.shape), {})
+        return RawLens(oriented_to_frame(settings.profile, shot.shape))
     return _measured(Pixels(separate_planes(mosaic), "linear"), shot, settings.sensitivity)
 
 
-def _measured(pixels: Pixels, shot: Shot, sensitivity: float) -> _Lens:
+def _measured(pixels: Pixels, shot: Shot, sensitivity: float) -> RawLens:
     """Blind. Where that leaves the shift in doubt, the DNG's own is taken, unless the edges refute it."""
     sample = sample_of(Pyramid(pixels))
     blind, beliefs = measure_lens(sample, shot.shape, evidence_scale(sensitivity))
-    notes = doubts(beliefs, blind)
     if (shift := shot.color_shift) and not (beliefs and np.min(beliefs["lateral"].weight) > _SURE):
         stated = replace(blind, **shift._asdict(), offset=blind.offset * 0, field=blind.field * 0)
         edges = sample.edges[:2]
         if gain(edges, blind) - gain(edges, stated) <= _REFUTING_LOSS * sum(len(one.pixels) for one in edges):
-            return _Lens(stated, {part: note for part, note in notes.items() if part != "lateral"}, True)
-    return _Lens(blind, notes)
+            return RawLens(stated, {part: one for part, one in beliefs.items() if part != "lateral"}, True)
+    return RawLens(blind, beliefs)
 
 
 def _weakened(lens: Profile, strength: float) -> Profile:
@@ -207,14 +177,17 @@ def _pattern(mosaic: Mosaic) -> Pattern:
 
 def _in_srgb(image: np.ndarray, camera_to_srgb: np.ndarray) -> np.ndarray:
     light = image.reshape(-1, 3)
-    pixels, matrix = np.empty(light.shape, np.uint16), camera_to_srgb.astype(np.float32)
+    pixels, matrix = (
+        np.empty(light.shape, np.uint16),
+        jax.device_put(np.float32(camera_to_srgb), host_device()),
+    )
 
     def encode(start: int) -> None:
         run = light[start : start + _RUN]
         whole = run if len(run) == _RUN else np.resize(run, (_RUN, 3))
         pixels[start : start + _RUN] = np.asarray(_encoded(whole, matrix))[: len(run)]
 
-    in_parallel(encode, range(0, len(light), _RUN), thread_count("cpu"))
+    in_parallel(encode, range(0, len(light), _RUN))
     return pixels.reshape(image.shape)
 
 

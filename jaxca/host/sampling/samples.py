@@ -11,6 +11,7 @@ from jaxca.auto.measuring.profile_fit import Sample
 from jaxca.auto.rescale import HALVE
 from jaxca.dtypes import white_level
 from jaxca.host.sampling.patch_scores import best_cores, edge_scores, highlight_scores, per_cell
+from jaxca.runtime.devices import host_device
 from jaxca.runtime.frames import Frame, Pixels, as_frame, read_window
 from jaxca.runtime.tiles import run_in_tiles
 
@@ -24,11 +25,12 @@ class Pyramid:
     """An image at full size, at half, and so on. Measuring and correcting share it."""
 
     def __init__(self, pixels: Pixels) -> None:
-        self.pixels, self._levels = pixels, [as_frame(pixels)]
+        self.pixels, self._levels = pixels, list[Frame]()
 
     def __getitem__(self, level: int) -> Frame:
+        self._levels = self._levels or [as_frame(self.pixels)]
         while len(self._levels) <= level:
-            self._levels.append(run_in_tiles(HALVE, None, self._levels[-1]))
+            self._levels.append(run_in_tiles(HALVE, None, self._levels[-1], devices=[host_device()]))
         return self._levels[level]
 
     def forget_halves(self) -> None:

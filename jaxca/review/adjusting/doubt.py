@@ -50,7 +50,7 @@ def doubt_about(frame: LiveFrame, adjustment: Adjustment) -> Doubt | None:
 def _likely_squares(frame: LiveFrame, adjustment: Adjustment) -> tuple[list[Area], list[Area]]:
     """Those that lost the most color, and those with the most violet left on their edges."""
     sample = np.s_[::_SAMPLE_STEP, ::_SAMPLE_STEP]
-    before = _levels(frame, frame.pixels[sample])
+    before = _levels(frame, frame.working.pixels[sample])
     after = _levels(frame, frame.unchecked_parts(adjustment, [sample])[0])
     paled = (size_of(color_of(before)) - size_of(color_of(after))).clip(0) ** 2
     violet = violet_of(color_of(after)).clip(max=_MOST_VIOLET) * abs(after[1] - np.roll(after[1], 1, axis=1))
@@ -90,7 +90,7 @@ def _spot(cells: Sequence[np.ndarray], squares: Sequence[Area], amount: float) -
 def _levels(frame: LiveFrame, pixels: np.ndarray) -> np.ndarray:
     """Display-encoded planes from 0 to 255."""
     with np.errstate(over="ignore"):  # Floats may hold anything.
-        return 255 * read_window(Pixels(pixels, frame.encoding), 0, 0, *pixels.shape[:2]).clip(0, 1)
+        return 255 * read_window(Pixels(pixels, frame.working.encoding), 0, 0, *pixels.shape[:2]).clip(0, 1)
 
 
 def _means(planes: np.ndarray, side: int) -> np.ndarray:

@@ -10,17 +10,16 @@ import numpy as np
 
 from jaxca.auto.network.decoder import COARSE
 from jaxca.auto.rescale import HALVE
-from jaxca.auto.whole_frame import LENS_METHODS
-from jaxca.checks import with_extremes_kept
 from jaxca.filters.protection import hues_of
-from jaxca.host.correction import Correction, Settings, correct_image, filtered
-from jaxca.host.masks import blend
-from jaxca.host.tiled_auto import MeasuredFrame
+from jaxca.host.correction import Correction, correct_photo
+from jaxca.host.settings import Settings
 from jaxca.host.visibility import STRIP, is_visible, white_of
+from jaxca.host.working_frame import WorkingFrame
+from jaxca.io.photo import Photo
 from jaxca.review.adjusting.adjustment import Adjustment, Stroke
 from jaxca.review.adjusting.brush import painted
 from jaxca.runtime.deferred import DeferredTiles
-from jaxca.runtime.frames import WHOLE, Area, Frame, Pixels, array_in
+from jaxca.runtime.frames import WHOLE, Area, Frame
 from jaxca.runtime.stage import Stage
 
 
@@ -29,67 +28,62 @@ def _is_local(stage: Stage) -> bool:
     return not stage.step or stage in (COARSE, HALVE)
 
 
-class _DeferredFrame(MeasuredFrame):
-    run: DeferredTiles
+class _DeferredFrame(WorkingFrame):
+    def __init__(self, photo: Photo, settings: Settings) -> None:
+        super().__init__(photo, settings)
+        self.tiles = DeferredTiles(_is_local)
+
+    def corrected(self, settings: Settings) -> tuple[np.ndarray, list[str]]:
+        result, stages = self.staged(self.tiles, settings)
+        return self.pixels_of(result) if stages else self.tamed, stages
 
     def pixels_of(self, result: Frame, area: Area = WHOLE) -> np.ndarray:
-        self.run.fill(result, area)
+        self.tiles.fill(result, area)
         return super().pixels_of(result, area)
 
 
 class LiveFrame:
-    """Takes the arguments of `correct_image`. The lens is measured by those, whatever is adjusted."""
+    """Takes the arguments of `correct_photo`. The lens is measured by those, whatever is adjusted."""
 
-    def __init__(self, pixels: np.ndarray, settings: Settings, encoding: str, subsampled: bool) -> None:
-        self.pixels, self.settings, self.encoding, self._subsampled = pixels, settings, encoding, subsampled
-        self.shape: tuple[int, int] = pixels.shape[:2]
-        self._image = settings.workable(pixels, encoding)
-        self._has_lens = settings.method in LENS_METHODS
-        self._stored = Pixels(self._image, "srgb")  # For the filter methods.
-        self._tiles = DeferredTiles(_is_local)
+    def __init__(self, photo: Photo, settings: Settings) -> None:
+        self.photo, self.settings = photo, settings
+        self.shape: tuple[int, int] = photo.pixels.shape[:2]
+        self._working: _DeferredFrame | None = None
         self._painted = functools.lru_cache(maxsize=3)(painted)
         self._verdict: tuple[Frame | None, bool] = None, False  # Whether that result's change is visible.
         self._visible_square: list[Area] = []  # Where the last one was.
 
-    @functools.cached_property
-    def measured(self) -> MeasuredFrame:
-        lens, sensitivity = self.settings.profile, self.settings.sensitivity
-        frame = _DeferredFrame(
-            self._image,
-            self.encoding,
-            self._subsampled,
-            lens,
-            sensitivity,
-            only_shifts=self.settings.only_shifts,
-        )
-        frame.run = self._tiles
-        return frame
+    @property
+    def working(self) -> _DeferredFrame:
+        """It is measured only when it is first needed."""
+        self._working = self._working or _DeferredFrame(self.photo, self.settings)
+        return self._working
 
     def whole(self, adjustment: Adjustment) -> Correction:
         """This hands over the memory of the last stage, so nothing may be asked afterwards."""
         settings = replace(self.adjusted(adjustment), mask=self._mask(adjustment.strokes, WHOLE))
-        measured = self.measured if self._has_lens and settings.strength else None
-        return correct_image(self.pixels, settings, self.encoding, measured=measured)
+        return correct_photo(self.photo, settings, self.working if settings.strength else None)
 
     def part(self, adjustment: Adjustment, area: Area) -> np.ndarray:
         """The pixels that `whole` has in this area, whose slices need both their ends."""
-        self._tiles.forget_unused()
-        settings = self.adjusted(adjustment)
-        if (result := self._result(settings)) is None:
-            return self.pixels[area]
-        self._tiles.fill(result, area)
-        is_checked = settings.method == "auto" and self.measured.needs_visible_change
-        if is_checked and not self._is_visible(result, area):
-            return self.pixels[area]
-        return self._finished(result, settings.strength, adjustment.strokes, area)
+        if (settings := self.adjusted(adjustment)).strength == 0:
+            return self.photo.pixels[area]
+        frame = self.working
+        frame.tiles.forget_unused()
+        result, stages = frame.staged(frame.tiles, settings)
+        frame.tiles.fill(result, area)
+        if not stages or (frame.needs_visible_change and not self._is_visible(result, area)):
+            return self.photo.pixels[area]
+        return frame.carried_back(self._blended(result, settings, adjustment, area), area)
 
     def unchecked_parts(self, adjustment: Adjustment, areas: Sequence[Area]) -> list[np.ndarray]:
-        """Like `part`, but with the change even if that is visible nowhere."""
-        settings = self.adjusted(adjustment)
-        if (result := self._result(settings)) is None:
-            return [self.pixels[area] for area in areas]
-        self._tiles.fill(result, *areas)
-        return [self._finished(result, settings.strength, adjustment.strokes, area) for area in areas]
+        """Like `part`, but in the working space, and with the change even if that is visible nowhere."""
+        frame, settings = self.working, self.adjusted(adjustment)
+        result, stages = frame.staged(frame.tiles, settings)
+        if not stages:
+            return [frame.pixels[area] for area in areas]
+        frame.tiles.fill(result, *areas)
+        return [self._blended(result, settings, adjustment, area) for area in areas]
 
     def adjusted(self, adjustment: Adjustment) -> Settings:
         """The settings under this adjustment, but for the mask. The filters heed only some of them."""
@@ -105,28 +99,9 @@ class LiveFrame:
             removed_hues=base.removed_hues + hues_of(adjustment.remove),
         )
 
-    def _result(self, settings: Settings) -> Frame | None:
-        """The last stage's frame, which may still be empty. None if no stage runs."""
-        if settings.strength == 0:
-            return None
-        if not self._has_lens:
-            return filtered(self._tiles, self._stored, settings, self.encoding)
-        result, stages = self.measured.staged(settings.steering)
-        return result if stages else None
-
-    def _finished(
-        self, result: Frame, strength: float, strokes: tuple[Stroke, ...], area: Area
-    ) -> np.ndarray:
-        """The last steps of `correct_image`."""
-        if self._has_lens:
-            output = self.measured.pixels_of(result, area)
-        else:  # A filter's stage has applied the strength.
-            output, strength = array_in(result, self._stored, area), 1.0
-        if (mask := self._mask(strokes, area)) is not None or strength < 1:
-            blend(output, self._image[area], strength, mask)
-        if self._image is self.pixels:
-            return output
-        return with_extremes_kept(output, self.pixels[area], self.encoding)
+    def _blended(self, result: Frame, settings: Settings, adjustment: Adjustment, area: Area) -> np.ndarray:
+        output, mask = self.working.pixels_of(result, area), self._mask(adjustment.strokes, area)
+        return self.working.blended(output, settings.strength, mask, area)
 
     def _raised(self, sensitivity: float, strokes: tuple[Stroke, ...], side: int) -> np.ndarray:
         paint = self._painted(strokes, self.shape, *(range(0, length, side) for length in self.shape))
@@ -142,22 +117,22 @@ class LiveFrame:
 
     @functools.cached_property
     def _white(self) -> float:
-        return white_of(self._image, self.encoding)
+        return white_of(self.working.tamed, self.working.encoding)
 
     def _is_visible(self, result: Frame, area: Area) -> bool:
         """Anywhere in the frame. The rest of it is computed only if the likeliest places show nothing."""
 
         def any_shows(squares: list[Area]) -> bool:
             for square in squares:
-                pixels = self.measured.pixels_of(result, square)
-                if is_visible(self._image[square], pixels, self.encoding, self._white):
+                pixels = self.working.pixels_of(result, square)
+                if is_visible(self.working.tamed[square], pixels, self.working.encoding, self._white):
                     self._visible_square = [square]
                     return True
             return False
 
         if self._verdict[0] is not result:
             if not (is_so := any_shows(_squares_in(area) + self._visible_square)):
-                self._tiles.fill(result, WHOLE)
+                self.working.tiles.fill(result, WHOLE)
                 is_so = any_shows(_squares_in(np.s_[0 : self.shape[0], 0 : self.shape[1]]))
             self._verdict = result, is_so
         return self._verdict[1]

@@ -5,11 +5,10 @@ from dataclasses import dataclass, replace
 from pathlib import Path
 from typing import Any, NamedTuple
 
-import numpy as np
-
 from jaxca.batch.photo_task import Outcome, Task
 from jaxca.batch.plan import Job
-from jaxca.host.correction import Correction, Settings
+from jaxca.host.correction import Correction
+from jaxca.host.settings import Settings
 from jaxca.io.formats import DNG
 from jaxca.io.photo import Photo
 from jaxca.review.adjusting.adjustment import Adjustment
@@ -72,9 +71,9 @@ class ReviewedTask(Task):
     def _under(self, adjustment: Adjustment, process: Callable[[Task], Outcome]) -> Outcome:
         doubt, warnings = None, list[str]()
 
-        def correct(pixels: np.ndarray, settings: Settings, encoding: str, subsampled: bool) -> Correction:
+        def correct(photo: Photo, settings: Settings) -> Correction:
             nonlocal doubt
-            frame = LiveFrame(pixels, settings, encoding, subsampled)
+            frame = LiveFrame(photo, settings)
             if settings.method != "auto" and (adjustment.sensitivity is not None or adjustment.remove):
                 warnings.append(f"the {settings.method} method ignores the adjusted sensitivity and removal")
             doubt = doubt_about(frame, adjustment)

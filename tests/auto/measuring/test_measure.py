@@ -21,7 +21,7 @@ from scipy import ndimage, sparse
 import jaxca
 from jaxca.auto.measuring.belief import Belief
 from jaxca.auto.measuring.field_fit import _solve_banded
-from jaxca.host.findings import doubts
+from jaxca.batch.wording import doubts
 from jaxca.host.sampling.patch_scores import best_cores, edge_scores
 
 pytestmark = pytest.mark.slow
