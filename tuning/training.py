@@ -122,10 +122,9 @@ def _loss(weights: Weights, example: Example) -> jax.Array:
     def as_crops(frame: jax.Array) -> jax.Array:
         return frame.reshape(*frame.shape[:-2], -1, frame.shape[-1], frame.shape[-1])
 
-    result, _, strength, need = corrected(weights, example)
-    return loss(
-        *map(as_crops, (example.given, result, example.truth, example.sensitivity[0], need)), strength
-    )
+    result, _, strength, coarse = corrected(weights, example)
+    frames = example.given, result, example.truth, example.sensitivity[0], coarse[0]
+    return loss(*map(as_crops, frames), strength)
 
 
 @partial(Kernel, cpu_options=KEEP_BARRIERS | OWN_CONVOLUTIONS)
