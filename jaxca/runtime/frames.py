@@ -9,7 +9,7 @@ from jaxca.dtypes import white_level
 from jaxca.runtime.devices import aligned_array
 from jaxca.runtime.threads import in_parallel
 
-_MAX_FLOAT_PIXELS = 8_000_000
+_MAX_FLOAT_PIXELS = 2_500_000
 
 
 @dataclass(frozen=True)
@@ -34,7 +34,7 @@ WHOLE: Area = slice(None), slice(None)
 
 
 def as_frame(pixels: Pixels) -> Frame:
-    """Float planes, which spare the rounding between stages, unless they would take too much memory."""
+    """Float planes, which spare the rounding between stages, unless moving them would take long."""
     return read_window(pixels, 0, 0, *pixels.shape[1:]) if takes_floats(pixels.shape) else pixels
 
 
@@ -83,8 +83,27 @@ def read_window(frame: Frame, top: int, left: int, height: int, width: int) -> n
         fill_window(np.moveaxis(window, 0, -1), np.moveaxis(frame, 0, -1), top, left)
         return window
     fill_window(np.moveaxis(window, 0, -1), frame.array[..., :3], top, left)
-    window *= np.float32(1 / white_level(frame.array.dtype))
-    return window if frame.encoding == "srgb" else to_srgb(window, np)
+    return _displayed(window, frame)
+
+
+def read_squares(frame: Frame, corners: np.ndarray, side: int) -> np.ndarray:
+    """`read_window` at each of many corners, as (square, plane, row, column)."""
+    squares = np.empty((len(corners), frame.shape[0], side, side), np.float32)
+    is_inside = ((corners >= 0) & (corners + side <= frame.shape[1:])).all(axis=1)
+    if is_inside.any():
+        planes = np.moveaxis(frame.array[..., :3], -1, 0) if isinstance(frame, Pixels) else frame
+        windows = np.lib.stride_tricks.sliding_window_view(planes, squares.shape[1:])[0]
+        inside = windows[tuple(corners[is_inside].T)].astype(np.float32, copy=False)
+        squares[is_inside] = _displayed(inside, frame) if isinstance(frame, Pixels) else inside
+    for index in np.flatnonzero(~is_inside):
+        squares[index] = read_window(frame, corners[index, 0], corners[index, 1], side, side)
+    return squares
+
+
+def _displayed(values: np.ndarray, source: Pixels) -> np.ndarray:
+    """Floats with the source's stored values, from 0 to 1 and display-encoded. This overwrites them."""
+    values *= np.float32(1 / white_level(source.array.dtype))
+    return values if source.encoding == "srgb" else to_srgb(values, np)
 
 
 def fill_window(window: np.ndarray, source: np.ndarray, top: int, left: int) -> None:

@@ -15,7 +15,8 @@ _FLOOR = 0.17  # In pixels: the field that real color suggests in photographs wi
 _SPREAD, _BENDING = 10.0, 0.5  # The prior's standard deviations, in pixels: of a shift, and of its curvature.
 _RIDGE = 0.1  # Of a typical zone's information. It keeps neighbors with few edges from guessing wildly.
 _MIN_SCATTER = 0.03  # Of the guesses' energy, so that a few zones cannot agree perfectly by chance.
-_STEPS_PER_SCALE, _FINAL_STEPS, _FINE_STEPS = 3, 6, 2  # The last of the final steps are no longer rough.
+_ROUGH_STEPS, _FINE_STEPS = 3, 2  # At most for each scale, and at the end.
+_CONVERGED = 0.5  # In a scale's pixels. After a shorter step, the next scale can take over.
 
 
 def field_belief(scales: Sequence[Scale], profile: Profile) -> Belief:
@@ -44,17 +45,24 @@ def field_belief(scales: Sequence[Scale], profile: Profile) -> Belief:
 
 def fit_field(scales: Sequence[Scale], profile: Profile) -> Profile:
     """Add a smooth field to `profile`. Far from any edge it fades to zero."""
-    unit = half_diagonal(profile.frame)
     profile = replace(profile, field=np.zeros(profile.field.shape))
-    counts = [*np.repeat(range(2, len(scales)), _STEPS_PER_SCALE), *[len(scales)] * _FINAL_STEPS]
-    for step, count in enumerate(counts):
-        edges = read_scales(scales[:count], profile, rough=step < len(counts) - _FINE_STEPS)
-        variance = (profile.color_smoothing * unit) ** 2
-        change = edges.negative_gradient[..., 2].sum() / (edges.hessian[..., 2, 2].sum() + 1e-9)
-        variance = np.clip(variance + change, 0, 2 * variance + 1)
-        field = _solve(edges, profile.field * unit, profile.frame) / unit
-        profile = replace(profile, field=field, color_smoothing=variance**0.5 / unit)
+    for count in range(min(2, len(scales)), len(scales) + 1):
+        for _ in range(_ROUGH_STEPS + (count == len(scales))):
+            before, profile = profile, _advanced(scales[:count], profile, rough=True)
+            if abs(profile.field - before.field).max() * scales[count - 1].patches.unit < _CONVERGED:
+                break
+    for _ in range(_FINE_STEPS):
+        profile = _advanced(scales, profile, rough=False)
     return profile
+
+
+def _advanced(scales: Sequence[Scale], profile: Profile, *, rough: bool) -> Profile:
+    unit, edges = half_diagonal(profile.frame), read_scales(scales, profile, rough=rough)
+    variance = (profile.color_smoothing * unit) ** 2
+    change = edges.negative_gradient[..., 2].sum() / (edges.hessian[..., 2, 2].sum() + 1e-9)
+    variance = np.clip(variance + change, 0, 2 * variance + 1)
+    field = _solve(edges, profile.field * unit, profile.frame) / unit
+    return replace(profile, field=field, color_smoothing=variance**0.5 / unit)
 
 
 def _solve(edges: Edges, field: np.ndarray, frame: np.ndarray) -> np.ndarray:
