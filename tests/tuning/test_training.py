@@ -1,5 +1,6 @@
 """The fit differentiates the function that ships, and its loss has the prices that it claims."""
 
+import augmentation
 import jax
 import jax.numpy as jnp
 import numpy as np
@@ -8,7 +9,7 @@ import pytest
 import training
 from helpers.drawing import glowing, leaves, recorded
 from loss import loss
-from numpy.testing import assert_allclose
+from numpy.testing import assert_allclose, assert_array_equal
 from pairs import SIDE, Group
 
 import jaxca
@@ -29,20 +30,27 @@ def halo_group(side):
     given, truth = (
         recorded(light).transpose(2, 0, 1)[None] for light in (glowing(scene, 4, 0.05, 0.12), scene)
     )
-    return Group(given, truth, np.zeros((1, 3, 2)), np.zeros(7, "f4"), "glowing")
+    return Group(given, truth, np.zeros((1, 3, 2), "f4"), np.zeros(7, "f4"))
 
 
 def test_a_crops_directions_turn_with_it():
     slope = np.float32([0.6, -0.2])
-    ramps = np.tile(np.tensordot(slope, np.indices((SIDE, SIDE)), 1), (6, 3, 1, 1))
-    group, found = Group(ramps, ramps, np.tile(slope, (6, 3, 1)), None, "fast"), set()
-    for seed in range(4):
-        example = training.example_of(group, np.random.default_rng(seed))
+    ramp, found = np.tensordot(slope, np.indices((16, 16)), 1), set()
+    for seed in range(24):
+        moved, directions = jax.jit(augmentation.moved)(ramp, slope[None], jax.random.key(seed))
         # The median passes over the seam that rolling leaves.
-        slopes = np.median(np.gradient(example.given[0].reshape(-1, SIDE, SIDE), axis=(1, 2)), axis=(2, 3))
-        assert_allclose(example.hints.directions[:2, ::8, 0], slopes, atol=1e-5)
-        found |= set(map(tuple, slopes.T.round(2)))
-    assert len(found) > 4
+        assert_allclose(directions[0], np.median(np.gradient(moved), axis=(1, 2)), atol=1e-5)
+        found.add(tuple(np.asarray(directions[0]).round(2)))
+    assert len(found) == 8
+
+
+def test_varying_a_clean_pair_gives_it_no_fringe():
+    group = halo_group(SIDE)
+    clean = group._replace(given=group.truth)
+    examples = [jax.jit(augmentation.example_of)(clean, jax.random.key(seed)) for seed in range(8)]
+    for example in examples:
+        assert_array_equal(example.given, example.truth)
+    assert len({int(example.truth.sum()) for example in examples}) > 2
 
 
 @pytest.mark.slow
@@ -67,7 +75,7 @@ def test_training_computes_what_a_photograph_of_repeated_crops_gets(level, monke
         tiled, _ = execute([Step("fringe", level)], frame, Job(run_in_tiles, LENS, shape, sensitivity=0.6))
 
     hints = Hints(fault_sizes(LENS, shape, level), np.tile(ways, (8, 8)))
-    example = training.Example(given, None, hints, np.full((1, 32, 32), 0.6, "f4"))
+    example = augmentation.Example(given / np.float32(255), None, hints, np.full((1, 32, 32), 0.6, "f4"))
     trained = jax.jit(training.corrected)(shipped(), example).image
     change = np.linalg.norm(tiled[middle] - frame[middle])
     assert change > 1
@@ -84,7 +92,7 @@ def test_a_few_steps_from_random_weights_lower_the_loss():
         [],
     )
     for _ in range(8):
-        progress, cost = step(progress, [halo_group(SIDE)], np.random.default_rng(0))
+        progress, cost = step(progress, [[halo_group(SIDE)]], jax.random.key(0))
         losses.append(float(cost))
     assert losses[-1] < 0.95 * losses[0]
 
