@@ -54,10 +54,14 @@ def parse_arguments() -> argparse.Namespace:
 
 
 def first_weights(start: str | None, seed: int) -> Weights:
-    """A layer that the commit lacks begins at random."""
+    """A layer that the commit lacks, or has in another size, begins at random."""
     fresh = training.initial_weights(np.random.default_rng(seed))
     earlier = weights.load(io.BytesIO(git("show", f"{start}:{_STORED}"))) if start else {}
-    return {name: earlier.get(name, layer) for name, layer in fresh.items()}
+    return fresh | {
+        name: layer
+        for name, layer in earlier.items()
+        if name in fresh and layer[0].shape == fresh[name][0].shape
+    }
 
 
 def fit(pool: Pool, recipe: dict[str, Any], checkpoint: Path, output: Path) -> tuple[Weights, dict]:
