@@ -11,8 +11,9 @@ from jaxca.restore.blind.kernel_grid import kernel_grid
 from jaxca.restore.blind.lens_blur import size_and_balance, tabulate
 from jaxca.restore.blind.patch_spectra import Spectra, measure_spectra
 from jaxca.restore.blind.ratio_fit import fit_wavefront
+from jaxca.restore.blind.relative_blur import SIDES, RelativeBlur
 from jaxca.restore.blind.spectral_fit import fit_field
-from jaxca.restore.blind.verdict import Figures, judge
+from jaxca.restore.blind.verdict import Figures, blur_radii, judge
 from jaxca.restore.deconvolution.levels import measure_levels
 from jaxca.restore.psf.wave import Aperture
 from jaxca.runtime.kernels import Kernel
@@ -22,7 +23,7 @@ FEWEST_EDGES = 20
 # has a price. It is cut only if that leaves no blur although the edges are soft throughout.
 BLUR_PRICE, CUT_PRICE = 0.12, 0.02
 
-_tabulate, _judge = Kernel(tabulate), Kernel(judge)
+_tabulate, _judge, _blur_radii = Kernel(tabulate), Kernel(judge), Kernel(blur_radii)
 
 
 def estimate_psf(
@@ -35,6 +36,18 @@ def estimate_psf(
     if np.count_nonzero(edges.quality) < FEWEST_EDGES:
         return None, None
     aperture = Aperture(*(np.asarray(value, np.float32) for value in aperture))
+    grid, figures = _by_wave_optics(edges, spectra, noise, aperture, light.shape)
+    if min(light.shape[:2]) >= SIDES[0]:
+        relative = RelativeBlur(light)
+        if relative.refutes(None if grid is None else grid.mean(axis=(0, 1))):
+            psf = relative.psf()
+            return psf[None, None], figures._replace(blur_radius=_blur_radii(psf))
+    return grid, figures
+
+
+def _by_wave_optics(
+    edges: Edges, spectra: Spectra, noise: Array, aperture: Aperture, shape: tuple[int, ...]
+) -> tuple[np.ndarray | None, Figures]:
     optics = _tabulate(aperture)
     size, balance = _round_blur(edges, aperture)
     guess = Field.uniform(size, balance, core=0.02)
@@ -42,7 +55,7 @@ def estimate_psf(
         field = fit_field(spectra, guess, optics, price)
         figures, is_blurred = _judge(field, edges, spectra, noise, optics)
         if is_blurred:
-            return kernel_grid(field, spectra, optics, light.shape), figures
+            return kernel_grid(field, spectra, optics, shape), figures
         if not _judge(guess, edges, spectra, noise, optics)[1]:
             break
     return None, figures

@@ -67,6 +67,17 @@ def judge(
     return figures, ~has_subject & (longest > jnp.where(chromatic, 2, 3))
 
 
+def blur_radii(psf: Float[Array, "k k c"]) -> Float[Array, " c"]:
+    """`Figures.blur_radius` for kernels of any shape."""
+    offsets = np.arange(len(psf), dtype=np.float32)
+    down, across = (
+        np.exp(-2j * np.pi * np.outer(wave(DIRECTIONS), FREQUENCIES)[..., None] * offsets)
+        for wave in (np.sin, np.cos)
+    )
+    passed = abs(jnp.einsum("dfy,dfx,yxc->cdf", down, across, psf, precision="highest"))
+    return _disc_radius(jnp.mean(passed, 1))
+
+
 def _disc_radius(passed: Float[Array, "*shape frequencies"]) -> Float[Array, "*shape"]:
     """A disc halves contrast at 0.35 cycles per radius. What never does counts as halving it at Nyquist."""
     before, after = passed[..., :-1], passed[..., 1:]

@@ -5,7 +5,7 @@ from jaxtyping import Array, Float
 
 from jaxca.planes import ramp
 from jaxca.restore.deconvolution.morphology import Planes, local_maximum, local_minimum
-from jaxca.restore.deconvolution.observation import Observation
+from jaxca.restore.deconvolution.observation import Observation, sharpness
 from jaxca.restore.deconvolution.problem import Problem
 from jaxca.restore.fourier import filtered, smoothed, transfer
 
@@ -33,13 +33,18 @@ def check_tile(problem: Problem, restored: Float[Array, "h w c"], tile: Array) -
 def checked(observation: Observation, restored: Planes, noise: Array) -> Planes:
     """Return what the restoration erased, cut its rings, and blend it with the recording where in doubt."""
     recorded = observation.blurred
-    missed = -observation.misfit(filtered(restored, transfer(observation.kernel, restored.shape)))
+    passed = transfer(observation.kernel, restored.shape)
+    missed = -observation.misfit(filtered(restored, passed))
+    # How the channels differ is far better known than their common blur, so only that is taken back.
+    sharpest = passed[jnp.argmax(sharpness(observation.kernel))][None]
+    evened = recorded + filtered(restored, sharpest - passed)
     power, noise_power = smoothed(smoothed(missed, FINE) ** 2, NEAR), (NOISE_PASSED * noise) ** 2
     restored += missed * ramp(power / noise_power, 0.5, 1.0)
 
     doubt = _doubt(recorded, jnp.maximum(power - noise_power, 0), noise)
-    restored = _without_rings(restored, recorded, doubt, max(observation.kernel.shape[-2:]) // 4 + 4)
-    return restored + MOST_BACKING_OFF * doubt * (recorded - restored)
+    radius = max(observation.kernel.shape[-2:]) // 4 + 4
+    restored, evened = (_without_rings(one, recorded, doubt, radius) for one in (restored, evened))
+    return restored + MOST_BACKING_OFF * doubt * (evened - restored)
 
 
 def _doubt(recorded: Planes, unexplained: Planes, noise: Array) -> Float[Array, "1 h w"]:

@@ -64,6 +64,17 @@ def test_a_small_sharp_subject_keeps_its_soft_background_from_counting_as_blur()
     assert figures.edges > 100
 
 
+def test_halos_that_no_wavefront_has_get_kernels_of_their_own_shape():
+    """As behind a diffractive lens, green is nearly sharp. Red and blue spread to one side each."""
+    halo = disc(11, 24)
+    red, blue = (0.3 * disc(1.5, 24) + 0.7 * np.roll(halo, 8, axis) for axis in (0, 1))
+    truth = np.dstack([red, disc(1.5, 24), blue])
+    grid, figures = estimate_psf(shot(BLIND_SHAPE, truth)[0], CAMERA)
+    assert transfer_error(grid[0, 0], truth) < 0.12
+    assert transfer_error(grid[0, 0], truth) < transfer_error(grid[0, 0, ::-1, ::-1], truth) / 1.5
+    assert np.argmin(figures.blur_radius) == 1
+
+
 def test_a_blank_has_no_fit():
     black = np.zeros((*BLIND_SHAPE, 3), np.float32)
     for blank in (black, black + 0.5, black[:5]):
