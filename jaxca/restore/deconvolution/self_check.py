@@ -35,13 +35,14 @@ def checked(observation: Observation, restored: Planes, noise: Array) -> Planes:
     recorded = observation.blurred
     passed = transfer(observation.kernel, restored.shape)
     missed = -observation.misfit(filtered(restored, passed))
-    # How the channels differ is far better known than their common blur, so only that is taken back.
-    sharpest = passed[jnp.argmax(sharpness(observation.kernel))][None]
-    evened = recorded + filtered(restored, sharpest - passed)
     power, noise_power = smoothed(smoothed(missed, FINE) ** 2, NEAR), (NOISE_PASSED * noise) ** 2
+    unexplained = jnp.maximum(power - noise_power, 0)
+    # How the channels differ is far better known than their common blur, so only that is taken back.
+    sharpest = jnp.argmax(sharpness(observation.kernel))[None]
+    evened = recorded + filtered(restored, passed[sharpest] - passed)
     restored += missed * ramp(power / noise_power, 0.5, 1.0)
 
-    doubt = _doubt(recorded, jnp.maximum(power - noise_power, 0), noise)
+    doubt = _doubt(recorded[sharpest], unexplained[sharpest], noise)
     radius = max(observation.kernel.shape[-2:]) // 4 + 4
     restored, evened = (_without_rings(one, recorded, doubt, radius) for one in (restored, evened))
     return restored + MOST_BACKING_OFF * doubt * (evened - restored)
