@@ -23,7 +23,7 @@ from scipy import fft
 from skimage import data
 
 import jaxca
-from jaxca.auto.executor import Job, execute
+from jaxca.auto.executor import Conditions, execute
 from jaxca.auto.plan import plan
 from jaxca.color import to_linear, to_srgb
 from jaxca.host.raw.development import separate_planes
@@ -140,11 +140,11 @@ def fringes() -> None:
 def steps() -> None:
     shot = recorded(imaged(sample("astronaut"), SOFT._replace(lateral=SHIFTED.lateral)))
     profile, names = jaxca.measure(shot), ("lateral", "blur")
-    job = Job(run_whole, numbers_of(profile), (SIDE, SIDE))
-    physical = [step for step in plan(profile, job.shape) if step.name in names]
+    conditions = Conditions(run_whole, numbers_of(profile), (SIDE, SIDE))
+    physical = [step for step in plan(profile, conditions.shape) if step.name in names]
     planes, images = np.moveaxis(shot / np.float32(255), -1, 0), {"photograph": shot}
     for title, count in (("realigned", 1), ("with the blur matched", 2)):
-        images[title] = np.moveaxis(execute(physical[:count], planes, job)[0], 0, -1).clip(0, 1)
+        images[title] = np.moveaxis(execute(physical[:count], planes, conditions)[0], 0, -1).clip(0, 1)
     panels("steps", images | {"after the network": jaxca.correct(shot)}, 304, 280, (72, 72))
     save("profile", jaxca.plot.profile(profile))
     save("compare", jaxca.plot.compare(shot, jaxca.correct(shot), size=48))

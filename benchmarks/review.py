@@ -29,7 +29,7 @@ def page(scratch: Path) -> None:
     from playwright.sync_api import sync_playwright
 
     import jaxca
-    from jaxca.batch.plan import Job
+    from jaxca.batch.jobs import Job
     from jaxca.io.photo import Photo
     from jaxca.review.entry import Entry, examine
     from jaxca.review.page import write_page

@@ -19,7 +19,7 @@ from correct import frame
 from measuring import hardware
 
 import jaxca
-from jaxca.auto.executor import Job, execute
+from jaxca.auto.executor import Conditions, execute
 from jaxca.auto.measuring.profile_fit import measure_lens
 from jaxca.auto.plan import plan
 from jaxca.host.sampling.samples import Pyramid, sample_of
@@ -59,7 +59,7 @@ def stages(image: np.ndarray, subsampled: bool) -> Counter[str]:
     seconds["sampling and measuring"] = time.process_time() - start
     start, before = time.process_time(), seconds.total()
     steps = plan(profile, image.shape[:2], subsampled=subsampled)
-    execute(steps, pyramid[0], Job(timed, profile, image.shape[:2]), pyramid.__getitem__)
+    execute(steps, pyramid[0], Conditions(timed, profile, image.shape[:2]), pyramid.__getitem__)
     seconds["between the stages"] = time.process_time() - start - (seconds.total() - before)
     return seconds
 

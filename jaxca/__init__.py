@@ -16,14 +16,15 @@ from typing import TYPE_CHECKING
 _HOMES = {
     "Lens": "optics.lens",
     "Params": "filters.params",
+    "Photo": "io.photo",
     "Preset": "filters.preset",
     "Profile": "optics.profile",
-    "apply": "auto.whole_frame",
+    "apply": "auto.pure_function",
     "correct": "host.correction",
     "deconvolve": "restore.deconvolution.problem",
     "demosaic": "host.demosaicking",
-    "false_color_filter": "filters.whole_frame",
-    "false_color_stages": "filters.whole_frame",
+    "false_color_filter": "filters.pure_functions",
+    "false_color_stages": "filters.pure_functions",
     "load_psf": "io.psfs",
     "measure": "host.measurement",
     "read": "host.reading",
@@ -37,17 +38,18 @@ __all__ = sorted(_HOMES)
 
 if TYPE_CHECKING:  # The same names, for editors and type checkers.
     from jaxca import plot as plot
-    from jaxca.auto.whole_frame import apply as apply
+    from jaxca.auto.pure_function import apply as apply
     from jaxca.filters.params import Params as Params
     from jaxca.filters.preset import Preset as Preset
-    from jaxca.filters.whole_frame import false_color_filter as false_color_filter
-    from jaxca.filters.whole_frame import false_color_stages as false_color_stages
+    from jaxca.filters.pure_functions import false_color_filter as false_color_filter
+    from jaxca.filters.pure_functions import false_color_stages as false_color_stages
     from jaxca.fitting.fit import tune as tune
     from jaxca.host.correction import correct as correct
     from jaxca.host.demosaicking import demosaic as demosaic
     from jaxca.host.measurement import measure as measure
     from jaxca.host.reading import read as read
     from jaxca.io.images import write as write
+    from jaxca.io.photo import Photo as Photo
     from jaxca.io.psfs import load_psf as load_psf
     from jaxca.optics.lens import Lens as Lens
     from jaxca.optics.profile import Profile as Profile

@@ -14,6 +14,12 @@ jax.config.update("jax_numpy_rank_promotion", "raise")
 # These packages compute on arrays. The hook checks every annotated argument and result, shapes included.
 CHECKED = ("auto", "color", "filters", "fitting", "optics", "planes", "restore", "runtime", "simulation")
 install_import_hook([f"jaxca.{name}" for name in CHECKED], f"{helpers.shapes.__name__}.checked")
+QUICK_COMPILING = (
+    "--xla_cpu_use_fusion_emitters=false",
+    "--xla_backend_optimization_level=1",
+    "--xla_llvm_disable_expensive_passes=true",
+    "--xla_cpu_parallel_codegen_split_count=1",
+)
 
 
 def pytest_configure(config):
@@ -28,8 +34,8 @@ def pytest_configure(config):
 
 
 def prefer_quick_compiling():
-    """Most of the tests' time is compiling. The command's own kernels still compile as they do for users."""
-    flags = {"XLA_FLAGS": os.environ.get("XLA_FLAGS", "") + " --xla_cpu_use_fusion_emitters=false"}
+    """Most of the tests' time is compiling. The tiles' kernels still compile as they do for users."""
+    flags = {"XLA_FLAGS": " ".join([os.environ.get("XLA_FLAGS", ""), *QUICK_COMPILING])}
     # XLA ends a process whose flags it does not know, so another one tries them first.
     trial = [sys.executable, "-c", "import jax; jax.devices()"]
     if subprocess.run(trial, env=os.environ | flags, capture_output=True).returncode == 0:

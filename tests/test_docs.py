@@ -55,7 +55,7 @@ def test_the_example_of_each_public_name_runs(name):
 def test_the_reference_has_each_public_name_with_every_argument(name):
     assert f"::: {name}\n" in (ROOT / "docs" / "api.md").read_text()
     described = re.findall(r"^ +(\w+): ", PUBLIC[name].__doc__, re.MULTILINE)
-    assert set(inspect.signature(PUBLIC[name]).parameters) <= set(described)
+    assert {one for one in inspect.signature(PUBLIC[name]).parameters if one[0] != "_"} <= set(described)
 
 
 def test_every_option_is_in_the_manual():

@@ -9,7 +9,7 @@ from simulator.library import Library
 from simulator.periodic import blurred, quantized
 from simulator.shots import draw_setup, shoot
 
-from jaxca.auto.executor import Job, execute
+from jaxca.auto.executor import Conditions, execute
 from jaxca.auto.hints import directions, fault_sizes
 from jaxca.auto.measuring.profile_fit import measure_glow
 from jaxca.auto.plan import plan
@@ -69,7 +69,7 @@ def lens_undone(crop: np.ndarray, profile: Profile, frame: tuple[int, int], subs
     scale = half_diagonal(shape) / half_diagonal(frame)
     in_frame = replace(profile, blur=scale * profile.blur, color_smoothing=scale * profile.color_smoothing)
     steps = [step for step in plan(in_frame, frame, subsampled=subsampled) if step.name != "fringe"]
-    result, _ = execute(steps, image, Job(run_whole, profile, shape))
+    result, _ = execute(steps, image, Conditions(run_whole, profile, shape))
     return quantized(np.asarray(result)[:, _MARGIN:-_MARGIN, _MARGIN:-_MARGIN])
 
 

@@ -24,7 +24,7 @@ from jaxca.runtime.kernels import is_traced
 from jaxca.runtime.stage import Runner
 
 
-class Job(NamedTuple):
+class Conditions(NamedTuple):
     """What the steps need besides the image."""
 
     run: Runner
@@ -37,7 +37,7 @@ class Job(NamedTuple):
 
 
 def execute(
-    steps: Sequence[Step], image: Any, job: Job, halves: Callable[[int], Any] | None = None
+    steps: Sequence[Step], image: Any, conditions: Conditions, halves: Callable[[int], Any] | None = None
 ) -> tuple[Any, list[str]]:
     """The corrected planes, and the names of the steps that may have changed them.
 
@@ -46,7 +46,7 @@ def execute(
     above: list[tuple[Any, Any]] = []  # For each larger level, its image and the half that was made of it.
 
     def half_of(image: Any) -> Any:
-        return halves(len(above) + 1) if halves and not names else job.run(HALVE, None, image)
+        return halves(len(above) + 1) if halves and not names else conditions.run(HALVE, None, image)
 
     def at_level(image: Any, level: int) -> Any:
         while len(above) < level:
@@ -54,17 +54,28 @@ def execute(
             image = above[-1][1]
         while len(above) > level:
             larger, half = above.pop()
-            image = larger if image is half else job.run(CARRY_UP, None, larger, half, image)
+            image = larger if image is half else conditions.run(CARRY_UP, None, larger, half, image)
         return image
 
     def through_network(step: Step, image: Any) -> Defringed:
         seen = half_of(image) if step.level else image
-        hints = Hints(*(tell(job.profile, job.shape, step.level) for tell in (fault_sizes, direction_grid)))
-        plane = sensitivity_plane(job.run, job.sensitivity, job.removed_hues, seen, step.level)
-        return defringed(job.run, weights.shipped(), image, seen, hints, plane, step.weight)
+        hints = Hints(
+            *(
+                tell(conditions.profile, conditions.shape, step.level)
+                for tell in (fault_sizes, direction_grid)
+            )
+        )
+        plane = sensitivity_plane(
+            conditions.run, conditions.sensitivity, conditions.removed_hues, seen, step.level
+        )
+        return defringed(conditions.run, weights.shipped(), image, seen, hints, plane, step.weight)
 
     def changed(step: Step, image: Any) -> Any:
-        return _realigned(job, step, image) if step.name == "lateral" else _blur_matched(job, step, image)
+        return (
+            _realigned(conditions, step, image)
+            if step.name == "lateral"
+            else _blur_matched(conditions, step, image)
+        )
 
     names: list[str] = []
     weight = 0.0
@@ -75,37 +86,39 @@ def execute(
         if step.name == "fringe":
             image, weight = through_network(step, image)[:2]
         elif step.name == "filter":  # It acts as far as the network did, so a clean photograph stays.
-            image = _filtered(job, weight, image)
+            image = _filtered(conditions, weight, image)
         elif is_traced(step.weight):
             image = loops.when(step.weight > 0, partial(changed, step), image)
         else:
             image = changed(step, image)
         if image is not given:
-            if job.protected_hues and step.name != "lateral":
-                image = job.run(protect_stage(), np.array(job.protected_hues), image, given)
+            if conditions.protected_hues and step.name != "lateral":
+                image = conditions.run(protect_stage(), np.array(conditions.protected_hues), image, given)
             names.append(step.name)
     return at_level(image, 0), names
 
 
-def _realigned(job: Job, step: Step, image: Any) -> Any:
-    profile, shape, scale = job.profile, job.shape, 2**step.level
-    values = *_widths(job, step), profile.largest_shifts(shape).max() / scale
+def _realigned(conditions: Conditions, step: Step, image: Any) -> Any:
+    profile, shape, scale = conditions.profile, conditions.shape, 2**step.level
+    values = *_widths(conditions, step), profile.largest_shifts(shape).max() / scale
     stage = realign.stage_for(warp.margin_for(profile, shape, scale))
-    return job.run(stage, values, image, warp.shift_grid(profile, shape, scale))
+    return conditions.run(stage, values, image, warp.shift_grid(profile, shape, scale))
 
 
-def _blur_matched(job: Job, step: Step, image: Any) -> Any:
-    return job.run(MATCH_BLUR, _widths(job, step), image)
+def _blur_matched(conditions: Conditions, step: Step, image: Any) -> Any:
+    return conditions.run(MATCH_BLUR, _widths(conditions, step), image)
 
 
-def _widths(job: Job, step: Step) -> tuple[Any, Any]:
+def _widths(conditions: Conditions, step: Step) -> tuple[Any, Any]:
     """Red's and blue's blur and the camera's color smoothing, in the step's own pixels."""
-    unit = half_diagonal(job.shape) / 2**step.level
-    return job.profile.blur * unit, job.profile.color_smoothing * unit
+    unit = half_diagonal(conditions.shape) / 2**step.level
+    return conditions.profile.blur * unit, conditions.profile.color_smoothing * unit
 
 
-def _filtered(job: Job, weight: Any, image: Any) -> Any:
-    assert job.filter is not None
+def _filtered(conditions: Conditions, weight: Any, image: Any) -> Any:
+    assert conditions.filter is not None
     if not may_act(weight):
         return image
-    return job.run(false_color_stage(job.filter.radii), (job.filter.params, weight), image)
+    return conditions.run(
+        false_color_stage(conditions.filter.radii), (conditions.filter.params, weight), image
+    )

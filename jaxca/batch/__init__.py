@@ -1,1 +1,1 @@
-"""Batches of files: the plan, each file's course, each command's task, and clusters."""
+"""Batches of files: the jobs, each file's steps, each command's task, and clusters."""

@@ -15,9 +15,9 @@ from typing import Any
 import jaxca
 from jaxca.atomic import partial_path, write_atomically
 from jaxca.batch import accelerators, cluster_worker
+from jaxca.batch.jobs import Job
 from jaxca.batch.one_file import Record, Rules
 from jaxca.batch.photo_task import Task
-from jaxca.batch.plan import Job
 from jaxca.errors import FileError
 from jaxca.runtime.cores import usable_cores
 

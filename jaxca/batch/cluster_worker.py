@@ -11,10 +11,10 @@ from functools import lru_cache
 from pathlib import Path
 from typing import NamedTuple
 
+from jaxca.batch.jobs import Job
 from jaxca.batch.local import start_jax
 from jaxca.batch.one_file import Record, Rules, run_job
 from jaxca.batch.photo_task import Task
-from jaxca.batch.plan import Job
 
 _PROCESSOR = threading.Lock()
 _STARTING = threading.Lock()

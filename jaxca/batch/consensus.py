@@ -15,7 +15,7 @@ _BLUR_TOLERANCE = (0.7, 0.3)  # In pixels, and as a part of the radius.
 _CLEAR_BLUR_ERROR = 0.05  # With a smaller standard error, a photograph would show a blur if it had one.
 
 
-class Witness:
+class Measured:
     """One photograph's own measurement, against which another profile can be tried."""
 
     def __init__(self, sample: Sample, shape: tuple[int, int], evidence_scale: float) -> None:
@@ -35,19 +35,20 @@ class Witness:
         return gain(self._edges, profile) >= self._least_gain
 
 
-def consensus(witnesses: Sequence[Witness], evidence_scale: float) -> tuple[Profile, int]:
-    """The profile of the largest party that agrees, and its size."""
+def consensus(photographs: Sequence[Measured], evidence_scale: float) -> tuple[Profile, int]:
+    """The profile of the largest consistent group, and its size."""
 
-    def measured(party: Sequence[Witness]) -> Profile:
-        if len(party) == 1:
-            return party[0].profile
-        return measure_lens(pooled([one.sample for one in party]), party[0].shape, evidence_scale).profile
+    def pooled_profile(group: Sequence[Measured]) -> Profile:
+        if len(group) == 1:
+            return group[0].profile
+        return measure_lens(pooled([one.sample for one in group]), group[0].shape, evidence_scale).profile
 
-    profile = measured(witnesses)
-    if all(one.accepts(profile) for one in witnesses):
-        return profile, len(witnesses)
-    parties = (
-        [one for one in witnesses if one is leader or one.accepts(leader.profile)] for leader in witnesses
+    profile = pooled_profile(photographs)
+    if all(one.accepts(profile) for one in photographs):
+        return profile, len(photographs)
+    groups = (
+        [one for one in photographs if one is reference or one.accepts(reference.profile)]
+        for reference in photographs
     )
-    party = max(parties, key=len)
-    return measured(party), len(party)
+    group = max(groups, key=len)
+    return pooled_profile(group), len(group)

@@ -10,10 +10,10 @@ import numpy as np
 
 from jaxca.auto.sensitivity import evidence_scale
 from jaxca.batch import held_profiles
-from jaxca.batch.consensus import Witness
+from jaxca.batch.consensus import Measured
+from jaxca.batch.jobs import Job
 from jaxca.batch.one_file import is_in_place
 from jaxca.batch.photo_task import Outcome, Task
-from jaxca.batch.plan import Job
 from jaxca.batch.series import Series, measure_series
 from jaxca.batch.wording import figures_of, summary_of
 from jaxca.host.arrays import range_fault
@@ -108,7 +108,7 @@ class CorrectTask(Task):
             return self.settings, ("no other file to pool it with",)
         if series.measured > 1:
             pixels, encoding = read()
-            own = Witness(sample_image(pixels, encoding), pixels.shape[:2], self._evidence_scale)
+            own = Measured(sample_image(pixels, encoding), pixels.shape[:2], self._evidence_scale)
             profile = series.profile
             if own.accepts(profile):
                 if not profile.glow.any():  # Few frames of a series may have the highlights that show a glow.

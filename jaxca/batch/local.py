@@ -9,9 +9,9 @@ from concurrent.futures import FIRST_COMPLETED, Future, ThreadPoolExecutor, wait
 from itertools import islice
 from types import TracebackType
 
+from jaxca.batch.jobs import Job
 from jaxca.batch.one_file import Record, Rules, run_job
 from jaxca.batch.photo_task import Task
-from jaxca.batch.plan import Job
 from jaxca.runtime.cache import enable_disk_cache
 from jaxca.runtime.cores import usable_cores
 
@@ -39,9 +39,9 @@ class LocalBatch:
         self._pool = ThreadPoolExecutor(self._width, thread_name_prefix="jaxca-file")
         self._running: dict[Future[Record], Job] = {}
         self._unreported: deque[tuple[Job, Record]] = deque()
-        # Several files can compute at once. Only the thread at the head of the queue may take places.
-        self._all_places = max(2, self._width - 2)
-        self._queue, self._places = threading.Lock(), threading.Semaphore(self._all_places)
+        # At most so many files compute at once. A large one takes all permits, so threads queue for them.
+        self._permit_count = max(2, self._width - 2)
+        self._queue, self._permits = threading.Lock(), threading.Semaphore(self._permit_count)
         self._task: Task | None = None
 
     def __enter__(self) -> "LocalBatch":
@@ -80,15 +80,15 @@ class LocalBatch:
     @contextlib.contextmanager
     def _turn(self, pixels: float = math.inf) -> Iterator[Task]:
         with self._queue:
-            places = 1 if (task := self._task) and pixels <= task.max_paired_pixels else self._all_places
-            for _ in range(places):
-                self._places.acquire()
+            permits = 1 if (task := self._task) and pixels <= task.max_paired_pixels else self._permit_count
+            for _ in range(permits):
+                self._permits.acquire()
         try:
             if (task := self._task) is None:
                 raise InterruptedError("The batch was stopped.")
             yield task
         finally:
-            self._places.release(places)
+            self._permits.release(permits)
 
     def _stop(self) -> None:
         """Start no other file, and give those under way a moment to finish. A thread cannot be stopped."""

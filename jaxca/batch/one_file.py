@@ -12,8 +12,8 @@ from pathlib import Path
 from typing import Any, Protocol
 
 from jaxca.atomic import write_atomically
+from jaxca.batch.jobs import Job
 from jaxca.batch.photo_task import Outcome, Task
-from jaxca.batch.plan import Job
 from jaxca.errors import FileError
 from jaxca.io import formats, images, verification
 from jaxca.io.mark import marks, with_mark
@@ -44,7 +44,7 @@ class Rules:
     chosen: frozenset[Path] | None = None  # The sources that --only names. The others are only measured.
     # Sees an original just before it is replaced. What it returns is the examiner's `Versions.original`.
     before_replacing: Callable[[Job, "Rules", Photo], Any] | None = None
-    is_rehearsal: bool = False  # Whether to compute each result, but write none.
+    skips_writing: bool = False  # Whether to compute each result, but write none.
 
 
 @dataclass(frozen=True)
@@ -137,7 +137,7 @@ def _process(job: Job, rules: Rules, turn: Turn, held: Versions) -> Record:
         record = replace(record, notices=(*record.notices, "not a raw file, so it keeps its format"))
 
     held.remarks = outcome.remarks
-    if rules.is_rehearsal:
+    if rules.skips_writing:
         held.after = outcome.photo
         return replace(record, status="planned" if outcome.changed or converting else "unchanged")
     if not outcome.changed and not converting:

@@ -6,7 +6,7 @@ from pathlib import Path
 from types import MappingProxyType
 from typing import Any, ClassVar, NamedTuple
 
-from jaxca.batch.plan import Job
+from jaxca.batch.jobs import Job
 from jaxca.host.reading import read
 from jaxca.io.photo import Photo
 

@@ -11,9 +11,9 @@ import numpy as np
 
 from jaxca.auto.measuring.profile_fit import Measurement
 from jaxca.batch import held_profiles
-from jaxca.batch.consensus import Witness, consensus
+from jaxca.batch.consensus import Measured, consensus
+from jaxca.batch.jobs import Job
 from jaxca.batch.one_file import Rules, explain, is_in_place
-from jaxca.batch.plan import Job
 from jaxca.errors import FileError
 from jaxca.host.measurement import Pool, sample_image
 from jaxca.host.reading import read_for_measuring
@@ -103,16 +103,16 @@ def _group_of(path: Path, header: Header) -> tuple[object, ...]:
 
 def _measured(paths: Sequence[Path], header: Header, rules: Rules, evidence_scale: float) -> Series | None:
     """None if each file had better be measured alone."""
-    sources, witnesses = frozenset(map(os.path.realpath, paths)), []
+    sources, measured = frozenset(map(os.path.realpath, paths)), []
     if len(paths) == 1:
         return Series(Profile(), sources, 1)
     for index in np.unique(np.linspace(0, len(paths) - 1, _SAMPLE).round().astype(int)):
         with contextlib.suppress(Exception):  # It fails later, with its own message.
             pixels, encoding = read_for_measuring(paths[index], rules.max_megapixels, rules.encoding)
-            witnesses.append(Witness(sample_image(pixels, encoding), pixels.shape[:2], evidence_scale))
-    if not witnesses:
+            measured.append(Measured(sample_image(pixels, encoding), pixels.shape[:2], evidence_scale))
+    if not measured:
         return None
-    profile, count = consensus(witnesses, evidence_scale)
+    profile, count = consensus(measured, evidence_scale)
     if header.color_shift and not profile.lateral.any():
         return None  # Alone, each file falls back on the shift that it states.
     return Series(replace(profile, camera=header.gear.camera, lens=header.gear.lens), sources, count)

@@ -1,4 +1,4 @@
-"""The arguments and the course of every command that turns many photographs into as many files."""
+"""The arguments and the steps of every command that turns many photographs into as many files."""
 
 import functools
 import inspect
@@ -14,8 +14,8 @@ from jaxca.cli.progress import Progress
 from jaxca.cli.terminal import FAILED, INTERRUPTED, checking_usage
 
 if TYPE_CHECKING:
+    from jaxca.batch.jobs import Job
     from jaxca.batch.photo_task import Task
-    from jaxca.batch.plan import Job
     from jaxca.review.of_batch import BatchReview
 
 Output = Annotated[
@@ -151,13 +151,13 @@ def run_batch(
     ] = None,
     *,
     on_progress: Callable[[int, int], None] | None = None,
-    is_rehearsal: bool = False,
+    skips_writing: bool = False,
 ) -> None:
-    """The keyword-only parameters are the editor's. A rehearsal makes the page, and writes no photograph."""
+    """The keyword-only parameters are the editor's. `skips_writing` makes only the page."""
     from jaxca.atomic import remove_partials
+    from jaxca.batch.jobs import jobs_for, selected
     from jaxca.batch.local import LocalBatch, start_jax
     from jaxca.batch.one_file import Rules
-    from jaxca.batch.plan import plan, selected
     from jaxca.cli.report import Report
     from jaxca.io import formats
     from jaxca.runtime.heap import pool_memory
@@ -188,14 +188,14 @@ def run_batch(
             raise ValueError("The cluster's address is empty. Give tcp://HOST:PORT, or local.")
         if not max_megapixels > 0:
             raise ValueError(f"--max-megapixels must be above 0, not {max_megapixels:g}.")
-        every_job = plan(inputs, output, format, settings, overwrite=overwrite)
+        every_job = jobs_for(inputs, output, format, settings, overwrite=overwrite)
         jobs = selected(every_job, only or ())
         if name != "correct" and formats.DNG in (format, *(job.format for job in jobs)):
             raise ValueError("only `jaxca correct` writes a DNG. Write a TIFF instead.")
         review = _open_review(report, jobs, settings, arguments, overwrite, dry_run) if report else None
         if review:
             review.follow(every_job)
-            jobs = list(filter(review.needs_rehearsal, jobs)) if is_rehearsal else jobs
+            jobs = list(filter(review.lacks_row, jobs)) if skips_writing else jobs
     pool_memory()
     rules = Rules(
         name,
@@ -207,7 +207,7 @@ def run_batch(
         keep_dates=keep_dates,
         format=format,
         chosen=frozenset(job.source for job in jobs) if only else None,
-        is_rehearsal=is_rehearsal,
+        skips_writing=skips_writing,
     )
     rules = review.examining(rules, jobs, is_local=cluster is None) if review else rules
     lines = Report(len(jobs), quiet=quiet, json=json, is_correcting=name == "correct")

@@ -106,7 +106,7 @@ def make_task(
     """
     import numpy as np
 
-    from jaxca.auto.whole_frame import LENS_METHODS
+    from jaxca.auto.pure_function import LENS_METHODS
     from jaxca.batch.correct_task import CorrectTask
     from jaxca.host.masks import read_mask
     from jaxca.host.reading import check_demosaicker

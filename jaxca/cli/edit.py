@@ -71,11 +71,11 @@ def external_command(
     """
     import platformdirs
 
-    from jaxca.batch.plan import plan
+    from jaxca.batch.jobs import jobs_for
     from jaxca.edit.session import Session
 
     with checking_usage():
-        sources = sorted(os.path.realpath(job.source) for job in plan(files, None))
+        sources = sorted(os.path.realpath(job.source) for job in jobs_for(files, None))
         # The photographs' folder belongs to the other program, which would import our files.
         name = hashlib.sha256(os.fsencode("\0".join(sources))).hexdigest()[:20]
         folder = platformdirs.user_state_path("jaxca") / "edits" / name
@@ -106,11 +106,11 @@ def _existing_page(given: str) -> Path:
 
 def _page_for(inputs: list[str], output: str | None, in_place: bool) -> Path:
     """It lies with the outputs."""
-    from jaxca.batch.plan import plan
+    from jaxca.batch.jobs import jobs_for
     from jaxca.review.page import check_page, common_folder, is_review_page
 
     check_destination(output, in_place, None)
-    jobs = plan(inputs, output)
+    jobs = jobs_for(inputs, output)
     if output is not None:
         folder = jobs[0].target.parent if jobs[0].target == Path(output) else Path(output)
     elif len(inputs) == 1 and os.path.isdir(inputs[0]):
@@ -161,7 +161,7 @@ def _correct(session: "Session", batch: dict[str, Any]) -> None:
             report=session.page,
             quiet=True,
             on_progress=session.note_progress,
-            is_rehearsal="in_place" in batch,
+            skips_writing="in_place" in batch,
         )
     except typer.Exit as ending:
         if ending.exit_code != FAILED:  # The page shows the files that failed.

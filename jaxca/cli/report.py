@@ -10,8 +10,8 @@ from dataclasses import asdict, replace
 from pathlib import Path
 from typing import TYPE_CHECKING, Any
 
+from jaxca.batch.jobs import Job
 from jaxca.batch.one_file import Record, plain_status
-from jaxca.batch.plan import Job
 from jaxca.cli.progress import Progress
 from jaxca.cli.terminal import fitted, one_line
 

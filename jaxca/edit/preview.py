@@ -7,7 +7,7 @@ import numpy as np
 from PIL import Image
 
 from jaxca.batch.one_file import Record, Versions
-from jaxca.edit.course import Course
+from jaxca.edit.file_job import FileJob
 from jaxca.host.correction import Correction
 from jaxca.host.findings import Findings
 from jaxca.host.finishing import exposed
@@ -32,13 +32,15 @@ class Box(NamedTuple):
 
 
 class Preview:
-    def __init__(self, course: Course) -> None:
-        self._course = course
+    def __init__(self, file_job: FileJob) -> None:
+        self._file_job = file_job
         self._load(Adjustment())
         self.settings = self._frame.settings  # The batch's own.
         before = self._photo
         if self._is_developed:  # As on the page, a raw file's "before" is its plain development.
-            before = read_as_shot(course.job.source, course.rules.max_megapixels, self._figures["demosaic"])
+            before = read_as_shot(
+                file_job.job.source, file_job.rules.max_megapixels, self._figures["demosaic"]
+            )
         self.before = Picture(before)
 
     def pixels(self, adjustment: Adjustment, box: Box) -> np.ndarray:
@@ -54,7 +56,7 @@ class Preview:
         return Picture(replace(self._photo, pixels=self.pixels(adjustment, box), exif=None)).reduced(step)
 
     def _load(self, adjustment: Adjustment) -> None:
-        """Rehearse the batch's course, but stop it at the frame that it would correct."""
+        """Run the file's job without writing, and stop it at the frame that it would correct."""
         frames: list[LiveFrame] = []
 
         def capture(photo: Photo, settings: Settings) -> Correction:
@@ -64,15 +66,15 @@ class Preview:
         def photo_of(job: Any, rules: Any, turn: Any, record: Record, held: Versions) -> Photo | None:
             return held.after
 
-        job, rules, task = self._course
+        job, rules, task = self._file_job
         # A DNG holds the sensor's values, so its development is shown instead.
         job = (
             job._replace(format="tiff", target=job.target.with_suffix(".tif"))
             if job.format == formats.DNG
             else job
         )
-        rules = replace(rules, is_rehearsal=True, examiner=photo_of)
-        record = Course(job, rules, with_corrector(task, capture, adjustment)).run()
+        rules = replace(rules, skips_writing=True, examiner=photo_of)
+        record = FileJob(job, rules, with_corrector(task, capture, adjustment)).run()
         if not frames or record.status == "failed":
             raise ValueError(record.message)
         photo, self._frame, self._figures = record.review, frames[0], record.figures

@@ -9,7 +9,7 @@ from typing import Any, NamedTuple
 from PIL import Image
 
 from jaxca.batch.photo_task import Task
-from jaxca.edit.course import Course, course_of
+from jaxca.edit.file_job import FileJob, file_job_of
 from jaxca.edit.preview import Box, Preview
 from jaxca.review.adjusting import adjustment_file
 from jaxca.review.adjusting.adjustment import Adjustment
@@ -34,7 +34,7 @@ class _Opened(NamedTuple):
     id: str
     source: State | None
     options: Options | None
-    course: Course
+    file_job: FileJob
     preview: Preview
 
 
@@ -136,14 +136,14 @@ class Session:
             row = self.row(id)
             if self._adjustment(row, adjustment_file.read_adjustments(self.page)) != shown:
                 raise ValueError("It was adjusted in another window meanwhile. Look at it, and save again.")
-            job, rules, task = self._open(id).course
+            job, rules, task = self._open(id).file_job
             is_ours = (
                 row.is_in_place or not os.path.lexists(row.target) or is_as_seen(row.target, row.states[1])
             )
             if not (is_ours or replaces_any):
                 raise OutputChanged(f"{row.target} is not the file that this page last saw there.")
             review = BatchReview(self.page, row.entry.options or {})
-            record = Course(job, review.examining(rules, [job]), review.steering(task)).run()
+            record = FileJob(job, review.examining(rules, [job]), review.steering(task)).run()
             if record.status in ("failed", "skipped"):
                 raise ValueError(f"Not saved: {record.message}")
             record = review.add(job, record)
@@ -160,14 +160,14 @@ class Session:
             return self._opened
         self._opened = None  # One photograph's memory at a time.
         try:
-            preview = Preview(course := course_of(row, self._make_task))
+            preview = Preview(file_job := file_job_of(row, self._make_task))
         except (ValueError, TypeError, OSError) as error:
             raise ValueError(f"It cannot be adjusted: {error}") from None
         seen = self.store.likeness(row)
         has_changed = seen and not is_same(row.states[0], source)
         if has_changed and not are_alike(seen, likeness_of(preview.before.thumbnail())):
             raise ValueError(f"{row.source} is now another photograph. {_RERUN}")
-        self._opened = _Opened(id, source, row.entry.options, course, preview)
+        self._opened = _Opened(id, source, row.entry.options, file_job, preview)
         return self._opened
 
     def _adjustment(self, row: StoredRow, adjustments: Adjustments) -> Adjustment:

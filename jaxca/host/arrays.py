@@ -55,7 +55,7 @@ def each_image(images: np.ndarray) -> list[np.ndarray]:
     return [images[index] for index in np.ndindex(images.shape[:-3])]
 
 
-def tamed(images: np.ndarray, encoding: str) -> np.ndarray:
+def clipped_to_safe_range(images: np.ndarray, encoding: str) -> np.ndarray:
     """The images themselves, or a wider, clipped copy if working on them could overflow."""
     if images.dtype.kind == "u" or not images.size:
         return images

@@ -15,7 +15,7 @@ from jaxca.host.finishing import finished
 from jaxca.host.settings import PathLike, Settings
 from jaxca.host.visibility import is_visible
 from jaxca.host.working_frame import WorkingFrame
-from jaxca.host.working_space import as_told
+from jaxca.host.working_space import with_encoding_override
 from jaxca.io.photo import Photo, development_of, is_gray, origin_of
 from jaxca.optics.profile import Profile
 from jaxca.runtime.blas import one_blas_thread
@@ -46,7 +46,9 @@ def correct_photo(photo: Photo, settings: Settings, frame: WorkingFrame | None =
     findings = findings._replace(profile=frame.profile, beliefs=frame.beliefs)
 
     output, stages = frame.corrected(settings)
-    if not stages or (frame.needs_visible_change and not is_visible(frame.tamed, output, frame.encoding)):
+    if not stages or (
+        frame.needs_visible_change and not is_visible(frame.safe_pixels, output, frame.encoding)
+    ):
         return Correction(photo, findings)
     findings = findings._replace(stages=tuple(stages))
 
@@ -118,7 +120,7 @@ def correct(
     )
     if isinstance(images, Photo):
         check_encoding(encoding)
-        pixels = _as_the_command_would(as_told(images, encoding), settings).pixels
+        pixels = _as_the_command_would(with_encoding_override(images, encoding), settings).pixels
         return replace(images, pixels=pixels.copy() if np.may_share_memory(pixels, images.pixels) else pixels)
     array = as_images(images, encoding)
     settings.check_maps(array.shape[-3:-1])

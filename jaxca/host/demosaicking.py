@@ -12,7 +12,7 @@ from jaxtyping import Array, Float
 from jaxca.optics.profile import Profile, oriented_to_frame
 from jaxca.restore.mosaic.lens_operator import Sensor
 from jaxca.restore.mosaic.patterns import Pattern
-from jaxca.restore.mosaic.solver import Solver, check_arguments, demosaic_frame, in_float32, plan
+from jaxca.restore.mosaic.solver import Solver, check_arguments, demosaic_frame, in_float32, solver_and_tiles
 from jaxca.runtime.devices import aligned_array
 from jaxca.runtime.kernels import ONE_THREAD, Kernel, is_traced
 from jaxca.runtime.threads import in_parallel
@@ -65,7 +65,7 @@ def demosaic_on_threads(
 ) -> Float[np.ndarray, "h w 3"]:
     if not np.isfinite(mosaic).all():
         raise ValueError("mosaic holds NaN or infinity, which would spread; replace dead pixels first.")
-    solver, starts = plan(mosaic.shape, pattern, prior)
+    solver, starts = solver_and_tiles(mosaic.shape, pattern, prior)
     if not pattern.is_primary and (shift := profile.largest_shifts(mosaic.shape).max()) > _MIXED_SHIFT:
         raise ValueError(
             f"profile shifts a channel by {shift:.0f} pixels, and mixed colors allow {_MIXED_SHIFT}; "

@@ -6,10 +6,10 @@ from typing import Any
 import numpy as np
 
 from jaxca.auto.measuring.profile_fit import Measurement, Sample, measure_lens
-from jaxca.host.arrays import as_images, each_image, tamed, warn_of_range
+from jaxca.host.arrays import as_images, clipped_to_safe_range, each_image, warn_of_range
 from jaxca.host.cutouts import extended
 from jaxca.host.sampling.samples import Pyramid, pooled, sample_of
-from jaxca.host.working_space import as_told, working_pixels
+from jaxca.host.working_space import with_encoding_override, working_pixels
 from jaxca.io.photo import Photo
 from jaxca.optics.profile import Profile, same_proportions
 from jaxca.runtime.blas import one_blas_thread
@@ -46,7 +46,7 @@ def measure(images: Any, *, encoding: str = "srgb") -> Profile:
     pool = Pool(len(frames))
     for frame in frames:
         if isinstance(frame, Photo):
-            pool.add(*working_pixels(as_told(frame, encoding)))
+            pool.add(*working_pixels(with_encoding_override(frame, encoding)))
         else:
             warn_of_range(frame)
             pool.add(frame, encoding)
@@ -54,7 +54,7 @@ def measure(images: Any, *, encoding: str = "srgb") -> Profile:
 
 
 def sample_image(image: np.ndarray, encoding: str, fraction: float = 1.0) -> Sample:
-    return sample_of(Pyramid(Pixels(extended(tamed(image, encoding))[0], encoding)), fraction)
+    return sample_of(Pyramid(Pixels(extended(clipped_to_safe_range(image, encoding))[0], encoding)), fraction)
 
 
 class Pool:

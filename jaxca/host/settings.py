@@ -8,9 +8,9 @@ from typing import Any
 
 import numpy as np
 
+from jaxca.auto.pure_function import LENS_METHODS
 from jaxca.auto.sensitivity import SENSITIVITIES, check_sensitivity
 from jaxca.auto.user_filter import check_filter_allowed
-from jaxca.auto.whole_frame import LENS_METHODS
 from jaxca.checks import check_encoding
 from jaxca.filters.params import Params, Radii, check_radii
 from jaxca.filters.preset import Preset, as_preset

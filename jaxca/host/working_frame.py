@@ -7,7 +7,7 @@ from typing import Any
 import jax
 import numpy as np
 
-from jaxca.auto.executor import Job, execute
+from jaxca.auto.executor import Conditions, execute
 from jaxca.auto.measuring.belief import Belief
 from jaxca.auto.measuring.lateral_fit import gain
 from jaxca.auto.measuring.profile_fit import Measurement, measure_lens
@@ -19,7 +19,7 @@ from jaxca.checks import with_extremes_kept
 from jaxca.filters.params import PAPER_RADII, Params
 from jaxca.filters.protection import protect_stage
 from jaxca.filters.stages import chung_stage, false_color_stage
-from jaxca.host.arrays import tamed
+from jaxca.host.arrays import clipped_to_safe_range
 from jaxca.host.cutouts import extended
 from jaxca.host.masks import blend
 from jaxca.host.sampling.samples import Pyramid, sample_of
@@ -42,11 +42,13 @@ class WorkingFrame:
         self.pixels, self.encoding = working_pixels(photo, unmixed=self._only_shifts)
         # A shift alone cannot overflow, and must move large counts.
         is_safe = self._only_shifts and self.pixels.itemsize > 2
-        self.tamed = self.pixels if is_safe else tamed(self.pixels, self.encoding)
-        filled, self._clear = extended(self.tamed) if settings.has_lens else (self.tamed, None)
+        self.safe_pixels = self.pixels if is_safe else clipped_to_safe_range(self.pixels, self.encoding)
+        filled, self._clear = extended(self.safe_pixels) if settings.has_lens else (self.safe_pixels, None)
         # The other methods' stages take the values as they are stored.
         self._source = Pixels(filled, self.encoding if settings.method == "auto" else "srgb")
-        self._pyramid = Pyramid(Pixels(tamed(filled, self.encoding) if is_safe else filled, self.encoding))
+        self._pyramid = Pyramid(
+            Pixels(clipped_to_safe_range(filled, self.encoding) if is_safe else filled, self.encoding)
+        )
         self.profile: Profile | None = None
         self.beliefs: dict[str, Belief] = {}
         if settings.has_lens:
@@ -60,7 +62,7 @@ class WorkingFrame:
     def corrected(self, settings: Settings) -> tuple[np.ndarray, list[str]]:
         """The working pixels after the stages, and the names of those that ran."""
         result, stages = self._on_accelerator(settings) or self.staged(run_in_tiles, settings)
-        return self.pixels_of(result) if stages else self.tamed, stages
+        return self.pixels_of(result) if stages else self.safe_pixels, stages
 
     def staged(self, run: Runner, settings: Settings, frame: Any = None) -> tuple[Frame, list[str]]:
         """`frame` stands in for the pixels in host memory."""
@@ -77,15 +79,15 @@ class WorkingFrame:
         """A frame that some stage made, in the form of the working pixels."""
         pixels = array_in(result, self._source, area)
         if self._clear is not None:
-            np.copyto(pixels, self.tamed[area], where=self._clear[area][..., None])
+            np.copyto(pixels, self.safe_pixels[area], where=self._clear[area][..., None])
         return pixels
 
     def blended(self, output: np.ndarray, strength: float, mask: Any, area: Area = WHOLE) -> np.ndarray:
         """`output` and `mask` cover the area. This overwrites `output`."""
         strength = 1.0 if self.profile is None else strength  # A filter's stage has applied it.
         if strength < 1 or mask is not None:
-            blend(output, self.tamed[area], strength, None if mask is None else np.asarray(mask))
-        if self.tamed is self.pixels:
+            blend(output, self.safe_pixels[area], strength, None if mask is None else np.asarray(mask))
+        if self.safe_pixels is self.pixels:
             return output
         return with_extremes_kept(output, self.pixels[area], self.encoding)
 
@@ -113,12 +115,12 @@ class WorkingFrame:
         shape, filter = self.pixels.shape[:2], filter_settings(settings.params, settings.radii)
         steps = plan(self.profile, shape, subsampled=origin_of(self.photo).subsampled, filtered=bool(filter))
         hues = settings.protected_hues, settings.removed_hues
-        job = Job(run, self.profile, shape, filter, settings.sensitivity, *hues)
+        conditions = Conditions(run, self.profile, shape, filter, settings.sensitivity, *hues)
         if frame:
-            return execute(steps, as_resident_frame(frame), job)
+            return execute(steps, as_resident_frame(frame), conditions)
         if steps[0].level == 0:  # The halves would be out of date, and they are large.
             self._pyramid.forget_halves()
-        return execute(steps, self._pyramid[0], job, self._pyramid.__getitem__)
+        return execute(steps, self._pyramid[0], conditions, self._pyramid.__getitem__)
 
     def _on_accelerator(self, settings: Settings) -> tuple[Frame, list[str]] | None:
         """None if there is none, or if its memory cannot hold the whole frame."""

@@ -40,7 +40,7 @@ class _Conversion(NamedTuple):
     from_srgb: Any
 
 
-def as_told(photo: Photo, encoding: str) -> Photo:
+def with_encoding_override(photo: Photo, encoding: str) -> Photo:
     """A photograph knows its encoding, so the argument's default of "srgb" does not overrule it."""
     return photo if encoding == "srgb" else replace(photo, encoding=encoding)
 

@@ -67,6 +67,10 @@ class Photo:
         xmp: The XMP packet.
         iptc: The IPTC-IIM records.
         resolution: Pixels per inch, horizontal and vertical.
+
+    Example:
+        >>> photo = jaxca.Photo(np.zeros((48, 64, 3), np.uint8), icc=jaxca.read("photo.jpg").icc)
+        >>> jaxca.write("black.png", photo)
     """
 
     pixels: np.ndarray = field(repr=False)

@@ -9,7 +9,7 @@ from matplotlib.figure import Figure
 from jaxca.filters.false_color import margin
 from jaxca.filters.params import Radii
 from jaxca.filters.preset import Preset, as_preset
-from jaxca.filters.whole_frame import false_color_stages
+from jaxca.filters.pure_functions import false_color_stages
 from jaxca.host.correction import correct
 from jaxca.host.display_rgb import as_float
 from jaxca.plot.comparison import same_size

@@ -1,4 +1,4 @@
-"""The course of a tuning run."""
+"""The history of a tuning run."""
 
 from collections.abc import Sequence
 from typing import TYPE_CHECKING, Any

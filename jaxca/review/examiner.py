@@ -6,8 +6,8 @@ from dataclasses import dataclass, replace
 from pathlib import Path
 from typing import NamedTuple
 
+from jaxca.batch.jobs import Job
 from jaxca.batch.one_file import Record, Rules, Turn, Versions, digest_of, explain, is_in_place
-from jaxca.batch.plan import Job
 from jaxca.io import formats, images
 from jaxca.io.photo import Photo, has_alpha
 from jaxca.review.entry import Doubt, Entry, Look, examine
@@ -52,7 +52,7 @@ class Examiner:
     def before_replacing(self, job: Job, rules: Rules, original: Photo) -> _Original:
         """Store the original's picture first, so that it outlives a kill."""
         key = key_for(self.page, job.source, digest_of(job.source))
-        picture = Picture(_as_told(original, rules)).whole()
+        picture = Picture(_with_encoding_override(original, rules)).whole()
         if not self.is_local:
             return _Original(key, picture)
         paths, entry = (job.source.absolute(), job.target.absolute()), Entry("", "written")
@@ -94,7 +94,7 @@ class Examiner:
         return found._replace(key=known.key, look=_with_original(examine(before, after, whole=whole), b""))
 
 
-def _as_told(photo: Photo, rules: Rules) -> Photo:
+def _with_encoding_override(photo: Photo, rules: Rules) -> Photo:
     return replace(photo, encoding=rules.encoding or photo.encoding)
 
 
@@ -112,9 +112,11 @@ def _versions(
             return read_as_shot(path, rules.max_megapixels, demosaic)
 
     before = held.before or (None if is_in_place(job) else read(job.source))
-    before = _as_told(before, rules) if before and before.format else before  # A raw file has no encoding.
+    before = (
+        _with_encoding_override(before, rules) if before and before.format else before
+    )  # A raw file has no encoding.
     after = before if before and record.status == "unchanged" else held.after or read(job.target)
-    return before, after if job.format or after is before else _as_told(after, rules)
+    return before, after if job.format or after is before else _with_encoding_override(after, rules)
 
 
 def _look(job: Job, record: Record, held: Versions, before: Photo | None, after: Photo) -> Look:

@@ -5,9 +5,9 @@ from collections.abc import Sequence
 from dataclasses import replace
 from pathlib import Path
 
+from jaxca.batch.jobs import Job
 from jaxca.batch.one_file import Record, Rules
 from jaxca.batch.photo_task import Task
-from jaxca.batch.plan import Job
 from jaxca.review.adjusting.adjustment_file import adjustment_of, follow_moves, path_beside, read_adjustments
 from jaxca.review.adjusting.reviewed_task import ReviewedTask
 from jaxca.review.entry import Entry, Options
@@ -43,7 +43,7 @@ class BatchReview:
         store.waiting |= {identity(job.source) for job in jobs}
         store.write_index()
 
-    def needs_rehearsal(self, job: Job) -> bool:
+    def lacks_row(self, job: Job) -> bool:
         """Whether the page has yet to see this file as it is now."""
         row = self._store.row_of(job.source)
         is_current = row and self._store.has_pictures(row) and is_as_seen(job.source, row.states[0])

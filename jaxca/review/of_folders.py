@@ -10,8 +10,8 @@ from pathlib import Path
 from typing import NamedTuple
 
 from jaxca.batch.inputs import Found, find_images
+from jaxca.batch.jobs import Job
 from jaxca.batch.one_file import explain
-from jaxca.batch.plan import Job
 from jaxca.host.arrays import check_finite
 from jaxca.review.entry import Entry, examine
 from jaxca.review.pictures import browser_shows, read_as_shot

@@ -4,14 +4,16 @@ import pytest
 from helpers.commands import Invert, make_photos
 
 from jaxca.batch import one_file
+from jaxca.batch.jobs import jobs_for
 from jaxca.batch.local import LocalBatch
 from jaxca.batch.one_file import Rules
-from jaxca.batch.plan import plan
 from jaxca.io import images
 
 
 def test_reading_overlaps_setting_up_and_stays_a_few_files_ahead(tmp_path, monkeypatch):
-    jobs = plan([str(make_photos(tmp_path / "in", *(f"{n}.png" for n in range(30))))], str(tmp_path / "out"))
+    jobs = jobs_for(
+        [str(make_photos(tmp_path / "in", *(f"{n}.png" for n in range(30))))], str(tmp_path / "out")
+    )
     read, write, first_read = images.read, one_file.write_atomically, threading.Event()
     reads, writes, in_memory = [], [], []
 
@@ -41,7 +43,9 @@ def test_reading_overlaps_setting_up_and_stays_a_few_files_ahead(tmp_path, monke
 
 @pytest.mark.parametrize(("limit", "most"), [(0, 1), (10**6, 2)])
 def test_only_small_photographs_are_processed_two_at_a_time(tmp_path, limit, most):
-    jobs = plan([str(make_photos(tmp_path / "in", *(f"{n}.png" for n in range(6))))], str(tmp_path / "out"))
+    jobs = jobs_for(
+        [str(make_photos(tmp_path / "in", *(f"{n}.png" for n in range(6))))], str(tmp_path / "out")
+    )
     company, under_way, counts = threading.Barrier(most, timeout=60), [], []
 
     class Counting(Invert):

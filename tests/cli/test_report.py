@@ -1,7 +1,7 @@
 from pathlib import Path
 
+from jaxca.batch.jobs import Job
 from jaxca.batch.one_file import Record
-from jaxca.batch.plan import Job
 from jaxca.cli.report import Report, show_progress
 
 

@@ -15,7 +15,7 @@ from PIL.PngImagePlugin import PngInfo
 import jaxca
 from jaxca.auto import plan
 from jaxca.cli.edit import _make_task
-from jaxca.edit.course import course_of
+from jaxca.edit.file_job import file_job_of
 from jaxca.edit.preview import Box, Preview
 from jaxca.edit.session import Session
 from jaxca.io.photo import Photo
@@ -42,7 +42,7 @@ def opened(capsys, *options):
     session = Session(Path("review.html"), _make_task)
     session.start()
     id = min(session.states(), key=lambda id: session.row(id).source)
-    return session, id, Preview(course_of(session.row(id), _make_task))
+    return session, id, Preview(file_job_of(session.row(id), _make_task))
 
 
 def check(capsys, *options, adjustments=(EVERYTHING,)):
@@ -147,4 +147,4 @@ def test_a_pooled_batch_saves_the_same_bytes_and_outlives_the_loss_of_a_file(cap
     session.save(id := id_of(session.store.row_of(Path("in/a.png"))), Adjustment())
     assert (Path("out/a.png").read_bytes(), "on 2 files" in session.row(id).entry.message) == (written, True)
     Path("in/b.png").unlink()
-    assert course_of(session.row(id), _make_task).task.series[0].measured == 1
+    assert file_job_of(session.row(id), _make_task).task.series[0].measured == 1

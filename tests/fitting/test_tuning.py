@@ -73,7 +73,7 @@ def uphill():
 def test_a_few_pairs_do_as_well_as_the_best_preset_on_other_scenes(result):
     unseen = generated_pairs(24, seed=5)
     shipped = psnr(*unseen, replace(jaxca.Preset.load("tuned"), radii=result.radii))
-    assert psnr(*unseen, result.preset) + 0.05 > shipped > psnr(*unseen, "paper") + 0.5
+    assert psnr(*unseen, result.preset) >= shipped > psnr(*unseen, "paper") + 0.5
 
 
 def test_the_descent_alone_beats_the_papers_values(pairs):

@@ -17,8 +17,8 @@ from numpy.testing import assert_array_equal
 from PIL import Image
 
 from jaxca.batch import correct_task
+from jaxca.batch.jobs import Job
 from jaxca.batch.photo_task import Outcome, Task
-from jaxca.batch.plan import Job
 from jaxca.io.photo import Photo
 from jaxca.review.entry import Entry, examine
 from jaxca.review.page import write_page

@@ -12,7 +12,7 @@ from numpy.testing import assert_allclose
 from pairs import SIDE, Group
 
 import jaxca
-from jaxca.auto.executor import Job, execute
+from jaxca.auto.executor import Conditions, execute
 from jaxca.auto.hints import Hints, fault_sizes
 from jaxca.auto.network import context
 from jaxca.auto.network.weights import shipped
@@ -64,7 +64,9 @@ def test_training_computes_what_a_photograph_of_repeated_crops_gets(level, monke
 
     with monkeypatch.context() as patch:
         patch.setattr("jaxca.auto.defringe.context_of", context_of_the_middle)
-        tiled, _ = execute([Step("fringe", level)], frame, Job(run_in_tiles, LENS, shape, sensitivity=0.6))
+        tiled, _ = execute(
+            [Step("fringe", level)], frame, Conditions(run_in_tiles, LENS, shape, sensitivity=0.6)
+        )
 
     hints = Hints(fault_sizes(LENS, shape, level), np.tile(ways, (8, 8)))
     example = training.Example(given, None, hints, np.full((1, 32, 32), 0.6, "f4"))

@@ -46,7 +46,7 @@ def measure_blur(
     is_hidden = any(
         fit.belief.weight > fine.belief.weight + 0.5 for fit, fine in zip(fits[-1], fits[0], strict=True)
     )
-    if is_hidden and (better := _unhiding(edges, geometry, fits[-1])) is not geometry:
+    if is_hidden and (better := _refit_color_smoothing(edges, geometry, fits[-1])) is not geometry:
         geometry, fits = better, [fit_blur(patches, better) for patches in edges]
     radii, beliefs = [], []
     for channel in zip(*fits, strict=True):
@@ -62,7 +62,7 @@ def measure_blur(
     return replace(geometry, blur=np.array(radii)), beliefs
 
 
-def _unhiding(edges: Sequence[Patches], geometry: Profile, coarsest: list[BlurFit]) -> Profile:
+def _refit_color_smoothing(edges: Sequence[Patches], geometry: Profile, coarsest: list[BlurFit]) -> Profile:
     """A blur that shows only in a smaller frame is hidden by the detail that the camera copied from green.
 
     Without a shift, nothing has measured that smoothing yet. The halo of one large subject can also have

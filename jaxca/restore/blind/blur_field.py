@@ -80,7 +80,7 @@ class Field(NamedTuple):
             MOST_COLOR_SMOOTHING * jnp.tanh(total(self.color_smoothing[:1], one)),
         )
 
-    def surprise(self) -> Float[Array, ""]:
+    def prior_cost(self) -> Float[Array, ""]:
         """The negative logarithm of the prior."""
         parts = zip(self, Field.uniform(3.0, 0.0, 0.1), SPREAD, strict=True)
         return jnp.stack([jnp.sum(((part - usual) / spread) ** 2) for part, usual, spread in parts]).sum() / 2

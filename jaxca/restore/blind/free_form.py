@@ -35,7 +35,7 @@ def fitted_response(source: np.ndarray, target: np.ndarray) -> np.ndarray:
     """The kernel that brings `source` nearest to `target`. All three are spectra, and its sum is free."""
     side = source.shape[-2]
     power, cross = (_summed(other * source.conj()) for other in (source, target))
-    responses, of_size = _blob_responses(side), [size == _SIZES for size in range(len(_SPACINGS))]
+    responses, of_size = _blob_responses(side), [np.equal(_SIZES, size) for size in range(len(_SPACINGS))]
     gram, products = np.empty((len(_PLACES),) * 2), np.empty(len(_PLACES))
     for size, own in enumerate(of_size):
         products[own] = fft.irfft2(cross * responses[size])[*_PLACES[own].T]
@@ -85,7 +85,7 @@ def gradients_of(squares: np.ndarray) -> np.ndarray:
 
 
 def squared_frequencies(side: int) -> np.ndarray:
-    return np.float32(fft.fftfreq(side)[:, None] ** 2 + fft.rfftfreq(side)[None] ** 2)
+    return (fft.fftfreq(side)[:, None] ** 2 + fft.rfftfreq(side)[None] ** 2).astype(np.float32)
 
 
 def _improved(image: np.ndarray, target: np.ndarray, passed: np.ndarray, weights: np.ndarray) -> np.ndarray:
@@ -116,12 +116,12 @@ def _divergence(gradients: np.ndarray) -> np.ndarray:
 @functools.cache
 def _laplacian(side: int) -> np.ndarray:
     down, across = (4 * np.sin(np.pi * axis) ** 2 for axis in (fft.fftfreq(side), fft.rfftfreq(side)))
-    return np.float32(np.where(squared_frequencies(side) > 0, down[:, None] + across[None], 1))
+    return np.where(squared_frequencies(side) > 0, down[:, None] + across[None], 1).astype(np.float32)
 
 
 @functools.cache
 def _blob_responses(side: int) -> np.ndarray:
-    widths = _BLOB_WIDTH * np.float32([0, *_SPACINGS[1:]])[:, None, None]
+    widths = _BLOB_WIDTH * np.array([0, *_SPACINGS[1:]], np.float32)[:, None, None]
     return np.exp((-2 * np.pi**2 * widths**2 * squared_frequencies(side)[None]).clip(-30))
 
 

@@ -65,7 +65,7 @@ class Scene(NamedTuple):
         shapes = (len(_POWER_SHAPES),), (3,), (2, 3, 3), (3,), (2,)
         return cls(*jax.device_put([np.zeros((cells, *shape), np.float32) for shape in shapes]))
 
-    def surprise(self, weight: Float[Array, " cells"]) -> Float[Array, ""]:
+    def prior_cost(self, weight: Float[Array, " cells"]) -> Float[Array, ""]:
         """The negative logarithm of the prior. What the cells have in common is counted once."""
         power = self.power / _POWER_SPREADS[None]
         common = jnp.sum(weight[:, None] * power, 0, keepdims=True) / jnp.sum(weight)

@@ -56,8 +56,8 @@ def _adam(field: Field, scene: Scene, spectra: Spectra, optics: Optics, price: A
     ]
     adam = optax.scale_by_adam(b1=0.8, b2=0.9, eps=1e-6)
 
-    def surprise(unknowns: tuple[Field, Scene]) -> Array:
-        return unknowns[0].surprise() + unknowns[1].surprise(spectra.weight)
+    def prior_cost(unknowns: tuple[Field, Scene]) -> Array:
+        return unknowns[0].prior_cost() + unknowns[1].prior_cost(spectra.weight)
 
     def cell_misfit(unknowns: tuple[Field, Scene], cell: Array) -> Array:
         scene, own = jax.tree.map(lambda part: part[cell], (unknowns[1], spectra))
@@ -71,7 +71,7 @@ def _adam(field: Field, scene: Scene, spectra: Spectra, optics: Optics, price: A
 
         # Cell by cell, so that one compilation serves the pooled spectra too.
         cells = jnp.where(varying, len(spectra.weight), 1)
-        cost, slopes = jax.lax.fori_loop(0, cells, add_cell, jax.value_and_grad(surprise)(unknowns))
+        cost, slopes = jax.lax.fori_loop(0, cells, add_cell, jax.value_and_grad(prior_cost)(unknowns))
         (lens, scene), moments = adam.update(slopes, moments)
         moves = Field(*map(jnp.multiply, lens, paces)), scene._replace(gains=scene.gains / 2)
         return (jax.tree.map(lambda old, move: old - rate * move, unknowns, moves), moments), cost

@@ -20,7 +20,7 @@ BLOWN = (1.15, 1.3)  # Multiples of the clip level. Below the first, the pilot's
 FEWEST_CLIPPED = 4  # An unclipped image has its brightest pixel or so counted as clipped.
 
 
-def tame_highlights(observation: Observation, clip_level: Float[Array, " c"]) -> Observation:
+def limit_highlights(observation: Observation, clip_level: Float[Array, " c"]) -> Observation:
     """Return the observation as it would be with no light far above `clip_level`."""
     clipped = jnp.max(jnp.sum(observation.clipped & observation.seen, (1, 2)))
     ceiling = jnp.maximum(clip_level, 1e-3)[:, None, None]

@@ -7,7 +7,7 @@ import numpy as np
 from jaxtyping import Array, ArrayLike, Float
 
 from jaxca.restore.deconvolution import gradient_prior, shearlet_prior
-from jaxca.restore.deconvolution.highlights import tame_highlights
+from jaxca.restore.deconvolution.highlights import limit_highlights
 from jaxca.restore.deconvolution.levels import Levels, estimate_misfit, measure_levels, weight_unit
 from jaxca.restore.deconvolution.overlapping_tiles import Tiling
 from jaxca.restore.psf.grids import as_grid, check_psf
@@ -98,7 +98,7 @@ def solve_tile(problem: Problem, tile: Array, *, prior: str) -> Float[Array, "ti
     """One tile's part of the result."""
     white, noise, estimated, clip = problem.levels
     observation = problem.tiling.observe(problem.image, problem.grid, clip, tile)
-    observation = tame_highlights(observation._replace(blurred=observation.blurred / white), clip / white)
+    observation = limit_highlights(observation._replace(blurred=observation.blurred / white), clip / white)
     noise = jnp.maximum(noise / white, estimated * 0.8 * estimate_misfit(observation))
     scales = weight_unit(noise, observation.kernel), problem.smoothing, problem.coupling
     if prior == "gradient":

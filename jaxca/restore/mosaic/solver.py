@@ -50,7 +50,7 @@ class Solver:
         return jnp.moveaxis(materialize(planes)[:, margin:-margin, margin:-margin], 0, -1)
 
 
-def plan(
+def solver_and_tiles(
     shape: tuple[int, ...], pattern: Pattern, prior: str
 ) -> tuple[Solver, Int[np.ndarray, "rows cols 2"]]:
     """The solver, and where each of its tiles starts. The first may start one pixel before the frame."""
@@ -65,7 +65,7 @@ def demosaic_frame(
 ) -> Float[Array, "h w 3"]:
     """All tiles, one after another."""
     height, width = mosaic.shape
-    solver, starts = plan(mosaic.shape, pattern, prior)
+    solver, starts = solver_and_tiles(mosaic.shape, pattern, prior)
     sensor = Sensor(
         mosaic.astype(jnp.float32).ravel(), jnp.array(mosaic.shape, jnp.int32), in_float32(profile)
     )

@@ -35,7 +35,7 @@ class _DeferredFrame(WorkingFrame):
 
     def corrected(self, settings: Settings) -> tuple[np.ndarray, list[str]]:
         result, stages = self.staged(self.tiles, settings)
-        return self.pixels_of(result) if stages else self.tamed, stages
+        return self.pixels_of(result) if stages else self.safe_pixels, stages
 
     def pixels_of(self, result: Frame, area: Area = WHOLE) -> np.ndarray:
         self.tiles.fill(result, area)
@@ -117,7 +117,7 @@ class LiveFrame:
 
     @functools.cached_property
     def _white(self) -> float:
-        return white_of(self.working.tamed, self.working.encoding)
+        return white_of(self.working.safe_pixels, self.working.encoding)
 
     def _is_visible(self, result: Frame, area: Area) -> bool:
         """Anywhere in the frame. The rest of it is computed only if the likeliest places show nothing."""
@@ -125,7 +125,7 @@ class LiveFrame:
         def any_shows(squares: list[Area]) -> bool:
             for square in squares:
                 pixels = self.working.pixels_of(result, square)
-                if is_visible(self.working.tamed[square], pixels, self.working.encoding, self._white):
+                if is_visible(self.working.safe_pixels[square], pixels, self.working.encoding, self._white):
                     self._visible_square = [square]
                     return True
             return False

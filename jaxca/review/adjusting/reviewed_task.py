@@ -5,8 +5,8 @@ from dataclasses import dataclass, replace
 from pathlib import Path
 from typing import Any, NamedTuple
 
+from jaxca.batch.jobs import Job
 from jaxca.batch.photo_task import Outcome, Task
-from jaxca.batch.plan import Job
 from jaxca.host.correction import Correction
 from jaxca.host.settings import Settings
 from jaxca.io.formats import DNG

@@ -6,7 +6,7 @@ from collections.abc import Sequence
 from dataclasses import replace
 from pathlib import Path
 
-from jaxca.batch.plan import Job
+from jaxca.batch.jobs import Job
 from jaxca.review.stored.row_files import StoredRow
 from jaxca.review.stored.states import is_same, state_of
 

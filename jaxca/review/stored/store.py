@@ -9,7 +9,7 @@ from dataclasses import replace
 from pathlib import Path
 
 from jaxca.atomic import write_atomically
-from jaxca.batch.plan import Job
+from jaxca.batch.jobs import Job
 from jaxca.review.entry import Entry
 from jaxca.review.likeness import likeness_of
 from jaxca.review.stored.moves import followed

@@ -9,9 +9,9 @@ from pathlib import Path
 from typing import NamedTuple
 
 from jaxca.batch.inputs import find_images
+from jaxca.batch.jobs import Job, jobs_for
 from jaxca.batch.one_file import Record, Rules, run_job
 from jaxca.batch.photo_task import Task
-from jaxca.batch.plan import Job, plan
 from jaxca.io import formats, images
 from jaxca.review.entry import Options
 from jaxca.review.stored.row_files import StoredRow
@@ -19,7 +19,7 @@ from jaxca.review.stored.row_files import StoredRow
 _RULES = ("quality", "encoding", "max_megapixels", "keep_dates")
 
 
-class Course(NamedTuple):
+class FileJob(NamedTuple):
     job: Job
     rules: Rules
     task: Task
@@ -32,7 +32,7 @@ class Course(NamedTuple):
         return run_job(self.job, self.rules, turn)
 
 
-def course_of(row: StoredRow, make_task: Callable[[Options], Task]) -> Course:
+def file_job_of(row: StoredRow, make_task: Callable[[Options], Task]) -> FileJob:
     options = dict(row.entry.options or {})
     if row.is_in_place:  # The rest of its series has been replaced, and cannot be measured again.
         options.pop("pool", None)
@@ -41,7 +41,7 @@ def course_of(row: StoredRow, make_task: Callable[[Options], Task]) -> Course:
     own = {name: options[name] for name in _RULES if name in options}
     rules = Rules("correct", overwrite=True, format=format, **own)
     series = _whole_batch(options, format, job) if options.get("pool") else [job]
-    return Course(
+    return FileJob(
         job, rules, make_task(options).for_batch(series, replace(rules, chosen=frozenset([job.source])))
     )
 
@@ -62,5 +62,5 @@ def _whole_batch(options: Options, format: str | None, job: Job) -> list[Job]:
         return False
 
     inputs = list(filter(holds_photographs, options["inputs"]))
-    jobs = plan(inputs, options.get("output"), format, [Path(options.get("mask", ""))]) if inputs else []
+    jobs = jobs_for(inputs, options.get("output"), format, [Path(options.get("mask", ""))]) if inputs else []
     return [job, *(one for one in jobs if os.path.realpath(one.source) != os.path.realpath(job.source))]

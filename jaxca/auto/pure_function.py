@@ -8,7 +8,7 @@ import jax.numpy as jnp
 import numpy as np
 from jaxtyping import Array, Float
 
-from jaxca.auto.executor import Job, execute
+from jaxca.auto.executor import Conditions, execute
 from jaxca.auto.plan import plan
 from jaxca.auto.sensitivity import check_sensitivity
 from jaxca.auto.shift import shifted
@@ -74,6 +74,6 @@ def apply(
     planes = displayed(
         jnp.moveaxis(clamp(wide, *workable_range(encoding)).astype(jnp.float32), -1, 0), encoding
     )
-    corrected, _ = execute(steps, planes, Job(run_whole, profile, shape, settings, sensitivity))
+    corrected, _ = execute(steps, planes, Conditions(run_whole, profile, shape, settings, sensitivity))
     change = undisplayed(corrected, encoding) - undisplayed(planes, encoding)
     return with_extremes_kept(wide + jnp.moveaxis(change, 0, -1), image, encoding)

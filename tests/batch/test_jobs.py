@@ -4,7 +4,7 @@ from pathlib import Path
 import pytest
 from helpers.commands import make_photos
 
-from jaxca.batch.plan import plan
+from jaxca.batch.jobs import jobs_for
 
 
 @pytest.fixture(autouse=True)
@@ -14,7 +14,7 @@ def here(tmp_path, monkeypatch):
 
 
 def targets(*inputs, output="out", format=None):
-    return [job.target.as_posix() for job in plan(inputs, output, format)]
+    return [job.target.as_posix() for job in jobs_for(inputs, output, format)]
 
 
 def make_raw(path):
@@ -58,8 +58,8 @@ def test_a_file_reached_twice_or_by_a_circle_is_planned_once(here):
 
 def test_one_input_may_be_given_a_name_whose_suffix_converts(here):
     make_photos(here, "a.jpg")
-    assert plan(["a.jpg"], "b.JPEG") == [(Path("a.jpg"), Path("b.JPEG"), None, "a.jpg")]
-    assert plan(["a.jpg"], "b.png") == [(Path("a.jpg"), Path("b.png"), "png", "a.jpg")]
+    assert jobs_for(["a.jpg"], "b.JPEG") == [(Path("a.jpg"), Path("b.JPEG"), None, "a.jpg")]
+    assert jobs_for(["a.jpg"], "b.png") == [(Path("a.jpg"), Path("b.png"), "png", "a.jpg")]
     assert targets("a.jpg", output="b.png/") == ["b.png/a.jpg"]
     assert targets("a.jpg", output="v1.2") == ["v1.2/a.jpg"]
 
@@ -99,7 +99,7 @@ def test_a_plan_that_cannot_be_right_is_refused(here, inputs, output, format, me
     (here / "notes.txt").touch()
     (here / "link").symlink_to("one")
     with pytest.raises(ValueError, match=message):
-        plan(inputs, output, format)
+        jobs_for(inputs, output, format)
 
 
 @pytest.mark.parametrize("output", ["/gone/out", "/gone/b.jpg", None])
@@ -109,4 +109,4 @@ def test_a_missing_drive_is_named(tmp_path, monkeypatch, output):
         exists = getattr(os.path, name)
         monkeypatch.setattr(os.path, name, lambda path, exists=exists: str(path) != "/" and exists(path))
     with pytest.raises(ValueError, match="no such drive or network share"):
-        plan([str(source) if output else "/gone/*.jpg"], output)
+        jobs_for([str(source) if output else "/gone/*.jpg"], output)

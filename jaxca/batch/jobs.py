@@ -23,7 +23,7 @@ class Job(NamedTuple):
     name: str = ""  # The source's path below its input folder, with forward slashes.
 
 
-def plan(
+def jobs_for(
     inputs: Sequence[str],
     output: str | None,
     format: str | None = None,
