@@ -1,6 +1,7 @@
 """One step of the network's fit: from a batch of pairs, through the shipped function, to the next weights."""
 
 from collections.abc import Callable, Sequence
+from concurrent.futures import ThreadPoolExecutor
 from functools import partial
 from typing import Any, NamedTuple
 
@@ -17,7 +18,8 @@ from jaxca.auto.network.encoder import DEEPER_BLOCKS
 from jaxca.auto.network.weights import FRAME_CONTEXT, PLACE_CONTEXT, WIDTHS, Weights
 from jaxca.auto.rescale import HALVE
 from jaxca.planes import gradients_of_fast_forms, materialize
-from jaxca.runtime.kernels import KEEP_BARRIERS, OWN_CONVOLUTIONS, Kernel
+from jaxca.runtime.devices import has_accelerator
+from jaxca.runtime.kernels import ONE_THREAD, Kernel
 from jaxca.runtime.stage import Stage
 
 _WARMUP_STEPS = 200
@@ -86,6 +88,8 @@ def optimizer_for(steps: int, rate: float) -> optax.GradientTransformation:
 def stepper(optimizer: optax.GradientTransformation) -> Callable[..., tuple[Progress, jax.Array]]:
     """A function from the progress, a `Batch` and a random key to the next progress and the loss."""
 
+    threads = ThreadPoolExecutor()  # On a CPU, the sizes side by side fill the cores better.
+
     @jax.jit
     def update(progress: Progress, results: list[Any], count: int) -> tuple[Progress, jax.Array]:
         cost, gradient = jax.tree.map(lambda *sums: sum(sums) / count, *results)
@@ -95,8 +99,11 @@ def stepper(optimizer: optax.GradientTransformation) -> Callable[..., tuple[Prog
         return Progress(weights, mean_weights, state), cost
 
     def step(progress: Progress, batch: Batch, key: jax.Array) -> tuple[Progress, jax.Array]:
-        results = [loss_and_gradient(progress.weights, groups, key) for groups in batch]
-        return update(progress, results, sum(map(len, batch)))
+        def gradient(groups: Sequence[Group]) -> Any:
+            result = loss_and_gradient(progress.weights, groups, key)
+            return result if has_accelerator() else jax.block_until_ready(result)
+
+        return update(progress, list(threads.map(gradient, batch)), sum(map(len, batch)))
 
     return step
 
@@ -127,7 +134,7 @@ def _loss(weights: Weights, example: Example) -> jax.Array:
     return loss(*map(as_crops, frames), strength)
 
 
-@partial(Kernel, cpu_options=KEEP_BARRIERS | OWN_CONVOLUTIONS)
+@partial(Kernel, cpu_options=ONE_THREAD)
 def loss_and_gradient(weights: Weights, groups: Sequence[Group], key: jax.Array) -> tuple[jax.Array, Weights]:
     """Summed over groups of one size."""
     stacked = jax.tree.map(lambda *arrays: jnp.stack(arrays), *groups)
