@@ -62,7 +62,7 @@ class Photo:
             Color is never multiplied by alpha.
         encoding: "srgb" (any display curve) or "linear". Left out, it follows from `icc` or the file's
             color tags; without those, floats are linear and integers sRGB.
-        icc: The ICC profile.
+        icc: The ICC profile. For this and the next three, None removes it with its copies.
         exif: The EXIF block, from its TIFF header ("II" or "MM") on.
         xmp: The XMP packet.
         iptc: The IPTC-IIM records.
