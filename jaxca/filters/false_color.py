@@ -19,7 +19,7 @@ from jaxca.filters.forms import Form, Use, form_for, shared
 from jaxca.filters.operators import Operators
 from jaxca.filters.params import Params, Radii, Scalar
 from jaxca.filters.windows import Flat, Offset, Window, margin
-from jaxca.planes import Planes, clamp, larger, materialize, smaller
+from jaxca.planes import Planes, clamp, larger, smaller
 
 
 class Stages(NamedTuple):
@@ -87,7 +87,7 @@ def filter_in_form(
 ) -> tuple[ChannelStages, ChannelStages]:
     """`filter_planes` on a given schedule."""
     (rows, cols), width = margin(radii), planes[0].shape[1]
-    red, green, blue = materialize(tuple(plane.ravel() for plane in planes))
+    red, green, blue = form.materialize(tuple(plane.ravel() for plane in planes))
 
     def laid_out(value: Scalar, rows: int) -> Array:
         """A map becomes a flat plane, with these rows of the margin."""
@@ -97,13 +97,13 @@ def filter_in_form(
     # A pixel is filtered with its own parameters. Only beta is applied to its neighbors first.
     betas = jnp.broadcast_arrays(laid_out(params.beta_r, rows), laid_out(params.beta_b, rows))
     params = jax.tree.map(lambda value: laid_out(value, 0), params)
-    luma = materialize(luma_of_planes(red, green, blue))
+    luma = form.materialize(luma_of_planes(red, green, blue))
     # Taken together, both directions visit the offsets of the larger radius.
     each_direction: Any = form.map if max(radii) <= 2 * min(radii) else map
 
     def filter_channel(x: Flat, alpha: Scalar, beta: Scalar) -> ChannelStages:
         penalty = beta * jnp.abs(x - green)
-        inputs = _Inputs(x, green, luma, materialize(x - penalty), materialize(x + penalty))
+        inputs = _Inputs(x, green, luma, form.materialize(x - penalty), form.materialize(x + penalty))
 
         def filter_direction(vertical: bool | Array) -> _Pass:
             return _filter_along(Window(form, width, radii, vertical), inputs, alpha, params, ops)

@@ -30,6 +30,10 @@ class Form(Enum):
         leaves, tree = jax.tree.flatten(jax.vmap(function)(*map(jnp.array, arguments)))
         return [jax.tree.unflatten(tree, parts) for parts in zip(*map(jnp.unstack, leaves), strict=True)]
 
+    def materialize(self, planes: Result) -> Result:
+        """Only unrolled taps would compute a plane again. The others spare the time to compile a call."""
+        return materialize(planes) if self is Form.UNROLLED else lax.optimization_barrier(planes)
+
 
 class Use(Enum):
     """What a form is chosen for."""
@@ -66,5 +70,5 @@ def _shared_jvp(primals: tuple[Array], tangents: tuple[Array]) -> tuple[Array, A
         return primals[0], tangents[0]
     # Under a plain `jit`, XLA drops barriers before it fuses, but it never repeats a division. The barrier
     # lasts long enough to hide that this one is by 1, and the power gives the ones every axis of `vmap`.
-    ones = materialize(lax.stop_gradient(primals[0]) ** 0)
+    ones = lax.optimization_barrier(lax.stop_gradient(primals[0]) ** 0)
     return primals[0] / ones, tangents[0] / ones

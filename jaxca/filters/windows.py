@@ -16,7 +16,7 @@ from jaxtyping import Array, Float
 
 from jaxca.filters.forms import Form, shared
 from jaxca.filters.params import Radii
-from jaxca.planes import larger, materialize, smaller
+from jaxca.planes import larger, smaller
 from jaxca.runtime import loops
 
 Flat = Float[Array, "_"]
@@ -52,7 +52,7 @@ class Window:
             return lambda offset: jnp.abs(self.tap(plane, offset) - self.tap(plane, offset - 1))
         radius = self.radii[0]
         here, behind = (self._shifted(plane, -radius - step, longer=2 * radius) for step in (0, 1))
-        slopes = materialize(jnp.abs(here - behind))
+        slopes = self.form.materialize(jnp.abs(here - behind))
         return lambda offset: _slice(slopes, radius + offset, len(slopes) - 2 * radius)
 
     def sum(self, terms: Callable[[Offset], tuple[Flat, ...]]) -> tuple[Flat, ...]:
@@ -92,7 +92,7 @@ class Window:
         stride, radius = self._directed(lambda stride, radius: (stride, radius))
         apart = stride * radius
         taps = (self._shifted(plane, shift, longer=apart) for shift in range(-apart, 1, stride))
-        swept = materialize(reduce(combine, taps))
+        swept = self.form.materialize(reduce(combine, taps))
         return swept[:-apart], swept[apart:]
 
     def _doubled_maxima(self, plane: Flat) -> Halves:
@@ -103,7 +103,9 @@ class Window:
             return lax.pad(plane, jnp.zeros((), plane.dtype), [(-shift, shift, 0)])
 
         for power in range(self._reach.bit_length()):
-            plane = materialize(shared(larger(plane, self._directed(partial(next_run, plane, 2**power)))))
+            plane = self.form.materialize(
+                shared(larger(plane, self._directed(partial(next_run, plane, 2**power))))
+            )
         return self._directed(lambda stride, radius: self._shifted(plane, -stride * radius)), self.center(
             plane
         )
