@@ -23,7 +23,7 @@ from jaxca.review.adjusting.live_frame import LiveFrame
 from jaxca.review.entry import FRINGES_REMAIN, LOST_COLOR
 from jaxca.runtime.cache import enable_disk_cache
 
-sys.path.append(str(Path(__file__).parent.parent / "tuning"))
+sys.path.append(str(Path(__file__).parent.parent / "tuning" / "network"))
 from simulator.library import Library
 from simulator.shots import draw_setup, shoot
 

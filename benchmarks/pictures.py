@@ -31,7 +31,7 @@ from jaxca.io.raw import Mosaic
 from jaxca.optics.profile import numbers_of
 from jaxca.runtime.whole_frames import run_whole
 
-sys.path.append(str(Path(__file__).parent.parent / "tuning"))
+sys.path.append(str(Path(__file__).parent.parent / "tuning" / "network"))
 from simulator import camera, lens, shapes
 from simulator.periodic import blurred, filtered
 

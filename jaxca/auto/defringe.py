@@ -1,7 +1,7 @@
 """The step in which the network removes halos, out-of-focus color, and whatever else the profile leaves.
 
-`tuning/training.py` differentiates this very function. Whatever the network does wrong is mended in its pairs
-or its loss, and not here.
+`tuning/network/training.py` differentiates this very function. Whatever the network does wrong is mended in
+its pairs or its loss, and not here.
 """
 
 from typing import Any, NamedTuple

@@ -33,7 +33,7 @@ def test_the_paper_preset_is_the_default_and_every_other_has_a_recipe():
     assert {"paper", "tuned"} <= set(preset_names())
     for name in set(preset_names()) - {"paper"}:
         assert Preset.load(name).params != Params()
-        assert (ROOT / "tuning" / f"{name}.py").is_file()
+        assert (ROOT / "tuning" / "presets" / f"{name}.py").is_file()
 
 
 def test_a_name_wins_over_a_file_and_radii_override(tmp_path, monkeypatch):

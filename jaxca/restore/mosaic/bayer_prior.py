@@ -1,4 +1,4 @@
-"""The constants of the Bayer solver. tuning/mosaic.py fits them and prints this module's PRIOR."""
+"""The constants of the Bayer solver. tuning/presets/mosaic.py fits them and prints this module's PRIOR."""
 
 from typing import Any, NamedTuple
 

@@ -1,6 +1,6 @@
 """Fit the default method's network to the pairs of draw_pairs.py, and write it to jaxca/presets.
 
-    python tuning/fit_network.py [--start COMMIT]
+    python tuning/network/fit_network.py [--start COMMIT]
 
 A checkpoint is kept in the work folder, so the same command resumes. Pairs may still be drawn meanwhile.
 """
@@ -102,7 +102,7 @@ def export(fitted: Weights, recipe: dict[str, Any], output: Path) -> None:
         for name, layer in fitted.items()
         for part, array in zip(("matrix", "bias"), layer, strict=True)
     }
-    np.savez(output, recipe=json.dumps(recipe), fingerprint=fingerprint(), **arrays)
+    np.savez_compressed(output, recipe=json.dumps(recipe), fingerprint=fingerprint(), **arrays)
 
 
 if __name__ == "__main__":

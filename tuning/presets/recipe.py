@@ -1,4 +1,4 @@
-"""What the recipes share. Run one as `python tuning/NAME.py [OUTPUT]`; it rewrites the shipped preset."""
+"""What the recipes share. `python tuning/presets/NAME.py [OUTPUT]` rewrites the shipped preset."""
 
 import sys
 from dataclasses import replace
@@ -10,7 +10,7 @@ import jax
 import jaxca
 from jaxca.fitting.fit import Options, fit
 
-SHIPPED = Path(__file__).parent.parent / "jaxca" / "presets"
+SHIPPED = Path(__file__).parents[2] / "jaxca" / "presets"
 
 
 def tune_and_save(name: str, description: str, pairs: tuple[list, list], **keywords: Any) -> None:

@@ -1,6 +1,6 @@
 """Draw the network's training pairs, and the photographs that it is validated on.
 
-    python tuning/draw_pairs.py FOLDER [FOLDER ...]
+    python tuning/network/draw_pairs.py FOLDER [FOLDER ...]
 
 The folders hold nearly clean photographs, and perhaps Radiance (.hdr) panoramas; docs/network.md names the
 sets. The same command resumes. With another seed it adds pairs to those in the work folder.

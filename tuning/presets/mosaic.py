@@ -1,6 +1,6 @@
 """Fit the constants of the Bayer solver, and print them as jaxca/restore/mosaic/bayer_prior.py has them.
 
-    python tuning/mosaic.py [STEPS]
+    python tuning/presets/mosaic.py [STEPS]
 
 The scenes are generated ones and scikit-image's samples. The descent starts from the shipped constants, so it
 refines them after a change to the solver. It takes a few minutes, half of them compiling.

@@ -17,7 +17,7 @@ class Pool:
         self._by_side: dict[int, list[Group]] = defaultdict(list)
         self.read_new_files()
         if not self._files:
-            sys.exit(f"{work} holds no pairs. Run tuning/draw_pairs.py first.")
+            sys.exit(f"{work} holds no pairs. Run tuning/network/draw_pairs.py first.")
 
     def read_new_files(self) -> None:
         for file in sorted(set(self._work.glob("pairs-*")) - self._files):

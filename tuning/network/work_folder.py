@@ -5,7 +5,7 @@ import subprocess
 from pathlib import Path
 from typing import Any
 
-PROJECT = Path(__file__).parent.parent
+PROJECT = Path(__file__).parents[2]
 DEFAULT_FOLDER = PROJECT / "build" / "network"
 
 
