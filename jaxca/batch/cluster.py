@@ -19,7 +19,7 @@ from jaxca.batch.jobs import Job
 from jaxca.batch.one_file import Record, Rules
 from jaxca.batch.photo_task import Task
 from jaxca.errors import FileError
-from jaxca.runtime.cores import usable_cores
+from jaxca.runtime.threads import usable_cores
 
 _CONNECT_SECONDS = 5
 _FIRST_WORKER_SECONDS = 10

@@ -13,7 +13,7 @@ from jaxca.batch.jobs import Job
 from jaxca.batch.one_file import Record, Rules, run_job
 from jaxca.batch.photo_task import Task
 from jaxca.runtime.cache import enable_disk_cache
-from jaxca.runtime.cores import usable_cores
+from jaxca.runtime.threads import usable_cores
 
 
 def start_jax(device: str | None) -> None:

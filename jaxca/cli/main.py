@@ -15,7 +15,7 @@ from typer.core import TyperCommand
 import jaxca
 from jaxca.cli import calibrate, compare, correct, deconvolve, demo, edit, measure, simulate, tune
 from jaxca.cli.terminal import FAILED, INTERRUPTED, print_error
-from jaxca.runtime.blas import one_blas_thread
+from jaxca.runtime.threads import one_blas_thread
 
 _LOOK: dict[str, Any] = {
     "add_completion": False,

@@ -18,10 +18,9 @@ from jaxca.host.working_frame import WorkingFrame
 from jaxca.host.working_space import with_encoding_override
 from jaxca.io.photo import Photo, development_of, is_gray, origin_of
 from jaxca.optics.profile import Profile
-from jaxca.runtime.blas import one_blas_thread
 from jaxca.runtime.cache import enable_disk_cache
 from jaxca.runtime.kernels import on_the_host
-from jaxca.runtime.threads import in_parallel
+from jaxca.runtime.threads import in_parallel, one_blas_thread
 
 
 class Correction(NamedTuple):

@@ -12,10 +12,10 @@ from jaxca.host.sampling.samples import Pyramid, pooled, sample_of
 from jaxca.host.working_space import with_encoding_override, working_pixels
 from jaxca.io.photo import Photo
 from jaxca.optics.profile import Profile, same_proportions
-from jaxca.runtime.blas import one_blas_thread
 from jaxca.runtime.cache import enable_disk_cache
 from jaxca.runtime.frames import Pixels
 from jaxca.runtime.kernels import on_the_host
+from jaxca.runtime.threads import one_blas_thread
 
 _MAX_SAMPLES = 6  # More than so many frames' worth of patches would add time and memory, but no accuracy.
 

@@ -4,7 +4,7 @@ import contextlib
 import ctypes
 import sys
 
-from jaxca.runtime.cores import usable_cores
+from jaxca.runtime.threads import usable_cores
 
 _M_TRIM_THRESHOLD, _M_MMAP_THRESHOLD, _M_MMAP_MAX, _M_ARENA_MAX = -1, -3, -4, -8  # From malloc.h.
 

@@ -10,7 +10,7 @@ from threadpoolctl import threadpool_info, threadpool_limits
 
 import jaxca
 from jaxca.host import measurement
-from jaxca.runtime.blas import one_blas_thread
+from jaxca.runtime.threads import one_blas_thread
 
 IMAGE = fringed((48, 64))
 

@@ -11,8 +11,8 @@ from numpy.testing import assert_array_equal
 import jaxca
 from jaxca.planes import materialize
 from jaxca.runtime import cache, kernels
-from jaxca.runtime.cores import usable_cores
 from jaxca.runtime.kernels import KEEP_BARRIERS, ONE_THREAD, Kernel
+from jaxca.runtime.threads import usable_cores
 
 
 @pytest.fixture

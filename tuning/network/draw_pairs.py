@@ -19,9 +19,9 @@ from simulator.library import Library
 from work_folder import DEFAULT_FOLDER, current_commit, load, save
 
 from jaxca.runtime.cache import enable_disk_cache
-from jaxca.runtime.cores import usable_cores
 from jaxca.runtime.devices import use_device
 from jaxca.runtime.heap import keep_all_memory
+from jaxca.runtime.threads import usable_cores
 
 _SUFFIXES = (".hdr", ".jpeg", ".jpg", ".png", ".tif", ".tiff", ".webp")
 _CHUNK = 50  # Groups in one file.

@@ -29,11 +29,10 @@ from jaxca.io.raw import Mosaic, Shot, dng, read_shot
 from jaxca.optics.profile import Profile, oriented_to_frame
 from jaxca.planes import clamp, materialize
 from jaxca.restore.mosaic.patterns import Pattern
-from jaxca.runtime.blas import one_blas_thread
 from jaxca.runtime.devices import host_device
 from jaxca.runtime.frames import Pixels
 from jaxca.runtime.kernels import ONE_THREAD, Kernel
-from jaxca.runtime.threads import in_parallel
+from jaxca.runtime.threads import in_parallel, one_blas_thread
 
 _RUN = 1 << 16  # Pixels that go through the color matrix in one call.
 _STRIP = 240  # Rows; a whole number of any filter array's cells.

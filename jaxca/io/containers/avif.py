@@ -11,7 +11,7 @@ from jaxca.errors import FileError
 from jaxca.io.containers import heif
 from jaxca.io.containers.heif_items import write_table
 from jaxca.io.photo import Encoded, Origin, Photo
-from jaxca.runtime.cores import usable_cores
+from jaxca.runtime.threads import usable_cores
 
 MAX_SIDE, DTYPES, HOLDS_ALPHA, METADATA = 32768, heif.DTYPES, heif.HOLDS_ALPHA, heif.METADATA
 declared_size, inventory = heif.declared_size, heif.inventory

@@ -1,6 +1,6 @@
 import pytest
 
-from jaxca.runtime import cores
+from jaxca.runtime import threads
 
 
 @pytest.mark.parametrize(
@@ -22,8 +22,8 @@ def test_affinity_and_quotas_both_limit_the_cores(tmp_path, monkeypatch, members
     for name, text in {"membership": membership, **files}.items():
         (tmp_path / name).parent.mkdir(parents=True, exist_ok=True)
         (tmp_path / name).write_text(text + "\n")
-    monkeypatch.setattr(cores, "_MEMBERSHIP", tmp_path / "membership")
-    monkeypatch.setattr(cores, "_GROUPS", tmp_path)
+    monkeypatch.setattr(threads, "_MEMBERSHIP", tmp_path / "membership")
+    monkeypatch.setattr(threads, "_GROUPS", tmp_path)
     monkeypatch.setattr("os.cpu_count", lambda: 128)
     monkeypatch.setattr("os.sched_getaffinity", lambda process: set(range(6)), raising=False)
-    assert cores.usable_cores() == expected
+    assert threads.usable_cores() == expected
