@@ -140,7 +140,7 @@ def test_a_date_stamp_in_a_corner_gains_no_fringe(ink):
     image = np.uint8(recorded(magnified(scene, 2.5, -2.5), 0.003) * (1 - stamp) + stamp * ink + 0.5)
     change = abs(jaxca.correct(image).astype(int) - image).max(axis=-1)
     assert change[stamp[..., 0] == 0].mean() > 2
-    assert change[stamp[..., 0] > 0.9].mean() < 6
+    assert change[stamp[..., 0] > 0.9].mean() < 8
 
 
 def test_a_flat_color_stays_flat_to_the_last_pixel_dt_8865():

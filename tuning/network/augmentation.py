@@ -4,6 +4,7 @@ Real photographs have been edited, and no simulator has all their fringes. A net
 physics would learn to leave alone whatever differs from it, so the colors and the fringes are varied too.
 """
 
+import functools
 from typing import Any, NamedTuple
 
 import jax
@@ -11,6 +12,7 @@ import jax.numpy as jnp
 import numpy as np
 from jax import Array, random
 from pairs import SIDE, Group
+from simulator import shapes
 
 from jaxca.auto.hints import Hints
 from jaxca.auto.sensitivity import SENSITIVITY_STEP
@@ -22,6 +24,7 @@ _EDIT_CHANCE, _FRINGE_CHANCE = 0.5, 0.5  # That its colors are edited, and that 
 # Standard deviations: of an angle of hue in radians, and of the logarithms of factors.
 _EDIT_HUE, _SATURATION, _GAMMA, _TONING = 0.15, 0.2, 0.15, 0.12
 _FRINGE_HUE, _FRINGE_SIZE, _FRINGE_UNEVENNESS = 0.25, 0.25, 0.25
+_STAMP_CHANCE, _STAMPS = 0.3, 32  # That a crop gets a stamp, and how many shapes those have.
 _NORMAL_CHANCE, _MAP_CHANCE = 0.5, 0.15  # That a crop's sensitivity is 0.5, and that it has two values.
 
 
@@ -35,7 +38,7 @@ class Example(NamedTuple):
 
 
 def example_of(group: Group, key: Array) -> Example:
-    moving, varying, editing, flattening, telling = random.split(key, 5)
+    moving, varying, editing, flattening, stamping, telling = random.split(key, 6)
     count = len(group.given)
     pairs = jnp.stack([group.given, group.truth], axis=1)
     pairs, directions = jax.vmap(moved)(pairs, group.directions, random.split(moving, count))
@@ -43,7 +46,8 @@ def example_of(group: Group, key: Array) -> Example:
     is_flat = random.bernoulli(flattening, _FLAT_CHANCE)
     pair = (_with_other_fringes(given, truth, varying), truth)
     pair = (jnp.where(is_flat, truth[..., :1, :1], one) for one in pair)
-    given, truth = (_edited(one, editing).reshape(3, -1, one.shape[-1]) for one in pair)
+    pair = (_stamped(_edited(one, editing), stamping) for one in pair)
+    given, truth = (jnp.rint(255 * one).reshape(3, -1, one.shape[-1]) / 255 for one in pair)
     cells = SIDE // GRID
     grid = directions.reshape(count, -1, 1).swapaxes(0, 1).repeat(cells, axis=1).repeat(cells, axis=2)
     sensitivity = jax.vmap(_sensitivity)(random.split(telling, count)).reshape(
@@ -87,7 +91,30 @@ def _edited(image: Array, key: Array) -> Array:
     image = (
         luma + jnp.exp(_SATURATION * saturation) * (image - luma) + _TONING * toning * luma * (1 - luma) ** 2
     )
-    return jnp.rint(255 * image.clip(0, 1)) / 255
+    return image.clip(0, 1)
+
+
+def _stamped(image: Array, key: Array) -> Array:
+    """With a date or a caption that never passed through the lens: amber, yellow, white or of any color."""
+    choosing, shaping, coloring = random.split(key, 3)
+    count, side = image.shape[1], image.shape[-1]
+    covers = jnp.asarray(_stamp_shapes(side))[random.randint(shaping, (count,), 0, _STAMPS)]
+    covers *= random.bernoulli(choosing, _STAMP_CHANCE, (count, 1, 1))
+    kind, *channels = random.uniform(coloring, (4, count, 1, 1))
+    amber = jnp.stack([1 - 0.05 * channels[0], 0.4 + 0.6 * channels[1], 0.2 * channels[2]])
+    ink = jnp.where(kind[None] < 0.55, amber, jnp.where(kind[None] < 0.85, 1.0, jnp.stack(channels)))
+    return image + covers[None] * (ink - image)
+
+
+@functools.cache
+def _stamp_shapes(side: int) -> np.ndarray:
+    """A band of text each, from thin to bold."""
+    rng, covers = np.random.default_rng(0), []
+    for _ in range(_STAMPS):
+        letters = shapes.letters(rng, side)
+        bolder = np.max([np.roll(letters, step, (0, 1)) for step in np.ndindex(*[rng.integers(1, 4)] * 2)], 0)
+        covers.append(np.roll(bolder * (np.arange(side) < side // 3)[:, None], rng.integers(side), 0))
+    return np.array(covers, np.float32)
 
 
 def _with_hue_turned(image: Array, angle: Array) -> Array:
