@@ -24,7 +24,8 @@ _EDIT_CHANCE, _FRINGE_CHANCE = 0.5, 0.5  # That its colors are edited, and that 
 # Standard deviations: of an angle of hue in radians, and of the logarithms of factors.
 _EDIT_HUE, _SATURATION, _GAMMA, _TONING = 0.15, 0.2, 0.15, 0.12
 _FRINGE_HUE, _FRINGE_SIZE, _FRINGE_UNEVENNESS = 0.25, 0.25, 0.25
-_STAMP_CHANCE, _STAMPS = 0.3, 32  # That a crop gets a stamp, and how many shapes those have.
+# That a crop gets a stamp, and that it is then only white text on black, or the reverse.
+_STAMP_CHANCE, _PAGE_CHANCE, _STAMPS = 0.35, 0.07, 32
 _NORMAL_CHANCE, _MAP_CHANCE = 0.5, 0.15  # That a crop's sensitivity is 0.5, and that it has two values.
 
 
@@ -99,11 +100,12 @@ def _stamped(image: Array, key: Array) -> Array:
     choosing, shaping, coloring = random.split(key, 3)
     count, side = image.shape[1], image.shape[-1]
     covers = jnp.asarray(_stamp_shapes(side))[random.randint(shaping, (count,), 0, _STAMPS)]
-    covers *= random.bernoulli(choosing, _STAMP_CHANCE, (count, 1, 1))
+    choice = random.uniform(choosing, (1, count, 1, 1))
     kind, *channels = random.uniform(coloring, (4, count, 1, 1))
     amber = jnp.stack([1 - 0.05 * channels[0], 0.4 + 0.6 * channels[1], 0.2 * channels[2]])
     ink = jnp.where(kind[None] < 0.55, amber, jnp.where(kind[None] < 0.85, 1.0, jnp.stack(channels)))
-    return image + covers[None] * (ink - image)
+    stamped = image + (choice < _STAMP_CHANCE) * covers[None] * (ink - image)
+    return jnp.where(choice < _PAGE_CHANCE, jnp.where(kind < 0.7, covers, 1 - covers)[None], stamped)
 
 
 @functools.cache

@@ -23,7 +23,7 @@ from jaxca.runtime.kernels import ONE_THREAD, Kernel
 from jaxca.runtime.stage import Stage
 
 _WARMUP_STEPS = 200
-_AVERAGING = 0.002  # The weight of each step in the running mean of the weights, which is what is stored.
+_AVERAGING = 0.005  # The weight of each step in the running mean of the weights, which is what is stored.
 
 Batch = Sequence[Sequence[Group]]  # The groups of each size.
 
