@@ -26,7 +26,7 @@ _EDIT_HUE, _SATURATION, _GAMMA, _TONING = 0.15, 0.2, 0.15, 0.12
 _FRINGE_HUE, _FRINGE_SIZE, _FRINGE_UNEVENNESS = 0.25, 0.25, 0.25
 # That a crop gets a stamp, and that it is then only white text on black, or the reverse.
 _STAMP_CHANCE, _PAGE_CHANCE, _STAMPS = 0.35, 0.07, 32
-_NORMAL_CHANCE, _MAP_CHANCE = 0.5, 0.15  # That a crop's sensitivity is 0.5, and that it has two values.
+_NORMAL_CHANCE, _MAP_CHANCE = 0.3, 0.15  # That a crop's sensitivity is 0.5, and that it has two values.
 
 
 class Example(NamedTuple):

@@ -28,7 +28,7 @@ from jaxca.planes import Stack, clamp, cropped, enlarged, inset, materialize, sh
 from jaxca.runtime.stage import GRID, Reads, Stage
 
 # Over these log odds of a visible fringe, the change sets in. The coarse stage gives them as 0 and 1.
-NEED = (-2.0, -0.5)
+NEED = (-1.2, -0.2)
 
 
 def _coarse(sensitivity: Stack, eighth: Stack, sixteenth: Stack, places: Stack, values: Any) -> Stack:
