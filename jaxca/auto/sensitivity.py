@@ -45,7 +45,7 @@ def evidence_scale(sensitivity: Any) -> Any:
     """The factor on all evidence. A map counts by its median, so painting one spot changes no lens."""
     xp = array_module(sensitivity)
     typical = xp.median(sensitivity[::8, ::8].astype(np.float32)) if np.ndim(sensitivity) else sensitivity
-    return _scale_at(typical)
+    return _scale_at(typical if is_traced(typical) else float(typical))  # So a map rounds as a number does.
 
 
 def weight_at(sensitivity: Any, evidence: Any, min_weight: Any) -> Any:
