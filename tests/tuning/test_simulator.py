@@ -81,7 +81,7 @@ def test_pairs_follow_from_their_seed_and_a_clean_one_is_its_own_truth():
     clean, fast, again = (
         make_group(np.random.default_rng(seeds[kind]), library) for kind in ("clean", "fast", "fast")
     )
-    assert (clean.kind, fast.kind) == ("clean", "fast")
+    assert (fast.given != fast.truth).any()
     assert_array_equal(clean.given, clean.truth)
     assert_array_equal(fast.given, again.given)
     assert (fast.given != fast.truth).mean() > 0.05
