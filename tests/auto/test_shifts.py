@@ -87,16 +87,7 @@ def test_a_caption_stays_clean_while_the_scene_is_corrected(shot, ink, smoothing
     )
 
 
-@pytest.mark.parametrize(
-    "level",
-    [
-        0,
-        pytest.param(
-            255,
-            marks=pytest.mark.xfail(strict=True, reason="The network adds a few levels after a shift."),
-        ),
-    ],
-)
+@pytest.mark.parametrize("level", [0, 255])
 def test_bars_get_no_colored_line_rt_6770(level):
     shot = recorded(magnified(leaves(20), 2, -2.3), noise=0.003), recorded(leaves(20))
     image, truth = (np.where((abs(ROWS - 143.5) > 110)[..., None], np.uint8(level), x) for x in shot)

@@ -16,8 +16,6 @@ from jaxca.runtime.frames import Frame, Pixels, as_frame, read_squares
 from jaxca.runtime.tiles import run_in_tiles
 
 _EDGE_COUNTS = (432, 256, 160, 96, 64)  # At full size, at half, and so on.
-# A large frame has little color at full size, and its half tells as much for less.
-_LARGE_EDGE_COUNTS, _LARGE_PIXELS = (144, 192, 128, 96, 64), 2.5e6
 _HIGHLIGHT_COUNT = 48
 _HIGHLIGHT_LEVELS = (1, 2, 3)
 _SMALLEST_SIDE = 36  # In pixels. A smaller version of the frame has no room for patches.
@@ -44,7 +42,6 @@ def sample_of(pyramid: Pyramid, fraction: float = 1.0) -> Sample:
     shape = pyramid.pixels.shape[1:]
     # The coarsest level must bring the largest shift within reach, and that grows more slowly than the frame.
     coarsest = min(math.floor(math.log2(max(min(shape) / _SMALLEST_SIDE, 1))), len(_EDGE_COUNTS) - 1)
-    counts = _LARGE_EDGE_COUNTS if math.prod(shape) > _LARGE_PIXELS else _EDGE_COUNTS
 
     def cut(level: int, scores: np.ndarray, count: int) -> Patches:
         corners = best_cores(
@@ -54,7 +51,10 @@ def sample_of(pyramid: Pyramid, fraction: float = 1.0) -> Sample:
         return Patches(pixels, corners, (shape[0] / 2**level, shape[1] / 2**level))
 
     return Sample(
-        [cut(level, edge_scores(_green(pyramid[level])), counts[level]) for level in range(coarsest + 1)],
+        [
+            cut(level, edge_scores(_green(pyramid[level])), _EDGE_COUNTS[level])
+            for level in range(coarsest + 1)
+        ],
         [
             cut(level, highlight_scores(np.asarray(pyramid[level])), _HIGHLIGHT_COUNT)
             for level in _HIGHLIGHT_LEVELS
