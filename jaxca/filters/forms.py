@@ -11,7 +11,7 @@ from jaxtyping import Array
 
 from jaxca.filters.params import Radii
 from jaxca.planes import materialize
-from jaxca.runtime.devices import local_devices
+from jaxca.runtime.devices import has_accelerator
 
 Result = TypeVar("Result")
 
@@ -66,7 +66,7 @@ def shared(plane: Array) -> Array:
 
 @shared.defjvp
 def _shared_jvp(primals: tuple[Array], tangents: tuple[Array]) -> tuple[Array, Array]:
-    if local_devices()[0].platform != "cpu":
+    if has_accelerator():
         return primals[0], tangents[0]
     # Under a plain `jit`, XLA drops barriers before it fuses, but it never repeats a division. The barrier
     # lasts long enough to hide that this one is by 1, and the power gives the ones every axis of `vmap`.
