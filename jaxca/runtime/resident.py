@@ -76,7 +76,7 @@ def bucket(side: int) -> int:
 
 
 def run_resident(stage: Stage, values: Any, *frames: Any) -> Resident:
-    """What `run_in_tiles` computes. A frame other than the first may be a small one in host memory."""
+    """What `run_in_tiles` computes. All frames but one may be small ones in host memory."""
     on_device, reads = next(
         (f, r) for f, r in zip(frames, stage.reads, strict=True) if isinstance(f, Resident)
     )
