@@ -21,7 +21,7 @@ _RGB_SCALE = 130.0  # Of the error in each channel, beside CIELAB's a* and b*. I
 # The price of lost color, beside that of a fringe that stays: at one sensitivity, and how many times it
 # halves from the lowest to the highest. The network is more cautious on real photographs than on simulated
 # ones, so that sensitivity lies below the normal one.
-_PRICE, _AT_SENSITIVITY, _PRICE_HALVINGS = 1.15, 1 / 3, 12.0
+_PRICE, _AT_SENSITIVITY, _PRICE_HALVINGS = 1.15, 0.375, 16.0
 _VIOLET_WEIGHT = 0.5  # Added to a fringe that stays, if it is blue or violet. People mind those most.
 _PALE = 8.0  # The chroma below which a color has less and less of its own price.
 _ABSOLUTE_WEIGHT = 0.6  # Of the mean absolute error, beside the root of the mean square.

@@ -1,6 +1,5 @@
 """One step of the network's fit: from a batch of pairs, through the shipped function, to the next weights."""
 
-import itertools
 from collections.abc import Callable, Sequence
 from concurrent.futures import ThreadPoolExecutor
 from functools import partial
@@ -15,7 +14,8 @@ from loss import loss
 from pairs import SIDE, Group
 
 from jaxca.auto.defringe import Defringed, defringed
-from jaxca.auto.network.weights import FRAME_CONTEXT, PLACE_CONTEXT, STEM, WIDTHS, Weights
+from jaxca.auto.network.encoder import DEEPER_BLOCKS
+from jaxca.auto.network.weights import FRAME_CONTEXT, PLACE_CONTEXT, WIDTHS, Weights
 from jaxca.auto.rescale import HALVE
 from jaxca.planes import gradients_of_fast_forms, materialize
 from jaxca.runtime.devices import has_accelerator
@@ -43,10 +43,9 @@ def initial_weights(rng: np.random.Generator) -> Weights:
         if has_context:
             weights[f"{name}_context"] = layer(FRAME_CONTEXT, 3 * width, 0.3)
 
-    deepest, hints = WIDTHS[-1], 6
+    deepest, inputs, hints, head = WIDTHS[-1], 2 * 2 * 6 + 7, 6, 2 * WIDTHS[0]
     weights = {
-        "stem": layer(4 * 4 * 6, STEM, 2),
-        "clues": layer(7, STEM, 0.8),
+        "down1": layer(2 * 2 * inputs, 2 * WIDTHS[1], 3),
         "attention_values": layer(deepest, 2 * deepest),
         "attention_weights": layer(deepest, 1, 0.3),
         "summary": layer(deepest + hints, 2 * deepest),
@@ -56,17 +55,22 @@ def initial_weights(rng: np.random.Generator) -> Weights:
         "place_values": layer(deepest, PLACE_CONTEXT),
         "place": layer(1 + PLACE_CONTEXT, deepest, 0),
         "need": layer(WIDTHS[2], 1, 0),
-        "head": layer(3 * 3 * WIDTHS[0], 2 * 2 * 4, 0.02),
-        "detail_head": layer(WIDTHS[0], 2 * 2 * 4, 0),
+        "stem": layer(inputs, WIDTHS[0], 2),
+        "head": layer(3 * 3 * WIDTHS[0], 2 * head),
+        "head_mix": layer(head, 2 * 2 * 8, 0.02),
+        "head_context": layer(FRAME_CONTEXT, 3 * head, 0.3),
     }
+    add_block("encode1", WIDTHS[1], has_context=False)
+    for level, names in DEEPER_BLOCKS.items():
+        weights[f"down{level}"] = layer(2 * 2 * WIDTHS[level - 1], WIDTHS[level])
+        for name in names:
+            add_block(name, WIDTHS[level], has_context=False)
     add_block("bottom", deepest)
-    for level, (finer, width) in enumerate(itertools.pairwise(WIDTHS), 1):
-        weights[f"down{level}"] = layer(2 * 2 * (finer if level > 1 else STEM), width)
-        add_block(f"encode{level}", width, has_context=False)
-        weights[f"up{level - 1}"] = layer(width, 2 * 2 * finer, 0.5)
     for level, width in enumerate(WIDTHS):
-        add_block(f"decode{level}", width, 1 if width == deepest else 3)
         weights[f"sensitivity{level}"] = layer(1, width, 0)
+        if level:
+            add_block(f"decode{level}", width, 1 if width == deepest else 3)
+            weights[f"up{level - 1}"] = layer(width, 2 * 2 * WIDTHS[level - 1], 0.5)
     return weights
 
 

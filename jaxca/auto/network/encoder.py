@@ -5,13 +5,14 @@ from typing import Any
 import jax.numpy as jnp
 from jaxtyping import Array, Float
 
-from jaxca.auto.network.layers import Features, as_features, as_planes, block, convolved, dense, unshuffled
-from jaxca.auto.network.weights import STEM, Weights
+from jaxca.auto.network.layers import Features, as_features, as_planes, block, dense, gated, unshuffled
+from jaxca.auto.network.weights import Weights
 from jaxca.optics.warp import on_pixels
 from jaxca.planes import BINOMIAL, Stack, clamp, inset, materialize, shrunk, smoothed
 from jaxca.runtime.stage import GRID, Reads, Runner, Stage
 
-STEM_REACH = 3  # The first layer lacks this margin.
+INPUT_REACH = 2  # The inputs lack this margin.
+DEEPER_BLOCKS = {2: ("encode2",), 3: ("encode3", "encode3_again")}  # The deepest level costs the least time.
 
 
 def encode(run: Runner, weights: Weights, image: Any, directions: Any) -> list[Any]:
@@ -22,18 +23,14 @@ def encode(run: Runner, weights: Weights, image: Any, directions: Any) -> list[A
     return features
 
 
-def stem(weights: Weights, image: Stack, grid: Stack, width: int = STEM) -> Features:
-    """The first layer, at half size. It is too large to keep, so the decoder computes its part again."""
+def inputs_of(image: Stack, grid: Stack) -> Features:
+    """What the first layers take, at half size. It is too large to keep, so the decoder computes it again."""
     red, green, blue = planes = clamp(image, 0.0, 1.0)
     colors = materialize(jnp.stack([2 * green - 1, 4 * (red - green), 4 * (blue - green)]))
     detail = 6 * (inset(colors, 2) - smoothed(colors, BINOMIAL))
-    inputs = materialize(_limited(jnp.concatenate([inset(colors, 2), detail])))
-    own, of_clues = ((weights[name][0][:, :width], weights[name][1][:width]) for name in ("stem", "clues"))
-    features = convolved(own, unshuffled(as_features(inputs)), 2)
-    directions = on_pixels(grid, features.shape[:2], GRID // 2).reshape(3, 2, *features.shape[:2])
-    return materialize(
-        features + dense(of_clues, as_features(_clues(shrunk(inset(planes, 1), 2), directions)))
-    )
+    pixels = unshuffled(as_features(materialize(_limited(jnp.concatenate([inset(colors, 2), detail])))))
+    directions = on_pixels(grid, pixels.shape[:2], GRID // 2).reshape(3, 2, *pixels.shape[:2])
+    return jnp.concatenate([pixels, as_features(_clues(shrunk(planes, 2), directions))], axis=-1)
 
 
 def _limited(inputs: Array) -> Array:
@@ -69,17 +66,20 @@ def _clues(cells: Stack, directions: Float[Array, "3 2 _ _"]) -> Stack:
     return materialize(jnp.concatenate(materialize(parts)))
 
 
-def _halved(weights: Weights, level: int, finer: Features) -> Stack:
-    return as_planes(block(weights, f"encode{level}", dense(weights[f"down{level}"], unshuffled(finer))))
-
-
 def _first(image: Stack, grid: Stack, weights: Weights) -> Stack:
-    return _halved(weights, 1, stem(weights, image, grid))
+    x = gated(dense(weights["down1"], unshuffled(inputs_of(image, grid))))
+    return as_planes(block(weights, "encode1", x))
 
 
 def _deeper(finer: Stack, weights: Weights, level: int) -> Stack:
-    return _halved(weights, level, as_features(finer))
+    x = dense(weights[f"down{level}"], unshuffled(as_features(finer)))
+    for name in DEEPER_BLOCKS[level]:
+        x = block(weights, name, x)
+    return as_planes(x)
 
 
-_FIRST = Stage(_first, (Reads(STEM_REACH + 4), Reads(2, GRID)), step=4, tile=(128, 256))
-_DEEPER = [Stage(_deeper, (Reads(2),), step=2, options=(level,), tile=(64, 64)) for level in (2, 3)]
+_FIRST = Stage(_first, (Reads(INPUT_REACH + 4), Reads(2, GRID)), step=4, tile=(128, 256))
+_DEEPER = [
+    Stage(_deeper, (Reads(2 * len(blocks)),), step=2, options=(level,), tile=(64, 128))
+    for level, blocks in DEEPER_BLOCKS.items()
+]

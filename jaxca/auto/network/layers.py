@@ -24,12 +24,17 @@ def as_planes(features: Features) -> Stack:
 
 def block(weights: Weights, name: str, x: Features, context: Array | None = None, side: int = 3) -> Features:
     """A gated residual block."""
+    change = branch(weights, name, x, context, side)
+    return middle(x, change) + change
+
+
+def branch(weights: Weights, name: str, x: Features, context: Array | None = None, side: int = 3) -> Features:
+    """A gated convolution, and a mix of its features."""
     (matrix, bias), (mixing, mixing_bias) = weights[name], weights[f"{name}_mix"]
     if context is not None:  # It shifts and scales the features. Folded into the weights, that costs no time.
         shifts, scales = jnp.split(dense(weights[f"{name}_context"], context), [len(bias)])
         bias, mixing = bias + shifts, mixing * (1 + scales[:, None])
-    change = dense((mixing, mixing_bias), gated(convolved((matrix, bias), x, side)))
-    return middle(x, change) + change
+    return dense((mixing, mixing_bias), gated(convolved((matrix, bias), x, side)))
 
 
 def gated(x: Array) -> Array:

@@ -12,7 +12,6 @@ import numpy as np
 Weights = Mapping[str, Any]  # A matrix and a bias for each layer's name.
 
 WIDTHS = (16, 32, 48, 64)  # Features at a half of the size, a quarter, an eighth and a sixteenth.
-STEM = 24  # The first layer's width. The decoder takes only `WIDTHS[0]` of these features.
 FRAME_CONTEXT, PLACE_CONTEXT = 32, 16
 
 
