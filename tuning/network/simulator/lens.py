@@ -70,9 +70,13 @@ def draw_lens(rng: np.random.Generator, kind: str, zoom: float = 1.0) -> Lens:
     )
 
 
-def only_lateral(lens: Lens) -> Lens:
+def only_lateral(lens: Lens, factor: float = 1.0) -> Lens:
+    """Without any other color, and with its lateral color times `factor`."""
     none = 0 * lens.focus
-    return lens._replace(focus=none, spherical=none, coma=none, softness=max(lens.softness, 0.5))
+    lateral = (factor * lens.lateral).clip(-18, 18)
+    return lens._replace(
+        focus=none, lateral=lateral, spherical=none, coma=none, softness=max(lens.softness, 0.5)
+    )
 
 
 def kernels(lens: Lens, sensitivities: np.ndarray, field: complex, defocus: float, side: int) -> np.ndarray:

@@ -23,6 +23,11 @@ def specks(rng: np.random.Generator, side: int) -> np.ndarray:
     return _above(field + _ragged(rng, side), 1 - 0.45 * 0.03 ** rng.random())
 
 
+def pebbles(rng: np.random.Generator, side: int) -> np.ndarray:
+    """Rounded things that lie apart."""
+    return _above(mottle(rng, side, rng.uniform(5, 14)), rng.uniform(0.65, 0.9))
+
+
 def discs(rng: np.random.Generator, side: int) -> np.ndarray:
     """Lamps or buds."""
     return _dots(rng, side, 2 * 9 ** rng.random())

@@ -13,7 +13,7 @@ from .lens import Lens, draw_lens, kernels, only_lateral
 from .periodic import blurred, doubled, filtered, frequencies, gaussian_response, mottle, quantized
 from .subjects import Layer, Library, Painter
 
-KINDS = {"clean": 0.13, "fast": 0.47, "shifted": 0.18, "soft": 0.05, "glowing": 0.17}
+KINDS = {"clean": 0.14, "fast": 0.46, "shifted": 0.21, "soft": 0.04, "glowing": 0.15}
 _CAPTION_CHANCE = 0.04
 
 
@@ -61,8 +61,8 @@ def draw_setup(rng: np.random.Generator, zoom: float = 1.0) -> Setup:
     family = kind if kind in ("fast", "shifted", "soft") else str(rng.choice(["fast", "shifted", "shifted"]))
     lens = draw_lens(rng, family, zoom)
     camera = draw_camera(rng, is_compact=family == "shifted" and rng.random() < 0.4)
-    if kind == "shifted" and rng.random() < 0.35:  # A scanner or a renderer, after which no smear is left.
-        lens, camera = only_lateral(lens), draw_camera(rng, is_ideal=True)
+    if kind == "shifted" and rng.random() < 0.5:  # A scanner or a renderer, after which no smear is left.
+        lens, camera = only_lateral(lens, 3 ** rng.random()), draw_camera(rng, is_ideal=True)
     glow = None
     if kind == "glowing":
         lens = lens._replace(lateral=lens.lateral * rng.random() ** 2)
@@ -92,7 +92,7 @@ def draw_setup(rng: np.random.Generator, zoom: float = 1.0) -> Setup:
         unity=rng.choice([0, 0.6, 1], p=[0.4, 0.3, 0.3]),
         decoys=rng.choice([0, 0.4]),
         plainness=rng.choice([0, 0.7], p=[0.7, 0.3]),
-        is_drawn=kind == "clean" and rng.random() < 0.7,
+        is_drawn=kind == "clean" and rng.random() < 0.5,
     )
 
 

@@ -5,6 +5,7 @@ from collections.abc import Callable, Sequence
 from typing import NamedTuple
 
 import numpy as np
+from scipy import ndimage
 
 from jaxca.color import to_linear
 
@@ -72,6 +73,8 @@ class Painter(NamedTuple):
 
     def decoy(self) -> list[Layer]:
         """Small or thin things whose own color could pass for a fringe."""
+        if self.style.random() < 0.2:
+            return self.trimmed()
         kinds = (
             (self.cloth, self.dyes, 0.5),
             (self.night, self.colored_lamps, 0.1),
@@ -80,6 +83,18 @@ class Painter(NamedTuple):
             (self.hard_picture, None, 0.2),
         )
         return self._one_of(kinds)
+
+    def trimmed(self) -> list[Layer]:
+        """Pale things with a solid band of color along a part of their outline, like a collar or a hem."""
+        style, rng, side = self.style, self.rng, self.side
+        cover = shapes.pebbles(rng, side)
+        width = 4 * 3 ** style.random()
+        band = (width + 1 - ndimage.distance_transform_edt(cover < 0.5)).clip(0, 1)
+        part = (4 * width * (mottle(rng, side, 2 * width) - style.uniform(0, 0.8))).clip(0, 1)
+        ground = self.dark() if style.random() < 0.7 else self.picture().clip(0, 1)
+        pale = self.cloth() * np.exp(0.25 * mottle(rng, side, 4)).clip(max=1.2)
+        dye = self.dyes() * style.uniform(0.4, 1) * np.exp(0.2 * mottle(rng, side, 3))
+        return [Layer(ground), Layer(dye, np.float32(band * part)), Layer(pale, cover)]
 
     def artwork(self) -> list[Layer]:
         """What no camera took, or what an editor has left without fringes."""
