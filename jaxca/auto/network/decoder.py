@@ -100,7 +100,7 @@ def _toward_gray(planes: Stack) -> Stack:
 
 
 COARSE = Stage(
-    _coarse, (Reads(8), Reads(1, 2), Reads(2, 4), Reads(2 + PLACE_REACH, 4)), step=2, tile=(128, 128)
+    _coarse, (Reads(8), Reads(1, 2), Reads(2, 4), Reads(2 + PLACE_REACH, 4)), step=2, tile=(64, 128)
 )
 
 

@@ -80,6 +80,6 @@ def _deeper(finer: Stack, weights: Weights, level: int) -> Stack:
 
 _FIRST = Stage(_first, (Reads(INPUT_REACH + 4), Reads(2, GRID)), step=4, tile=(128, 256))
 _DEEPER = [
-    Stage(_deeper, (Reads(2 * len(blocks)),), step=2, options=(level,), tile=(64, 128))
+    Stage(_deeper, (Reads(2 * len(blocks)),), step=2, options=(level,), tile=(64, 64))
     for level, blocks in DEEPER_BLOCKS.items()
 ]

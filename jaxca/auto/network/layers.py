@@ -5,7 +5,7 @@ from jax import lax
 from jaxtyping import Array, Float
 
 from jaxca.auto.network.weights import Weights
-from jaxca.planes import Stack, trim
+from jaxca.planes import Stack, materialize, trim
 
 Features = Float[Array, "_ _ _"]
 Layer = tuple[Array, Array]
@@ -19,7 +19,8 @@ def as_features(planes: Stack) -> Features:
 
 
 def as_planes(features: Features) -> Stack:
-    return jnp.moveaxis(features, -1, 0)
+    # Fused with a transposition, the arithmetic before it would not be vectorized.
+    return jnp.moveaxis(materialize(features), -1, 0)
 
 
 def block(weights: Weights, name: str, x: Features, context: Array | None = None, side: int = 3) -> Features:
