@@ -15,6 +15,8 @@ from scipy import signal
 from simple_lenses import linear, psnr
 from skimage import data
 
+from jaxca.color import to_srgb
+
 HALF, SIDE, BLOCK = 16, 360, 20
 SCENES = (data.astronaut, data.coffee, data.rocket)
 CHANNEL_SIZES = (1.0, 0.7, 1.3)
@@ -36,13 +38,6 @@ LENSES: dict[str, Lens] = {
 }
 
 
-def encoded(light: np.ndarray) -> np.ndarray:
-    light = light.clip(0, 1)
-    return np.uint8(
-        255 * np.where(light > 0.0031308, 1.055 * light ** (1 / 2.4) - 0.055, 12.92 * light) + 0.5
-    )
-
-
 def photograph(scene: np.ndarray, lens: Lens) -> np.ndarray:
     """Block by block, each with the lens's PSF at its middle."""
     light = np.random.default_rng(0).normal(0, 0.002, (SIDE, SIDE, 3))
@@ -51,7 +46,7 @@ def photograph(scene: np.ndarray, lens: Lens) -> np.ndarray:
         psf = np.dstack([lens(size, place) for size in CHANNEL_SIZES])
         window = scene[top : top + BLOCK + 2 * HALF, left : left + BLOCK + 2 * HALF]
         light[top : top + BLOCK, left : left + BLOCK] += signal.fftconvolve(window, psf, "valid", (0, 1))
-    return encoded(light)
+    return np.uint8(255 * to_srgb(light.clip(0, 1), np) + 0.5)
 
 
 def main() -> None:

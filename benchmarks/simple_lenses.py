@@ -3,11 +3,11 @@
 import numpy as np
 from scipy import signal
 
+from jaxca.color import to_linear
+
 
 def linear(pixels: np.ndarray) -> np.ndarray:
-    """Decode 8-bit sRGB."""
-    levels = np.arange(256, dtype=np.float32) / 255
-    return np.where(levels <= 0.04045, levels / 12.92, ((levels + 0.055) / 1.055) ** 2.4)[pixels]
+    return to_linear(pixels / np.float32(255), np)
 
 
 def discs(radii: tuple[float, ...], half: int) -> np.ndarray:

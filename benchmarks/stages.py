@@ -1,7 +1,6 @@
 """What each stage of the default method costs.
 
 python benchmarks/stages.py [PHOTO]  # processor time for each stage, and for compiling them all
-python benchmarks/stages.py gradient # processor time for the first gradient of jaxca.apply
 
 Without a photograph, it takes a generated frame of 24 megapixels.
 """
@@ -13,7 +12,6 @@ from collections import Counter
 from dataclasses import replace
 from typing import Any
 
-import jax
 import numpy as np
 from correct import frame
 from measuring import hardware
@@ -64,18 +62,9 @@ def stages(image: np.ndarray, subsampled: bool) -> Counter[str]:
     return seconds
 
 
-def gradient() -> float:
-    image, lens = np.random.default_rng(0).random((48, 64, 3), np.float32), replace(LENS, glow_width=0.1)
-    slopes, start = jax.jit(jax.grad(lambda x: jaxca.apply(x, lens).var())), time.process_time()
-    slopes(image).block_until_ready()
-    return time.process_time() - start
-
-
 if __name__ == "__main__":
     os.environ["JAXCA_CACHE"] = "off"
     print(hardware())
-    if sys.argv[1:] == ["gradient"]:
-        sys.exit(print(f"{gradient():.1f} CPU s"))
     print(f"compiling every stage: {compiling():.1f} CPU s")
     photo = jaxca.read(sys.argv[1]) if sys.argv[1:] else Photo(frame(4000, 6000))
     photograph = photo.pixels

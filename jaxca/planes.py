@@ -170,8 +170,14 @@ def _convolved(planes: Array, half_taps: Sequence[Array | float], step: int) -> 
     return planes
 
 
+def block_means(planes: Any, side: int) -> Any:
+    """Of squares along the last two axes, in NumPy or JAX. Squares that the edge cuts short are left out."""
+    *leading, rows, cols = *planes.shape[:-2], planes.shape[-2] // side, planes.shape[-1] // side
+    return planes[..., : rows * side, : cols * side].reshape(*leading, rows, side, cols, side).mean((-3, -1))
+
+
 def shrunk(planes: Array | Sequence[Array], factor: int) -> Array:
-    """Average blocks of `factor` by `factor` pixels. Several stacks become one."""
+    """`block_means` in the form for a tile, which is quicker to run. Several stacks become one."""
 
     def by_slices(*stacks: Array) -> Array:
         # Rows first: that fuses with whatever makes the planes, and leaves less for the slower step.

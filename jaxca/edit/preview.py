@@ -13,7 +13,7 @@ from jaxca.host.findings import Findings
 from jaxca.host.finishing import exposed
 from jaxca.host.settings import Settings
 from jaxca.io import formats
-from jaxca.io.photo import Photo, development_of
+from jaxca.io.photo import Photo, development_of, upright
 from jaxca.review.adjusting.adjustment import Adjustment
 from jaxca.review.adjusting.live_frame import LiveFrame
 from jaxca.review.adjusting.reviewed_task import with_corrector
@@ -50,7 +50,7 @@ class Preview:
         pixels = self._frame.part(adjustment, self._area_of(box))
         if self._is_developed and (development := development_of(self._photo)):
             pixels = exposed(pixels, development.exposure)
-        return self.layout.upright(pixels)
+        return upright(pixels, self.layout.orientation)
 
     def after(self, adjustment: Adjustment, box: Box, step: int) -> Image.Image:
         return Picture(replace(self._photo, pixels=self.pixels(adjustment, box), exif=None)).reduced(step)

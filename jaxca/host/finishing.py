@@ -3,14 +3,13 @@
 import numpy as np
 
 from jaxca.color import to_linear, to_srgb
-from jaxca.io.photo import Development, flipped
+from jaxca.io.photo import Development, upright
 
 
 def finished(development: Development) -> np.ndarray:
     """Crop and expose the picture as a DNG asks, and turn it upright, as every raw converter does."""
     pixels = exposed(development.pixels[development.crop], development.exposure)
-    pixels = flipped(pixels, development.orientation)
-    return np.ascontiguousarray(pixels.swapaxes(0, 1) if development.orientation > 4 else pixels)
+    return np.ascontiguousarray(upright(pixels, development.orientation))
 
 
 def exposed(pixels: np.ndarray, stops: float) -> np.ndarray:

@@ -7,7 +7,7 @@ import numpy as np
 from jaxca.dtypes import white_level
 from jaxca.io import images
 from jaxca.io.images import PathLike
-from jaxca.io.photo import Photo, flipped, has_alpha, is_gray
+from jaxca.io.photo import Photo, has_alpha, is_gray, opposite, upright
 
 _STRIP = 64  # Rows that are worked on at once, to keep the float copies small.
 
@@ -51,17 +51,15 @@ def read_mask(path: PathLike) -> np.ndarray:
         planes = np.moveaxis(strip, -1, 0).astype(np.float32) / white
         lightness = planes[0] if is_gray(photo.pixels) else (planes[0] + planes[1] + planes[2]) / 3
         mask[top : top + _STRIP] = lightness * planes[-1] if has_alpha(photo.pixels) else lightness
-    mask = flipped(mask, photo.orientation)
-    return mask.T if photo.orientation > 4 else mask
+    return upright(mask, photo.orientation)
 
 
 def as_stored(mask: np.ndarray, photo: Photo) -> np.ndarray:
     """Turn a mask that was painted on the upright photograph to lie as the file stores its pixels."""
-    stored = flipped(mask.T if photo.orientation > 4 else mask, photo.orientation)
-    for turned in (stored, mask):
+    for turned in (upright(mask, opposite(photo.orientation)), mask):
         if turned.shape == photo.pixels.shape[:2]:
             return turned
-    height, width = photo.pixels.shape[:2][:: -1 if photo.orientation > 4 else 1]
+    height, width = upright(photo.pixels, photo.orientation).shape[:2]
     raise ValueError(
         f"the mask is {mask.shape[1]} × {mask.shape[0]} pixels, and this photograph {width} × {height}. "
         "Give a mask of its size."

@@ -2,6 +2,7 @@
 
 import numpy as np
 
+from jaxca.planes import block_means
 from jaxca.runtime.frames import Pixels, read_window
 
 _CELL = 16
@@ -24,7 +25,6 @@ def is_visible(before: np.ndarray, after: np.ndarray, encoding: str, white: floa
             continue
         window = top, 0, STRIP, width + -width % _CELL
         old, new = (read_window(Pixels(pixels, encoding), *window) for pixels in (before, after))
-        squares = ((new - old) ** 2).sum(axis=0).reshape(STRIP // _CELL, _CELL, -1, _CELL)
-        if squares.mean(axis=(1, 3)).max() > (_VISIBLE * white) ** 2:
+        if block_means(((new - old) ** 2).sum(axis=0), _CELL).max() > (_VISIBLE * white) ** 2:
             return True
     return False

@@ -111,7 +111,9 @@ def quantized(pixels: np.ndarray, dtype: np.dtype, *, curve: bool) -> np.ndarray
     for top in range(0, len(pixels), 256):  # In bands, so that the floats stay small.
         band = np.clip(pixels[top : top + 256].astype(np.float32) / white_level(pixels.dtype), 0, 1)
         if curve:
+            from jaxca.color import to_srgb  # It loads JAX, which other files need not wait for.
+
             light = band[..., :-1] if has_alpha(band) else band
-            light[...] = np.where(light > 0.0031308, 1.055 * light ** (1 / 2.4) - 0.055, 12.92 * light)
+            light[...] = to_srgb(light, np)
         result[top : top + 256] = np.rint(band * white_level(dtype))
     return result

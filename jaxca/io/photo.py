@@ -175,6 +175,18 @@ def new_metadata(photo: Photo, format: str) -> dict[str, Any]:
     return {name: value for name, value in current.items() if value != as_read.get(name)}
 
 
-def flipped(pixels: np.ndarray, orientation: int) -> np.ndarray:
-    """The mirroring that an EXIF orientation asks for. Those above 4 then also swap the axes."""
-    return pixels[:: -1 if orientation in (3, 4, 6, 7) else 1, :: -1 if orientation in (2, 3, 7, 8) else 1]
+def upright(pixels: np.ndarray, orientation: int) -> np.ndarray:
+    """A view of stored pixels, turned and mirrored as an EXIF orientation asks."""
+    down, right = mirrorings(orientation)
+    pixels = pixels[:: -1 if down else 1, :: -1 if right else 1]
+    return pixels.swapaxes(0, 1) if orientation > 4 else pixels
+
+
+def mirrorings(orientation: int) -> tuple[bool, bool]:
+    """Whether the stored rows, and the columns, are reversed. Orientations above 4 then swap the axes."""
+    return orientation in (3, 4, 6, 7), orientation in (2, 3, 7, 8)
+
+
+def opposite(orientation: int) -> int:
+    """The orientation that undoes this one. All but the two quarter turns undo themselves."""
+    return {6: 8, 8: 6}.get(orientation, orientation)

@@ -9,7 +9,8 @@ from matplotlib.figure import Figure
 from matplotlib.patches import Rectangle
 
 from jaxca.host.display_rgb import as_float
-from jaxca.plot.figures import new_figure, show, upright
+from jaxca.planes import block_means
+from jaxca.plot.figures import as_shown, new_figure, show
 from jaxca.plot.fringes import worst_boxes
 
 _PANEL = 192  # Screen pixels per crop, unless the crop is larger.
@@ -67,7 +68,7 @@ def compare(
 
 def same_size(before: Any, after: Any) -> tuple[np.ndarray, np.ndarray]:
     """Both images upright, once they can be compared pixel for pixel."""
-    first, second = upright(before, "before"), upright(after, "after")
+    first, second = as_shown(before, "before"), as_shown(after, "after")
     if first.shape != second.shape:
         sizes = " and ".join(f"{image.shape[1]} × {image.shape[0]}" for image in (first, second))
         raise ValueError(f"The images are {sizes} pixels; compare two versions of one frame, at one size.")
@@ -77,9 +78,8 @@ def same_size(before: Any, after: Any) -> tuple[np.ndarray, np.ndarray]:
 def thumbnail(image: np.ndarray, width: int) -> np.ndarray:
     """Average blocks of pixels, a strip at a time, down to about twice `width`."""
     block = min(math.ceil(max(image.shape[:2]) / (2 * width)), *image.shape[:2])
-    columns = image.shape[1] // block
-    strips = (image[top : top + block, : columns * block] for top in range(0, len(image) - block + 1, block))
-    return np.array([as_float(strip).reshape(block, columns, block, 3).mean(axis=(0, 2)) for strip in strips])
+    strips = (as_float(image[top : top + block]) for top in range(0, len(image) - block + 1, block))
+    return np.hstack([block_means(strip.transpose(2, 0, 1), block) for strip in strips]).transpose(1, 2, 0)
 
 
 def _shorten(title: str, pixels: int) -> str:

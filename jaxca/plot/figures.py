@@ -11,7 +11,7 @@ from matplotlib.figure import Figure
 
 from jaxca.atomic import write_atomically
 from jaxca.host.display_rgb import as_float, as_image
-from jaxca.io.photo import Photo
+from jaxca.io.photo import Photo, upright
 
 DPI = 100
 CHANNEL_COLORS = ("#d62728", "#2ca02c", "#1f5fd6")
@@ -40,12 +40,9 @@ def show(axes: Axes, pixels: np.ndarray, title: str = "") -> None:
     axes.set_title(title, fontsize=10, parse_math=False)
 
 
-def upright(image: Any, name: str) -> np.ndarray:
+def as_shown(image: Any, name: str) -> np.ndarray:
     """The display-encoded RGB of an array or a `Photo`, turned as its EXIF orientation asks."""
-    pixels = as_image(image, name)
-    orientation = image.orientation if isinstance(image, Photo) else 1
-    pixels = pixels.swapaxes(0, 1) if orientation > 4 else pixels
-    return pixels[:: -1 if orientation in (3, 4, 7, 8) else 1, :: -1 if orientation in (2, 3, 6, 7) else 1]
+    return upright(as_image(image, name), image.orientation if isinstance(image, Photo) else 1)
 
 
 def _render(figure: Figure, format: str) -> bytes:

@@ -13,7 +13,7 @@ from jaxca.filters.pure_functions import false_color_stages
 from jaxca.host.correction import correct
 from jaxca.host.display_rgb import as_float
 from jaxca.plot.comparison import same_size
-from jaxca.plot.figures import CHANNEL_COLORS, new_figure, show, upright
+from jaxca.plot.figures import CHANNEL_COLORS, as_shown, new_figure, show
 from jaxca.plot.fringes import Box, fringe_strength, worst_boxes
 
 _stages_unchecked = jax.jit(false_color_stages, static_argnames="radii")
@@ -34,7 +34,7 @@ def stages(image: Any, params: Any = None, *, radii: Radii | None = None, size: 
     Example:
         >>> jaxca.plot.stages(jaxca.read("photo.jpg")).savefig("stages.png")
     """
-    pixels, preset = upright(image, "image"), as_preset(params, radii)
+    pixels, preset = as_shown(image, "image"), as_preset(params, radii)
     _check_length("size", size)
     box = np.s_[0 : len(pixels), 0 : pixels.shape[1]]
     if max(pixels.shape[:2]) > size:

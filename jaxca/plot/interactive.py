@@ -3,7 +3,7 @@
 from importlib.util import find_spec
 from typing import Any
 
-from jaxca.plot.figures import upright
+from jaxca.plot.figures import as_shown
 
 
 def explore(image: Any) -> Any:
@@ -23,4 +23,4 @@ def explore(image: Any) -> Any:
         raise ImportError("jaxca.plot.explore needs ipywidgets; install jaxca's `notebooks` extra.")
     from jaxca.plot.explorer import Explorer
 
-    return Explorer(upright(image, "image"))
+    return Explorer(as_shown(image, "image"))

@@ -9,7 +9,7 @@ from matplotlib.figure import Figure, SubFigure
 
 from jaxca.filters.preset import Preset
 from jaxca.host.correction import correct
-from jaxca.plot.figures import new_figure, show, upright
+from jaxca.plot.figures import as_shown, new_figure, show
 from jaxca.plot.fringes import worst_boxes
 
 if TYPE_CHECKING:
@@ -40,7 +40,7 @@ def history(result: "Tuning", examples: Sequence[Any] = ()) -> Figure:
     """
     if not hasattr(result, "history"):
         raise TypeError(f"result is a {type(result).__name__}; pass what jaxca.tune returned.")
-    images = [upright(image, "examples") for image in examples[:_MAX_EXAMPLES]]
+    images = [as_shown(image, "examples") for image in examples[:_MAX_EXAMPLES]]
     heights = [290, 450] if images else [290]
     figure = new_figure(1100, sum(heights))
     parts = figure.subfigures(len(heights), 1, height_ratios=heights, squeeze=False)[:, 0]

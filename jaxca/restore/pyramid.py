@@ -1,13 +1,10 @@
-"""Halving and doubling for scale space (Heide et al. 2013, Section 5.6)."""
+"""Scale space (Heide et al. 2013, Section 5.6).
+
+Images are halved by block means. The paper's bicubic filter would smear unobserved pixels into observed ones.
+"""
 
 import jax.numpy as jnp
 from jaxtyping import Array, Float
-
-
-def halve(planes: Float[Array, "*c h w"]) -> Float[Array, "*c half_h half_w"]:
-    """Average 2 × 2 blocks. The paper's bicubic filter would smear unobserved pixels into observed ones."""
-    *leading, height, width = planes.shape
-    return planes.reshape(*leading, height // 2, 2, width // 2, 2).mean((-3, -1))
 
 
 def double(planes: Float[Array, "*c h w"]) -> Float[Array, "*c double_h double_w"]:

@@ -2,9 +2,7 @@
 
 from typing import NamedTuple
 
-import numpy as np
-
-from jaxca.io.photo import Photo, development_of, flipped
+from jaxca.io.photo import Photo, development_of, mirrorings
 
 Point = tuple[float, float]  # Down and right, in pixels from the corner.
 
@@ -20,7 +18,7 @@ class Layout(NamedTuple):
         """A photograph that `is_developed` was corrected as the sensor's whole frame."""
         development = development_of(photo) if is_developed else None
         height, width = (development or photo).pixels.shape[:2]
-        rows, columns = development.crop if development else np.s_[:, :]
+        rows, columns = development.crop if development else (slice(None),) * 2
         orientation = development.orientation if development else photo.orientation
         return cls((height, width), range(height)[rows], range(width)[columns], orientation)
 
@@ -29,10 +27,6 @@ class Layout(NamedTuple):
         """Of the picture."""
         height, width = len(self.rows), len(self.columns)
         return (width, height) if self.orientation > 4 else (height, width)
-
-    def upright(self, pixels: np.ndarray) -> np.ndarray:
-        pixels = flipped(pixels, self.orientation)
-        return pixels.swapaxes(0, 1) if self.orientation > 4 else pixels
 
     def in_frame(self, point: Point) -> Point:
         down, right = self._mirrored(*point[:: -1 if self.orientation > 4 else 1])
@@ -43,7 +37,8 @@ class Layout(NamedTuple):
         return (right, down) if self.orientation > 4 else (down, right)
 
     def _mirrored(self, down: float, right: float) -> Point:
+        reverses_rows, reverses_columns = mirrorings(self.orientation)
         return (
-            len(self.rows) - down if self.orientation in (3, 4, 6, 7) else down,
-            len(self.columns) - right if self.orientation in (2, 3, 7, 8) else right,
+            len(self.rows) - down if reverses_rows else down,
+            len(self.columns) - right if reverses_columns else right,
         )

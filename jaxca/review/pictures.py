@@ -14,7 +14,7 @@ from jaxca.dtypes import white_level
 from jaxca.host.reading import read
 from jaxca.io import formats, images
 from jaxca.io.conversion import as_color
-from jaxca.io.photo import Photo, has_alpha, is_gray, space_of
+from jaxca.io.photo import Photo, has_alpha, is_gray, space_of, upright
 
 _THUMBNAIL = 256  # Its longer side.
 _LARGEST_PROFILE = 1 << 16  # Bytes. A printer's would outweigh the crops.
@@ -45,11 +45,7 @@ class Picture:
 
     def __init__(self, photo: Photo) -> None:
         pixels = photo.pixels[..., 0] if photo.pixels.shape[2:] == (1,) else photo.pixels
-        pixels, turn = np.ascontiguousarray(as_color(pixels)), photo.orientation
-        pixels = pixels.swapaxes(0, 1) if turn > 4 else pixels
-        self.pixels = np.flip(
-            pixels, ((0,) if turn in (3, 4, 7, 8) else ()) + ((1,) if turn in (2, 3, 6, 7) else ())
-        )
+        self.pixels = upright(np.ascontiguousarray(as_color(pixels)), photo.orientation)
         self.height, self.width = self.pixels.shape[:2]
         self._is_linear = photo.encoding == "linear"
         self._space = space_of(photo)

@@ -18,7 +18,7 @@ from jaxca.cli.edit import _make_task
 from jaxca.edit.file_job import file_job_of
 from jaxca.edit.preview import Box, Preview
 from jaxca.edit.session import Session
-from jaxca.io.photo import Photo
+from jaxca.io.photo import Photo, opposite, upright
 from jaxca.review.adjusting.adjustment import Adjustment, Stroke
 from jaxca.review.layout import Layout
 from jaxca.review.row import id_of
@@ -55,10 +55,10 @@ def check(capsys, *options, adjustments=(EVERYTHING,)):
             session.adjust({id: (old, new)})
             session.save(id, new)
         saved = jaxca.read(session.row(id).target)
-        upright = Layout.of(saved, is_developed=False).upright(saved.pixels)
-        assert_array_equal(parts[0], upright[93:203, 101:251])
-        assert_array_equal(parts[1], upright)
-    return upright
+        shown = upright(saved.pixels, saved.orientation)
+        assert_array_equal(parts[0], shown[93:203, 101:251])
+        assert_array_equal(parts[1], shown)
+    return shown
 
 
 def test_each_control_of_the_default_method(capsys):
@@ -104,8 +104,9 @@ def test_the_layout_turns_pixels_and_places_as_pillow_does(orientation):
     image = Image.fromarray(stored := FRINGED[:20, :30])
     image.getexif()[0x0112] = orientation
     layout = Layout.of(Photo(stored, exif=image.getexif().tobytes()), is_developed=False)
-    assert_array_equal(layout.upright(stored), upright := np.asarray(ImageOps.exif_transpose(image)))
-    assert_array_equal(stored[*map(int, layout.in_frame((3.5, 7.5)))], upright[3, 7])
+    assert_array_equal(upright(stored, orientation), shown := np.asarray(ImageOps.exif_transpose(image)))
+    assert_array_equal(upright(shown, opposite(orientation)), stored)
+    assert_array_equal(stored[*map(int, layout.in_frame((3.5, 7.5)))], shown[3, 7])
     assert layout.in_picture(layout.in_frame((3.5, 7.5))) == (3.5, 7.5)
 
 

@@ -8,7 +8,7 @@ from numpy.testing import assert_allclose, assert_array_equal
 from PIL import Image, ImageOps
 
 import jaxca
-from jaxca.plot.figures import upright
+from jaxca.plot.figures import as_shown
 from jaxca.plot.fringes import worst_boxes
 
 AFTER = quantized(fringed((150, 211)))
@@ -49,7 +49,7 @@ def test_photographs_are_turned_as_pillow_turns_them(tmp_path, orientation):
     exif[0x0112] = orientation
     Image.fromarray(AFTER[:5, :8]).save(tmp_path / "a.png", exif=exif)
     expected = ImageOps.exif_transpose(Image.open(tmp_path / "a.png"))
-    assert_array_equal(upright(jaxca.read(tmp_path / "a.png"), "image"), expected)
+    assert_array_equal(as_shown(jaxca.read(tmp_path / "a.png"), "image"), expected)
 
 
 def test_the_edge_plot_crosses_the_edge():

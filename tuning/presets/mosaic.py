@@ -7,6 +7,7 @@ refines them after a change to the solver. It takes a few minutes, half of them 
 """
 
 import sys
+from dataclasses import replace
 from typing import Any, NamedTuple
 
 import jax
@@ -17,10 +18,12 @@ from skimage import data, transform
 
 import jaxca
 from jaxca.color import to_linear, to_srgb
+from jaxca.fitting.pairs import simulate_pair
 from jaxca.optics.profile import half_diagonal
 from jaxca.restore.mosaic import bayer
 from jaxca.restore.mosaic.bayer_prior import PRIOR, Prior
 from jaxca.restore.mosaic.lens_operator import Sensor
+from jaxca.simulation.camera import lateral_profile
 
 TILE, FRAME, BATCHES = 64, 80, 24
 
@@ -62,31 +65,23 @@ def subjects(rng: np.random.Generator) -> list[np.ndarray]:
     return [*photos, data.chelsea() / 255, *grays, shrunk(tinted(data.brick() / 255), 0.4), generated]
 
 
-def disc(radius: float) -> np.ndarray:
-    covered = (np.hypot(*(np.indices((72, 72)) - 35.5)) <= 8 * radius).reshape(9, 8, 9, 8).mean((1, 3))
-    return covered / covered.sum()
-
-
 def example(scene: np.ndarray, optics: Optics, rng: np.random.Generator) -> tuple[Sensor, np.ndarray]:
     top, left = (rng.integers(side - FRAME) for side in scene.shape[:2])
-    truth = np.rot90(scene[top : top + FRAME, left : left + FRAME], rng.integers(4)).astype(np.float32)
-    light = np.asarray(to_linear(truth)) if optics.electrons else truth
-    truth = ndimage.gaussian_filter(light, (optics.softness, optics.softness, 0))
-    scales = 1 + np.array([-0.005, 0.005]) * optics.lateral
-    axis, radii = rng.uniform(-200, 200, 2), rng.uniform(0.6, 2.2, 2) * optics.axial
-    seen = truth.copy()
-    for channel, scale, radius in zip((0, 2), scales, radii, strict=True):
-        plane = ndimage.convolve(truth[..., channel], disc(radius)) if radius else truth[..., channel]
-        offset = (axis + (FRAME - 1) / 2) * (1 - 1 / scale)
-        seen[..., channel] = ndimage.affine_transform(
-            plane, np.eye(2) / scale, offset, order=5, mode="reflect"
-        )
-    if optics.electrons:
-        seen = rng.poisson(seen.clip(0) * optics.electrons) / optics.electrons
-    mosaic = np.take_along_axis(seen, (np.indices((FRAME, FRAME)) % 2).sum(0)[..., None], -1)
-    unit = half_diagonal((FRAME, FRAME))
-    profile = jaxca.Profile(lateral=np.outer(scales - 1, [1, 0, 0]), center=axis / unit, blur=radii / unit)
-    return Sensor(mosaic.ravel(), np.array([FRAME, FRAME]), profile), truth[16:-16, 16:-16]
+    crop = np.rot90(scene[top : top + FRAME, left : left + FRAME], rng.integers(4)).astype(np.float32)
+    shape, radii = (FRAME, FRAME), rng.uniform(0.6, 2.2, 2) * optics.axial
+    unit = half_diagonal(shape)
+    lens = jaxca.Lens(
+        lateral=np.array([-0.005, 0.005]) * unit * optics.lateral,
+        center=rng.uniform(-200, 200, 2) / unit,
+        defocus=np.insert(radii, 1, 0),
+        blur=np.full(3, optics.softness),
+        noise=optics.electrons**-0.5 if optics.electrons else 0,
+    )
+    pair = simulate_pair(crop if optics.electrons else to_srgb(crop, np), lens, int(rng.integers(2**31)))
+    seen, truth = to_linear(np.stack(pair), np)
+    mosaic = np.take_along_axis(seen, (np.indices(shape) % 2).sum(0)[..., None], -1)
+    profile = replace(lateral_profile(lens, shape), blur=radii / unit)
+    return Sensor(mosaic.ravel(), np.array(shape), profile), truth[16:-16, 16:-16]
 
 
 def batches() -> list[Any]:

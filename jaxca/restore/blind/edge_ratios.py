@@ -12,6 +12,7 @@ import numpy as np
 from jax.scipy.ndimage import map_coordinates
 from jaxtyping import Array, Float
 
+from jaxca.planes import block_means
 from jaxca.restore.blind.blur_field import places
 
 EDGES = 800
@@ -58,7 +59,7 @@ def _find(plane: Float[Array, "h w"]) -> tuple[Array, Array, Array, Array]:
     """Row, column, direction of the normal, and quality of the best edges."""
     # At half size, which spares memory and noise. Each channel's own peak is looked for later.
     height, width = (size // BLOCK * BLOCK for size in plane.shape)
-    small = _soften(plane[:height, :width].reshape(height // 2, 2, width // 2, 2).mean((1, 3)))
+    small = _soften(block_means(plane[:height, :width], 2))
     down, across = jnp.gradient(small)
     steepness = down**2 + across**2
     energy, even, odd = (

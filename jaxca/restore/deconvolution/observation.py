@@ -5,7 +5,8 @@ from typing import NamedTuple
 import jax.numpy as jnp
 from jaxtyping import Array, Bool, Float
 
-from jaxca.restore.pyramid import halve, halve_kernel
+from jaxca.planes import block_means
+from jaxca.restore.pyramid import halve_kernel
 
 
 class Observation(NamedTuple):
@@ -35,10 +36,10 @@ class Observation(NamedTuple):
     def halved(self) -> "Observation":
         """The next coarser level of scale space."""
         return Observation(
-            halve(self.blurred),
+            block_means(self.blurred, 2),
             halve_kernel(self.kernel),
-            halve(self.seen.astype(jnp.float32)) == 1,
-            halve(self.clipped.astype(jnp.float32)) > 0,
+            block_means(self.seen.astype(jnp.float32), 2) == 1,
+            block_means(self.clipped.astype(jnp.float32), 2) > 0,
         )
 
 

@@ -7,9 +7,10 @@ import jax.numpy as jnp
 import numpy as np
 from jaxtyping import Array, Float
 
+from jaxca.planes import block_means
 from jaxca.restore.fourier import power
 from jaxca.restore.primal_dual import adjoint, largest_eigenvalue, primal_dual
-from jaxca.restore.pyramid import double, halve
+from jaxca.restore.pyramid import double
 
 ITERATIONS = 80
 COARSEST_RADIUS = 12  # Scale space halves the problem until the kernel's radius is no more than this.
@@ -48,7 +49,8 @@ def _solve(sharp: Plane, blurred: Plane, noise: Array, radius: int, iterations: 
     size = len(sharp)
     start = jnp.zeros_like(sharp)
     if radius > COARSEST_RADIUS and size % 4 == 0:
-        start = double(_solve(halve(sharp), halve(blurred), noise / 2, -(-radius // 2), iterations)) / 4
+        halves = block_means(sharp, 2), block_means(blurred, 2)
+        start = double(_solve(*halves, noise / 2, -(-radius // 2), iterations)) / 4
     support = np.zeros((size, size), bool)
     support[_support(size, radius)] = True
 
@@ -98,4 +100,4 @@ def _inner_detail(plane: Plane) -> Array:
     block = max(len(plane) // 40, 1)
     first = len(plane) // 2 - 7 * block
     inner = plane[first : first + 14 * block, first : first + 14 * block]
-    return jnp.var(inner.reshape(14, block, 14, block).mean((1, 3)))
+    return jnp.var(block_means(inner, block))

@@ -6,6 +6,8 @@ import numpy as np
 from jaxtyping import Float, UInt8
 from scipy import ndimage
 
+from jaxca.planes import block_means
+
 ROWS, COLS = 6, 9
 PATCH_DOTS, PITCH_DOTS = 96, 160
 PIXELS_PER_DOT = 2
@@ -35,8 +37,7 @@ class Patches(NamedTuple):
 def find_patches(plane: Float[np.ndarray, "h w"]) -> Patches | None:
     """Find whole, equal, gray squares on white in a linear-light plane, sharp or blurred."""
     step = max(1, min(max(plane.shape) // 700, min(plane.shape)))
-    height, width = (size // step for size in plane.shape)
-    small = plane[: height * step, : width * step].reshape(height, step, width, step).mean((1, 3))
+    small = block_means(plane, step)
     smooth = ndimage.gaussian_filter(small, max(small.shape) / 350)
     paper = ndimage.grey_closing(smooth, max(small.shape) // 4 + 1, mode="nearest")
     labels, _ = ndimage.label(ndimage.binary_fill_holes(_without_surroundings(smooth < 0.77 * paper)))
