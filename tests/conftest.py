@@ -1,3 +1,4 @@
+import gc
 import os
 import shutil
 import subprocess
@@ -31,6 +32,14 @@ def pytest_configure(config):
     from jaxca.runtime.cache import enable_disk_cache  # Only now, so that the hook sees it.
 
     enable_disk_cache()
+    gc.set_threshold(50_000)  # Tracing makes many objects and little garbage.
+    config.option.loadscopereorder = False  # Otherwise xdist starts with the files that have the most tests.
+
+
+def pytest_collection_modifyitems(items):
+    """Files with slow tests start first, so that no core waits for one at the end."""
+    slow = {item.path for item in items if item.get_closest_marker("slow")}
+    items.sort(key=lambda item: item.path not in slow)
 
 
 def prefer_quick_compiling():
