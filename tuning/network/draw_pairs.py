@@ -21,7 +21,7 @@ from work_folder import DEFAULT_FOLDER, current_commit, load, save
 from jaxca.runtime.cache import enable_disk_cache
 from jaxca.runtime.devices import use_device
 from jaxca.runtime.heap import keep_all_memory
-from jaxca.runtime.threads import usable_cores
+from jaxca.runtime.threads import one_blas_thread, usable_cores
 
 _SUFFIXES = (".hdr", ".jpeg", ".jpg", ".png", ".tif", ".tiff", ".webp")
 _CHUNK = 50  # Groups in one file.
@@ -66,6 +66,7 @@ def prepare_process() -> None:
     keep_all_memory()
 
 
+@one_blas_thread()
 def make_chunk(work: Path, seed: int, commit: str, index: int) -> None:
     if not (file := work / f"pairs-{seed}-{index}").exists():
         library = _load_once(work / f"library-{seed}")
