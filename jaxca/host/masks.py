@@ -8,6 +8,7 @@ from jaxca.dtypes import white_level
 from jaxca.io import images
 from jaxca.io.images import PathLike
 from jaxca.io.photo import Photo, has_alpha, is_gray, opposite, upright
+from jaxca.strips import strips
 
 _STRIP = 64  # Rows that are worked on at once, to keep the float copies small.
 
@@ -31,9 +32,9 @@ def check_mask(mask: Any, shape: tuple[int, ...]) -> np.ndarray:
 
 def blend(output: np.ndarray, source: np.ndarray, strength: float, mask: np.ndarray | None) -> None:
     """Move `output` back toward `source`. A weight of 0 or 1 gives one of them exactly."""
-    for top in range(0, len(source), _STRIP):
-        area = np.s_[top : top + _STRIP, :, :3]
-        opacity = np.float32(1) if mask is None else mask[area[0], :, None].astype(np.float32)
+    for rows in strips(len(source), _STRIP):
+        area = np.s_[rows, :, :3]
+        opacity = np.float32(1) if mask is None else mask[rows, :, None].astype(np.float32)
         weight = np.float32(strength) * opacity
         blended = (1 - weight) * source[area] + weight * output[area]
         # Rounding must not touch a channel that the correction left alone.
@@ -46,11 +47,11 @@ def read_mask(path: PathLike) -> np.ndarray:
     photo = images.read(path)
     pixels, white = np.atleast_3d(photo.pixels), white_level(photo.pixels.dtype)
     mask = np.empty(pixels.shape[:2], np.float16)
-    for top in range(0, len(pixels), _STRIP):
-        strip = np.nan_to_num(pixels[top : top + _STRIP]).clip(0, white)
+    for rows in strips(len(pixels), _STRIP):
+        strip = np.nan_to_num(pixels[rows]).clip(0, white)
         planes = np.moveaxis(strip, -1, 0).astype(np.float32) / white
         lightness = planes[0] if is_gray(photo.pixels) else (planes[0] + planes[1] + planes[2]) / 3
-        mask[top : top + _STRIP] = lightness * planes[-1] if has_alpha(photo.pixels) else lightness
+        mask[rows] = lightness * planes[-1] if has_alpha(photo.pixels) else lightness
     return upright(mask, photo.orientation)
 
 

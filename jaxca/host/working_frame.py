@@ -61,7 +61,7 @@ class WorkingFrame:
 
     def corrected(self, settings: Settings) -> tuple[np.ndarray, list[str]]:
         """The working pixels after the stages, and the names of those that ran."""
-        result, stages = self._on_accelerator(settings) or self.staged(run_in_tiles, settings)
+        result, stages = self._run(settings)
         return self.pixels_of(result) if stages else self.safe_pixels, stages
 
     def staged(self, run: Runner, settings: Settings, frame: Any = None) -> tuple[Frame, list[str]]:
@@ -94,6 +94,9 @@ class WorkingFrame:
     def carried_back(self, output: np.ndarray, area: Area = WHOLE) -> np.ndarray:
         """From the working space to the photograph's own."""
         return with_change(self.photo, self.pixels[area], output, area, unmixed=self._only_shifts)
+
+    def _run(self, settings: Settings) -> tuple[Frame, list[str]]:
+        return self._on_accelerator(settings) or self.staged(run_in_tiles, settings)
 
     def _lens(self, settings: Settings) -> Measurement:
         shape = self.pixels.shape[:2]

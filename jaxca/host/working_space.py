@@ -24,6 +24,7 @@ from jaxca.runtime.devices import host_device
 from jaxca.runtime.frames import WHOLE, Area
 from jaxca.runtime.kernels import ONE_THREAD, Kernel
 from jaxca.runtime.threads import in_parallel
+from jaxca.strips import strips
 
 _RUN = 1 << 15  # Pixels that are converted in one call.
 _MAX_FLOAT32_PIXELS = 32_000_000  # A larger copy takes half floats, which round the change by 0.1 level.
@@ -57,12 +58,12 @@ def working_pixels(photo: Photo, *, unmixed: bool = False) -> tuple[np.ndarray, 
     is_halved = len(source) > _MAX_FLOAT32_PIXELS and pixels.dtype.kind == "u" and not unmixed
     working = np.empty(source.shape, np.float16 if is_halved else np.float32)
 
-    def convert(start: int) -> None:
-        run, target = source[start : start + _RUN], working[start : start + _RUN]
+    def convert(part: slice) -> None:
+        run, target = source[part], working[part]
         target[:, :3] = np.asarray(_to_working(_planes(run), conversion)).T[: len(run)]
         target[:, 3:] = run[:, 3:] / white_level(run.dtype)
 
-    in_parallel(convert, range(0, len(source), _RUN))
+    in_parallel(convert, strips(len(source), _RUN))
     return working.reshape(pixels.shape), photo.encoding
 
 
@@ -76,8 +77,8 @@ def with_change(
     conversion = _conversion(space, photo.pixels, unmixed)
     target, before, after = (array.reshape(-1, array.shape[-1]) for array in (pixels, before, after))
 
-    def carry(start: int) -> None:
-        run, old, new = (array[start : start + _RUN, :3] for array in (target, before, after))
+    def carry(part: slice) -> None:
+        run, old, new = (array[part, :3] for array in (target, before, after))
         if np.array_equal(old, new):
             return
         change = np.asarray(_stored_change(*map(_planes, (run, old, new)), conversion)).T[: len(run)]
@@ -88,7 +89,7 @@ def with_change(
             largest = np.finfo(run.dtype).max
             np.copyto(run, (run + change).clip(-largest, largest), where=change != 0)
 
-    in_parallel(carry, range(0, len(target), _RUN))
+    in_parallel(carry, strips(len(target), _RUN))
     return pixels
 
 

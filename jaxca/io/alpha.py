@@ -5,6 +5,7 @@ from collections.abc import Iterator
 import numpy as np
 
 from jaxca.dtypes import white_level
+from jaxca.strips import strips
 
 _BAND = 256  # Rows at a time, so that the floats stay small.
 
@@ -40,6 +41,6 @@ def multiply(pixels: np.ndarray, emission: np.ndarray | None) -> np.ndarray:
 
 
 def _bands(pixels: np.ndarray) -> Iterator[tuple[slice, np.ndarray, np.ndarray]]:
-    for top in range(0, len(pixels), _BAND):
-        band = pixels[top : top + _BAND].astype(np.float64)
-        yield slice(top, top + _BAND), band[..., :-1], band[..., -1:] / white_level(pixels.dtype)
+    for rows in strips(len(pixels), _BAND):
+        band = pixels[rows].astype(np.float64)
+        yield rows, band[..., :-1], band[..., -1:] / white_level(pixels.dtype)

@@ -13,6 +13,7 @@ from jaxca.io.color.icc import matrix_profile, srgb_profile
 from jaxca.io.color.spaces import are_alike
 from jaxca.io.color_tags import LINEAR, SRGB_CURVE, SRGB_PRIMARIES, ColorTags, of_exif
 from jaxca.io.photo import Photo, has_alpha, is_gray, origin_of, tags_of
+from jaxca.strips import strips
 
 
 def check_pixels(pixels: np.ndarray) -> None:
@@ -108,12 +109,12 @@ def as_color(pixels: np.ndarray) -> np.ndarray:
 def quantized(pixels: np.ndarray, dtype: np.dtype, *, curve: bool) -> np.ndarray:
     """Clipped integers. With `curve`, linear light is first encoded as sRGB."""
     result = np.empty(pixels.shape, dtype)
-    for top in range(0, len(pixels), 256):  # In bands, so that the floats stay small.
-        band = np.clip(pixels[top : top + 256].astype(np.float32) / white_level(pixels.dtype), 0, 1)
+    for rows in strips(len(pixels), 256):
+        band = np.clip(pixels[rows].astype(np.float32) / white_level(pixels.dtype), 0, 1)
         if curve:
             from jaxca.color import to_srgb  # It loads JAX, which other files need not wait for.
 
             light = band[..., :-1] if has_alpha(band) else band
             light[...] = to_srgb(light, np)
-        result[top : top + 256] = np.rint(band * white_level(dtype))
+        result[rows] = np.rint(band * white_level(dtype))
     return result

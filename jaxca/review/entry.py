@@ -11,6 +11,7 @@ from jaxca.io.provenance import gear_of
 from jaxca.review.fringes import Spot, survey
 from jaxca.review.likeness import likeness_of
 from jaxca.review.pictures import Picture
+from jaxca.strips import strips
 
 Options = Mapping[str, Any]  # A command's arguments by name, where they are not the defaults.
 
@@ -148,5 +149,4 @@ def examine(
 
 def _are_equal(first: Picture, second: Picture) -> bool:
     """By strips, so that two which differ are told apart at once."""
-    strips = (np.s_[top : top + 16] for top in range(0, first.height, 16))
-    return all(np.array_equal(first.pixels[rows], second.pixels[rows]) for rows in strips)
+    return all(np.array_equal(first.pixels[rows], second.pixels[rows]) for rows in strips(first.height, 16))

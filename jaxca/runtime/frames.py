@@ -8,6 +8,7 @@ from jaxca.color import to_linear, to_srgb
 from jaxca.dtypes import white_level
 from jaxca.runtime.devices import aligned_array
 from jaxca.runtime.threads import in_parallel
+from jaxca.strips import strips
 
 _MAX_FLOAT_PIXELS = 2_500_000
 
@@ -54,7 +55,7 @@ def as_array(frame: Frame, source: Pixels) -> np.ndarray:
     """A frame that was made from `source`, in its form again."""
     if isinstance(frame, Pixels):
         return frame.array
-    target, strips = source.blank().array, [np.s_[top : top + 64] for top in range(0, frame.shape[1], 64)]
+    target = source.blank().array
 
     def write(rows: slice) -> None:
         values = frame[:, rows] if source.encoding == "srgb" else to_linear(frame[:, rows], np)
@@ -65,7 +66,7 @@ def as_array(frame: Frame, source: Pixels) -> np.ndarray:
             target[rows, :, channel] = plane
         target[rows, :, 3:] = source.array[rows, :, 3:]
 
-    in_parallel(write, strips)
+    in_parallel(write, strips(len(target), 64))
     return target
 
 

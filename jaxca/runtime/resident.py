@@ -22,6 +22,7 @@ from jaxca.runtime.kernels import Kernel
 from jaxca.runtime.stage import Reads, Stage
 from jaxca.runtime.threads import in_parallel
 from jaxca.runtime.tiles import Encodings, tile_of
+from jaxca.strips import strips
 
 _SMALLEST_SIDE = 256  # Its quarter still holds whole cells of the network's coarsest level.
 _STRIP = 256  # Rows that one thread copies.
@@ -64,8 +65,8 @@ def downloaded(frame: Resident, upload: Resident, source: Pixels) -> Pixels:
     """A frame that was made from the `upload` of `source`, in the form of that."""
     frame = frame if frame.encoding else run_resident(_TO_PIXELS, None, upload, frame)
     result, target = jax.device_get(frame.array), source.blank()
-    strips = [np.s_[top : top + _STRIP] for top in range(0, source.shape[1], _STRIP)]
-    in_parallel(lambda rows: store_pixels(target.array[rows], result[rows], source.array[rows]), strips)
+    parts = strips(source.shape[1], _STRIP)
+    in_parallel(lambda rows: store_pixels(target.array[rows], result[rows], source.array[rows]), parts)
     return target
 
 

@@ -33,6 +33,7 @@ from jaxca.runtime.devices import host_device
 from jaxca.runtime.frames import Pixels
 from jaxca.runtime.kernels import ONE_THREAD, Kernel
 from jaxca.runtime.threads import in_parallel, one_blas_thread
+from jaxca.strips import strips
 
 _RUN = 1 << 16  # Pixels that go through the color matrix in one call.
 _STRIP = 240  # Rows; a whole number of any filter array's cells.
@@ -131,15 +132,15 @@ def separate_planes(mosaic: Mosaic) -> Float[np.ndarray, "h w 3"]:
     def blurred(plane: np.ndarray) -> np.ndarray:
         return ndimage.correlate1d(ndimage.correlate1d(plane, taps, 0, mode="mirror"), taps, 1, mode="mirror")
 
-    def fill(top: int) -> None:
-        first = max(top - period, 0)
-        strip = mosaic.values[first : top + _STRIP + period].clip(0, 1)
+    def fill(rows: slice) -> None:
+        first = max(rows.start - period, 0)
+        strip = mosaic.values[first : rows.stop + period].clip(0, 1)
         for channel in range(3):
             mask = (colors[: len(strip)] == channel).astype(np.float32)
             weight = taps.sum() ** 2 * mask[:2, :2].mean() if is_bayer else blurred(mask)
-            planes[top : top + _STRIP, :, channel] = (blurred(strip * mask) / weight)[top - first :][:_STRIP]
+            planes[rows, :, channel] = (blurred(strip * mask) / weight)[rows.start - first :][:_STRIP]
 
-    in_parallel(fill, range(0, height, _STRIP))
+    in_parallel(fill, strips(height, _STRIP))
     return planes
 
 
@@ -181,12 +182,12 @@ def _in_srgb(image: np.ndarray, camera_to_srgb: np.ndarray) -> np.ndarray:
         jax.device_put(np.float32(camera_to_srgb), host_device()),
     )
 
-    def encode(start: int) -> None:
-        run = light[start : start + _RUN]
+    def encode(part: slice) -> None:
+        run = light[part]
         whole = run if len(run) == _RUN else np.resize(run, (_RUN, 3))
-        pixels[start : start + _RUN] = np.asarray(_encoded(whole, matrix))[: len(run)]
+        pixels[part] = np.asarray(_encoded(whole, matrix))[: len(run)]
 
-    in_parallel(encode, range(0, len(light), _RUN))
+    in_parallel(encode, strips(len(light), _RUN))
     return pixels.reshape(image.shape)
 
 

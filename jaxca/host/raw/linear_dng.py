@@ -11,6 +11,7 @@ from jaxca.io.raw import Camera, Mosaic
 from jaxca.io.raw.dng import WHITE
 from jaxca.io.raw.sensor import FULL, LOWEST_WHITE, means_around
 from jaxca.runtime.threads import in_parallel
+from jaxca.strips import strips
 
 _STRIP = 64  # Rows.
 _SAMPLES = 500  # Along the longer side.
@@ -62,16 +63,15 @@ def raise_saturated(mosaic: Mosaic, camera: Camera, saturation: np.ndarray) -> N
     height, width = values.shape
     limits = np.tile(saturation.astype(np.float32)[colors], (1, width // period + 1))[:, :width]
 
-    def raised(top: int) -> tuple[np.ndarray, np.ndarray]:
-        strip = values[top : top + _STRIP]
-        rows, cols = np.nonzero(strip >= limits[np.arange(top, top + len(strip)) % period])
-        rows += top
+    def raised(strip: slice) -> tuple[np.ndarray, np.ndarray]:
+        rows, cols = np.nonzero(values[strip] >= limits[np.r_[strip] % period])
+        rows += strip.start
         means, own = means_around(values, colors, rows, cols), colors[rows % period, cols % period]
         records = (means < saturation[:, None]) & (np.arange(3)[:, None] != own)
         dimmest = np.where(records, means, camera.balance.max()).min(0)
         return rows * width + cols, np.maximum(dimmest, camera.balance[own]).astype(np.float32)
 
-    for places, new in in_parallel(raised, range(0, height, _STRIP)):
+    for places, new in in_parallel(raised, strips(height, _STRIP)):
         np.put(values, places, new)
 
 
@@ -94,8 +94,7 @@ def counts_of(
     has_white = camera.brightest > LOWEST_WHITE and not camera.float_gain
     ceiling = WHITE if camera.brightest >= FULL else int(WHITE * max(camera.brightest, LOWEST_WHITE))
 
-    def fill(top: int) -> None:
-        rows = slice(top, top + _STRIP)
+    def fill(rows: slice) -> None:
         change = 0 if after is before else (linear[after[rows]] - linear[before[rows]]) @ from_srgb
         strip = np.where(light[rows] < saturation, light[rows] + change, gains)
         if camera.float_gain:
@@ -103,7 +102,7 @@ def counts_of(
         else:
             counts[rows] = (strip * (WHITE / gains) + 0.5).clip(0, ceiling)
 
-    in_parallel(fill, range(0, len(light), _STRIP))
+    in_parallel(fill, strips(len(light), _STRIP))
     if has_white:
         counts.flat[counts.argmax()] = ceiling
     return counts

@@ -3,6 +3,7 @@
 import numpy as np
 
 from jaxca.auto.measuring.patches import BRIGHT, CORE
+from jaxca.strips import strips
 
 _BAND_ROWS = 32 * CORE  # Scored at once. A whole large frame would need several copies of itself.
 _NEIGHBORHOOD = 6  # Cores on a side of the neighborhood against which a core's edges are ranked.
@@ -16,8 +17,7 @@ _LEAST_CONTRAST, _FULL_CONTRAST = 0.2, 0.7
 def edge_scores(green: np.ndarray) -> np.ndarray:
     """For each core of a frame, how much its edges are worth measuring."""
     step = 2 if green.size < _MANY_PIXELS else 4
-    tops = range(0, len(green), _BAND_ROWS)
-    energy = np.concatenate([_edge_energy(green[top : top + _BAND_ROWS], step) for top in tops])
+    energy = np.concatenate([_edge_energy(green[rows], step) for rows in strips(len(green), _BAND_ROWS)])
     if not energy.size:
         return energy
     # Ranking against the neighborhood spreads the sample over the frame, as far as there are edges.

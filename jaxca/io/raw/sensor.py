@@ -6,6 +6,7 @@ from typing import Any
 import numpy as np
 
 from jaxca.io.raw.gains import GainMap
+from jaxca.strips import strips
 
 PERIOD = 24  # Every filter array that we take from LibRaw repeats within this many pixels.
 LOWEST_WHITE = 0.75  # No sensor saturates below this part of its stated white.
@@ -51,9 +52,9 @@ def continue_highlights(raw: Any, balance: np.ndarray) -> None:
     if is_mosaic:
         indices = color_indices(raw, (raw.sizes.top_margin, raw.sizes.left_margin))
         colors = np.where(indices >= 3, 1, indices)
-    for top in range(0, len(counts), _STRIP):
-        rows, cols, *planes = np.nonzero(counts[top : top + _STRIP] >= threshold)
-        rows += top
+    for strip in strips(len(counts), _STRIP):
+        rows, cols, *planes = np.nonzero(counts[strip] >= threshold)
+        rows += strip.start
         own = colors[rows % PERIOD, cols % PERIOD] if is_mosaic else planes[0] % 3
         around = means_around(counts, colors, rows, cols) if is_mosaic else counts[rows, cols, :3].T
         light = (around.astype(np.float32) - black) * balance[:, None]
@@ -87,8 +88,8 @@ def gain_strips(gain_map: GainMap, planes: Any) -> Iterable[tuple[Any, ...]]:
         np.array(span)[np.array(span) < side] if span else np.zeros(0, int)
         for span, side in zip((gain_map.rows, gain_map.cols), planes[0].shape, strict=True)
     )
-    for start in range(0, len(all_rows) if len(cols) else 0, _STRIP):
-        rows = all_rows[start : start + _STRIP]
+    for strip in strips(len(all_rows) if len(cols) else 0, _STRIP):
+        rows = all_rows[strip]
         area = np.s_[rows[0] : rows[-1] + 1 : gain_map.rows.step, cols[0] : cols[-1] + 1 : gain_map.cols.step]
         for plane in (plane for plane in gain_map.planes if plane < min(len(planes), 3)):
             yield planes[plane][area], rows, cols, plane, gain_map.at(rows, cols, plane)

@@ -33,9 +33,8 @@ class _DeferredFrame(WorkingFrame):
         super().__init__(photo, settings)
         self.tiles = DeferredTiles(_is_local)
 
-    def corrected(self, settings: Settings) -> tuple[np.ndarray, list[str]]:
-        result, stages = self.staged(self.tiles, settings)
-        return self.pixels_of(result) if stages else self.safe_pixels, stages
+    def _run(self, settings: Settings) -> tuple[Frame, list[str]]:
+        return self.staged(self.tiles, settings)
 
     def pixels_of(self, result: Frame, area: Area = WHOLE) -> np.ndarray:
         self.tiles.fill(result, area)
