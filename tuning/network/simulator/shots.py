@@ -13,8 +13,9 @@ from .lens import Lens, draw_lens, kernels, only_lateral
 from .periodic import blurred, doubled, filtered, frequencies, gaussian_response, mottle, quantized
 from .subjects import Layer, Library, Painter
 
-KINDS = {"clean": 0.14, "fast": 0.46, "shifted": 0.21, "soft": 0.04, "glowing": 0.15}
+KINDS = {"clean": 0.0, "fast": 0.8, "shifted": 0.0, "soft": 0.0, "glowing": 0.2}
 _CAPTION_CHANCE = 0.04
+_BACKLIT_CHANCE = 1.0  # Among fast and glowing lenses.
 
 
 class Glow(NamedTuple):
@@ -45,6 +46,7 @@ class Setup(NamedTuple):
     # fringes in the frame would tell the network that no thin color in it is real.
     decoys: float
     plainness: float  # The chance that a crop is an ordinary picture. Most frames have few hard edges.
+    is_backlit: bool  # Whether all crops but the decoys have the strongest fringes that the lens can make.
     is_drawn: bool  # Whether the picture never passed through a lens or a camera.
 
 
@@ -77,6 +79,7 @@ def draw_setup(rng: np.random.Generator, zoom: float = 1.0) -> Setup:
     is_flat = rng.random() < {"fast": 0.27, "soft": 0.85}.get(family, 0.65)
     focus = rng.normal(0, 1.2 if family == "fast" else 0.3) * rng.choice([0.3, 1, 2.5], p=[0.45, 0.4, 0.15])
     depth = 0 if is_flat else (2.3 if family == "fast" else 1) * 4.5 ** rng.random() * zoom**0.5
+    is_backlit = kind in ("fast", "glowing") and rng.random() < _BACKLIT_CHANCE
     return Setup(
         kind,
         lens,
@@ -90,8 +93,9 @@ def draw_setup(rng: np.random.Generator, zoom: float = 1.0) -> Setup:
         retouched=rng.uniform(0.3, 0.7) * (kind in ("fast", "glowing") and rng.random() < 0.06),
         subject=int(rng.integers(2**32)),
         unity=rng.choice([0, 0.6, 1], p=[0.4, 0.3, 0.3]),
-        decoys=rng.choice([0, 0.4]),
-        plainness=rng.choice([0, 0.7], p=[0.7, 0.3]),
+        decoys=0.4 if is_backlit else rng.choice([0, 0.4]),
+        plainness=0 if is_backlit else rng.choice([0, 0.7], p=[0.7, 0.3]),
+        is_backlit=is_backlit,
         is_drawn=kind == "clean" and rng.random() < 0.5,
     )
 
@@ -108,8 +112,10 @@ def shoot(
         layers = painter.caption() if is_caption else painter.artwork()
     elif rng.random() < setup.plainness:
         layers = painter._replace(style=rng).plain()
+    elif rng.random() < setup.decoys:
+        layers = painter._replace(style=rng).decoy()
     else:
-        layers = painter._replace(style=rng).decoy() if rng.random() < setup.decoys else painter.layers()
+        layers = painter.backlit() if setup.is_backlit else painter.layers()
     if enlarged:
         layers = [Layer(*(planes if planes is None else doubled(planes) for planes in one)) for one in layers]
     if setup.is_drawn or is_caption:

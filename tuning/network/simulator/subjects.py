@@ -71,6 +71,11 @@ class Painter(NamedTuple):
         """A photograph as it is, with nothing blown."""
         return [Layer(to_linear(self._crop(), np) * self.style.uniform(0.5, 1))]
 
+    def backlit(self) -> list[Layer]:
+        """Things against a blown sky, where a lens's fringes are at their strongest."""
+        blown = self._replace(has_highlights=True)
+        return blown._one_of(((blown.sky, blown.dark, 0.8), (blown.sky, blown.vivid, 0.2)))
+
     def decoy(self) -> list[Layer]:
         """Small or thin things whose own color could pass for a fringe."""
         if self.style.random() < 0.2:
