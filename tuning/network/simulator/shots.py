@@ -13,9 +13,9 @@ from .lens import Lens, draw_lens, kernels, only_lateral
 from .periodic import blurred, doubled, filtered, frequencies, gaussian_response, mottle, quantized
 from .subjects import Layer, Library, Painter
 
-KINDS = {"clean": 0.0, "fast": 0.8, "shifted": 0.0, "soft": 0.0, "glowing": 0.2}
+KINDS = {"clean": 0.14, "fast": 0.46, "shifted": 0.21, "soft": 0.04, "glowing": 0.15}
 _CAPTION_CHANCE = 0.04
-_BACKLIT_CHANCE = 1.0  # Among fast and glowing lenses.
+_BACKLIT_CHANCE = 0.15  # Among fast and glowing lenses.
 
 
 class Glow(NamedTuple):
