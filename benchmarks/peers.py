@@ -3,9 +3,11 @@
 python benchmarks/peers.py simulated [FOLDER]  # clean photographs through simulated lenses: PSNR
 python benchmarks/peers.py speed [FOLDER]      # seconds for the folder's JPEG files, start-up included
 
-Without a folder, `simulated` uses scikit-image's samples, and `speed` a generated frame of 24 megapixels.
+Without a folder, `simulated` uses scikit-image's samples, and `speed` one and then eight generated frames of
+24 megapixels.
 """
 
+import os
 import shutil
 import sys
 import tempfile
@@ -85,20 +87,42 @@ def simulated(folder: str | None, work: Path) -> None:
 
 def speed(folder: str | None, work: Path) -> None:
     (source := work / "input").mkdir()
-    if folder is None:
-        Image.fromarray(frame(4000, 6000)).save(source / "0.jpg", quality=95, subsampling="4:2:2")
-    for index, found in enumerate(find_images([folder]) if folder else ()):
-        if found.format == "jpeg":
+    if folder is not None:
+        for index, found in enumerate(one for one in find_images([folder]) if one.format == "jpeg"):
             shutil.copy(found.path, source / f"{index}.jpg")
+        time_each_tool(source, work)
+        return
+    image = frame(4000, 6000)
+    for index in range(8):
+        Image.fromarray(np.roll(image, index, 1)).save(
+            source / f"{index}.jpg", quality=95, subsampling="4:2:2"
+        )
+        if index in (0, 7):
+            time_each_tool(source, work)
+
+
+def time_each_tool(source: Path, work: Path) -> None:
+    processor_seconds = {}
 
     def run(name: str, rival: rivals.Rival) -> None:
         shutil.rmtree(work / name, ignore_errors=True)
         (work / name).mkdir()
+        before = os.times()
         rival(source, work / name, "jpg")
+        after = os.times()
+        processor_seconds[name] = (
+            after.children_user + after.children_system - before.children_user - before.children_system
+        )
 
-    seconds = race({name: partial(run, name, rival) for name, rival in rivals.installed().items()}, 3)
+    count = len(list(source.iterdir()))
+    runners = {name: partial(run, name, rival) for name, rival in rivals.installed().items()}
+    seconds = race(runners, 3 if count == 1 else 1)  # Many files average the noise by themselves.
     for name, value in seconds.items():
-        print(f"{name:12} {value:6.1f} s, jaxca is {value / seconds['jaxca']:.2f} times as fast")
+        print(
+            f"{count:3} files, {name:12} {value:6.1f} s, {processor_seconds[name]:6.1f} CPU s, "
+            f"jaxca is {value / seconds['jaxca']:.2f} times as fast",
+            flush=True,
+        )
 
 
 if __name__ == "__main__":
