@@ -22,7 +22,8 @@ _RGB_SCALE = 130.0  # Of the error in each channel, beside CIELAB's a* and b*. I
 # halves from the lowest to the highest. The network is more cautious on real photographs than on simulated
 # ones, so that sensitivity lies below the normal one.
 _PRICE, _AT_SENSITIVITY, _PRICE_HALVINGS = 1.15, 0.375, 16.0
-_VIOLET_WEIGHT = 0.5  # Added to a fringe that stays, if it is blue or violet. People mind those most.
+_VIOLET_WEIGHT = 1.3  # Added to a fringe that stays, if it is blue or violet. People mind those most.
+_WARM_PRICE = 6.0  # Added to the price's factor for yellow, and in part for red. Few fringes have such hues.
 _PALE = 8.0  # The chroma below which a color has less and less of its own price.
 _ABSOLUTE_WEIGHT = 0.6  # Of the mean absolute error, beside the root of the mean square.
 _INVISIBLE = 0.25  # An error in CIELAB units, below which a crop counts less and less.
@@ -77,9 +78,10 @@ def _color_cost(before: Color, after: Color, true: Color, caution: Array) -> Arr
     had = smaller(_dot(before, true), _dot(true, true))
     lost = larger(had - larger(_dot(after, true), 0.0), 0.0) / vividness
     left, squares = clamp(_dot(error, fringe) / size, 0.0, size), _dot(error, error)
+    price = _PRICE * smaller(caution * (1 + _WARM_PRICE * larger(true[1], 0.0) / vividness), 1.0)
     return (
         squares
-        + (_PRICE * smaller(caution, 1.0) - 1) * lost**2
+        + (price - 1) * lost**2
         + _VIOLET_WEIGHT * larger(-fringe[1] / size, 0.0) * left**2
         + larger(caution - 1, 0.0) * (squares - left**2)
     )
