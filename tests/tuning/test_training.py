@@ -99,17 +99,27 @@ def test_a_few_steps_from_random_weights_lower_the_loss():
     assert losses[-1] < 0.95 * losses[0]
 
 
+GRAY = np.full((3, 1, 16, 16), 0.4, "f4")
+VIOLET, ORANGE = (
+    GRAY + np.float32(color).reshape(3, 1, 1, 1) for color in ([0.05, -0.07, 0.2], [0.2, 0, -0.2])
+)
+
+
+@jax.jit
+def lost_over_left(color, sensitivity):
+    """What it costs to gray this color where it is real, over what it costs to leave it as a fringe."""
+    plane, need = jnp.full((1, 4, 4), sensitivity), jnp.zeros((1, 2, 2))
+
+    def excess(result, truth):
+        return loss(color, result, truth, plane, need, 0.0) - loss(color, truth, truth, plane, need, 0.0)
+
+    return excess(jnp.asarray(GRAY), color) / excess(color, jnp.asarray(GRAY))
+
+
 def test_graying_a_real_color_costs_less_beside_a_fringe_as_the_sensitivity_rises():
-    gray = jnp.full((3, 1, 16, 16), 0.4)
-    violet = gray + jnp.array([0.05, -0.07, 0.2]).reshape(3, 1, 1, 1)
-
-    @jax.jit
-    def excess(result, truth, sensitivity):
-        plane, need = jnp.full((1, 4, 4), sensitivity), jnp.zeros((1, 2, 2))
-        return loss(violet, result, truth, plane, need, 0.0) - loss(violet, truth, truth, plane, need, 0.0)
-
-    lost, left = (
-        [excess(*pair, one) for one in (0.25, 0.5, 0.75)] for pair in ((gray, violet), (violet, gray))
-    )
-    low, normal, high = np.divide(lost, left)
+    low, normal, high = (lost_over_left(VIOLET, one) for one in (0.25, 0.5, 0.75))
     assert low > 2 * normal > 4 * high
+
+
+def test_orange_is_dearer_to_lose_than_violet():
+    assert lost_over_left(ORANGE, 0.5) > 2 * lost_over_left(VIOLET, 0.5)
