@@ -1,6 +1,6 @@
 """Fit the default method's network to the pairs of draw_pairs.py, and write it to jaxca/presets.
 
-    python tuning/network/fit_network.py [--start COMMIT]
+    python tuning/network/fit_network.py [--start COMMIT ...]
 
 A checkpoint is kept in the work folder, so the same command resumes. Pairs may still be drawn meanwhile.
 """
@@ -43,7 +43,13 @@ def main() -> None:
 
 def parse_arguments() -> argparse.Namespace:
     parser = argparse.ArgumentParser(description=__doc__, formatter_class=argparse.RawTextHelpFormatter)
-    parser.add_argument("--start", metavar="COMMIT", help="begin with this commit's weights, not random ones")
+    parser.add_argument(
+        "--start",
+        metavar="COMMIT",
+        nargs="+",
+        default=[],
+        help="begin with the mean of these commits' weights",
+    )
     parser.add_argument("--seed", type=int, default=0)
     parser.add_argument("--steps", type=int, default=24000)
     parser.add_argument("--batch", type=int, default=3, help="simulated photographs in each step, at least 3")
@@ -53,10 +59,14 @@ def parse_arguments() -> argparse.Namespace:
     return parser.parse_args()
 
 
-def first_weights(start: str | None, seed: int) -> Weights:
-    """A layer that the commit lacks, or has in another size, begins at random."""
+def first_weights(starts: list[str], seed: int) -> Weights:
+    """A layer that the commits lack, or have in another size, begins at random.
+
+    Fits that descend from one another err on different doubtful colors, and their mean errs less.
+    """
     fresh = training.initial_weights(np.random.default_rng(seed))
-    earlier = weights.load(io.BytesIO(git("show", f"{start}:{_STORED}"))) if start else {}
+    stored = [dict(weights.load(io.BytesIO(git("show", f"{start}:{_STORED}")))) for start in starts]
+    earlier = jax.tree.map(lambda *arrays: np.mean(arrays, axis=0), *stored) if stored else {}
     return fresh | {
         name: layer
         for name, layer in earlier.items()
