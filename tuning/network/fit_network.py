@@ -36,6 +36,7 @@ def main() -> None:
     # Another recipe must not resume from this one.
     checkpoint = options.work / "-".join(map(str, ["checkpoint", *recipe.values()]))
     fitted, recipe = fit(Pool(options.work), recipe, checkpoint, options.output)
+    export(fitted, recipe, options.output)  # The scores are those of the weights as stored.
     scores = validation.scores(options.output, load(options.work / "validation"))
     export(fitted, recipe | {"validation": scores}, options.output)
     print(f"validation: {scores}")
@@ -83,7 +84,7 @@ def fit(pool: Pool, recipe: dict[str, Any], checkpoint: Path, output: Path) -> t
     else:
         first = first_weights(recipe["start"], seed)
         progress = training.Progress(first, first, optimizer.init(first))
-        recipe = recipe | {"steps_done": 0, "minutes": 0}
+        recipe = recipe | {"steps_done": 0, "minutes": 0, "pairs": {}}
     take_step, losses = training.stepper(optimizer), []
     began = time.monotonic() - 60 * recipe["minutes"]
     for step in range(recipe["steps_done"] + 1, steps + 1):
