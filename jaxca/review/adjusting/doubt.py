@@ -16,7 +16,7 @@ from jaxca.review.entry import Doubt
 from jaxca.review.fringes import Spot
 from jaxca.runtime.frames import Area, Pixels, read_window
 
-_VISIBLE_LEFT, _VISIBLE_LOST = 0.195, 2.275  # In levels: from these on, a photograph gets its label.
+_VISIBLE_LEFT, _VISIBLE_LOST = 0.42, 2.7  # In levels: from these on, a photograph gets its label.
 _NUDGE = 0.25  # Of the sensitivity, either way.
 _SIDE, _CELL = 192, 32  # In pixels: of a square, and of the cells among which its worst is found.
 _SQUARES = 8  # Of each kind.
