@@ -172,8 +172,9 @@ def _convolved(planes: Array, half_taps: Sequence[Array | float], step: int) -> 
 
 def block_means(planes: Any, side: int) -> Any:
     """Of squares along the last two axes, in NumPy or JAX. Squares that the edge cuts short are left out."""
-    *leading, rows, cols = *planes.shape[:-2], planes.shape[-2] // side, planes.shape[-1] // side
-    return planes[..., : rows * side, : cols * side].reshape(*leading, rows, side, cols, side).mean((-3, -1))
+    rows, cols = planes.shape[-2] // side, planes.shape[-1] // side
+    whole = planes[..., : rows * side, : cols * side]
+    return whole.reshape(*planes.shape[:-2], rows, side, cols, side).mean((-3, -1))
 
 
 def shrunk(planes: Array | Sequence[Array], factor: int) -> Array:
