@@ -21,7 +21,8 @@ def pool_memory() -> None:
 
 def keep_all_memory() -> None:
     """For a fit, whose steps would otherwise spend a third of their time faulting their scratch memory in."""
-    _set({_M_MMAP_MAX: 0, _M_TRIM_THRESHOLD: -1})
+    # A thread's own heap holds 64 MB at most, and maps anything larger anew.
+    _set({_M_MMAP_MAX: 0, _M_TRIM_THRESHOLD: -1, _M_ARENA_MAX: 1})
 
 
 def release_free_memory() -> None:

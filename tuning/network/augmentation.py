@@ -87,7 +87,8 @@ def _edited(image: Array, key: Array) -> Array:
     choosing, drawing = random.split(key)
     draws = random.bernoulli(choosing, _EDIT_CHANCE) * random.normal(drawing, (6,))
     (hue, saturation, gamma), toning = draws[:3], draws[3:].reshape(3, 1, 1, 1)
-    image = _with_hue_turned(image ** jnp.exp(_GAMMA * gamma), _EDIT_HUE * hue)
+    image = jnp.exp(jnp.exp(_GAMMA * gamma) * jnp.log(image))  # XLA does not vectorize a power.
+    image = _with_hue_turned(image, _EDIT_HUE * hue)
     luma = luma_of_planes(*image)[None]
     image = (
         luma + jnp.exp(_SATURATION * saturation) * (image - luma) + _TONING * toning * luma * (1 - luma) ** 2
@@ -123,7 +124,9 @@ def _with_hue_turned(image: Array, angle: Array) -> Array:
     """Rotated about the axis of gray, by Rodrigues's formula."""
     red, green, blue = image
     gray, across = (red + green + blue)[None] / 3, jnp.stack([blue - green, red - blue, green - red]) / 3**0.5
-    return gray + jnp.cos(angle) * (image - gray) + jnp.sin(angle) * across
+    # XLA would otherwise work these out anew for each pixel.
+    cosine, sine = jax.lax.optimization_barrier((jnp.cos(angle), jnp.sin(angle)))
+    return gray + cosine * (image - gray) + sine * across
 
 
 def _sensitivity(key: Array) -> Array:
