@@ -16,7 +16,6 @@ import validation
 from mining import difficulty
 from pairs import fingerprint, make_group
 from simulator.library import Library
-from simulator.shots import KINDS
 from work_folder import DEFAULT_FOLDER, current_commit, load, save
 
 from jaxca.runtime.cache import enable_disk_cache
@@ -38,7 +37,7 @@ def main() -> None:
     )
     options.work.mkdir(parents=True, exist_ok=True)
     library = Library.of([path for n, path in enumerate(paths) if n % _HELD_OUT], 1 + options.seed)
-    make = partial(make_chunk, options.work, options.seed, options.kind, current_commit())
+    make = partial(make_chunk, options.work, options.seed, current_commit())
     with multiprocessing.get_context("spawn").Pool(usable_cores(), prepare_process) as pool:
         difficulties = pool.map(difficulty, map(np.asarray, library.photographs), chunksize=1)
         save(options.work / f"library-{options.seed}", library._replace(difficulties=difficulties))
@@ -53,7 +52,6 @@ def parse_arguments() -> argparse.Namespace:
     parser.add_argument("folders", nargs="+", type=Path)
     parser.add_argument("--seed", type=int, default=0)
     parser.add_argument("--groups", type=int, default=6000, help="simulated photographs, of six crops each")
-    parser.add_argument("--kind", choices=KINDS, help="draw only this kind of lens, to give it more weight")
     parser.add_argument("--work", type=Path, default=DEFAULT_FOLDER)
     options = parser.parse_args()
     for folder in options.folders:
@@ -69,11 +67,11 @@ def prepare_process() -> None:
 
 
 @one_blas_thread()
-def make_chunk(work: Path, seed: int, kind: str | None, commit: str, index: int) -> None:
+def make_chunk(work: Path, seed: int, commit: str, index: int) -> None:
     if not (file := work / f"pairs-{seed}-{index}").exists():
         library = _load_once(work / f"library-{seed}")
-        groups = [make_group(np.random.default_rng([seed, index, n]), library, kind) for n in range(_CHUNK)]
-        save(file, (f"{commit}, seed {seed}, {kind or 'all kinds'}", fingerprint(), groups))
+        groups = [make_group(np.random.default_rng([seed, index, n]), library) for n in range(_CHUNK)]
+        save(file, (f"{commit}, seed {seed}", fingerprint(), groups))
         print(f"made {file.name}", flush=True)
 
 

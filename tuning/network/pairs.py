@@ -38,10 +38,9 @@ class Group(NamedTuple):
     sizes: np.ndarray  # From `hints.fault_sizes`.
 
 
-def make_group(rng: np.random.Generator, library: Library, kind: str | None = None) -> Group:
+def make_group(rng: np.random.Generator, library: Library) -> Group:
     level = int(rng.random() < _LARGE_CHANCE)
-    zoom = 0.7 * 3 ** rng.random() if level else 1.25 / 2 ** (rng.random() ** 1.5)
-    setup = draw_setup(rng, zoom, kind)
+    setup = draw_setup(rng, zoom=0.7 * 3 ** rng.random() if level else 1.25 / 2 ** (rng.random() ** 1.5))
     is_enlarged, is_subsampled = level and rng.random() < 0.5, level and rng.random() < 0.4
     crops = [shoot(rng, setup, library, SIDE << level, is_enlarged) for _ in range(CROPS)]
     shape = ((SIDE << level) + 2 * _MARGIN,) * 2

@@ -57,9 +57,9 @@ class Crop(NamedTuple):
     field: complex  # Its place in the frame, as down + 1j * right in half diagonals.
 
 
-def draw_setup(rng: np.random.Generator, zoom: float = 1.0, kind: str | None = None) -> Setup:
+def draw_setup(rng: np.random.Generator, zoom: float = 1.0) -> Setup:
     """Finer pixels raise `zoom` above 1, and shrinking a photograph lowers it."""
-    kind = kind or str(rng.choice(list(KINDS), p=list(KINDS.values())))
+    kind = str(rng.choice(list(KINDS), p=list(KINDS.values())))
     family = kind if kind in ("fast", "shifted", "soft") else str(rng.choice(["fast", "shifted", "shifted"]))
     lens = draw_lens(rng, family, zoom)
     camera = draw_camera(rng, is_compact=family == "shifted" and rng.random() < 0.4)
