@@ -201,10 +201,11 @@ class Jpeg2000(_BareFormat):
         data = bytes(
             imagecodecs.jpeg2k_encode(photo.pixels, codecformat="jp2", reversible=True, planar=False)
         )
-        if not has_alpha(photo.pixels):
+        boxes = self._boxes(data)
+        if not has_alpha(photo.pixels) or b"cdef" in boxes:
             return Encoded(data)
-        # The encoder does not say that the last channel is alpha (section I.5.3.6).
-        colors, (start, end) = photo.pixels.shape[2] - 1, self._boxes(data)[b"jp2h"]
+        # Older encoders do not say that the last channel is alpha (section I.5.3.6).
+        colors, (start, end) = photo.pixels.shape[2] - 1, boxes[b"jp2h"]
         roles = [number for color in range(colors) for number in (color, 0, color + 1)]
         content = np.array([colors + 1, *roles, colors, self._OPACITY, 0], ">u2").tobytes()
         header = data[start - 4 : end] + (8 + len(content)).to_bytes(4) + b"cdef" + content

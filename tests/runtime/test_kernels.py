@@ -91,9 +91,9 @@ def test_kernels_nest_in_transformations():
     assert jax.jit(lambda x: x + square(np.float32(2)))(jnp.float32(1)) == 5
 
 
-def compiled_text(options):
+def compiled_text(options, barrier=jax.lax.optimization_barrier):
     def doubled_sum(x):
-        shared = jax.lax.optimization_barrier(x * x + 1)
+        shared = barrier(x * x + 1)
         return shared[1:] + shared[:-1]
 
     return Kernel(doubled_sum, options).executable(np.zeros(1 << 22, "f4")).as_text()
@@ -103,7 +103,8 @@ def compiled_text(options):
     "options", [KEEP_BARRIERS, ONE_THREAD, ONE_THREAD | {"xla_cpu_retired_long_ago": True}]
 )
 def test_a_barrier_holds_even_beside_an_option_that_was_retired(options):
-    assert (compiled_text({}).count(" fusion("), compiled_text(options).count(" fusion(")) == (1, 2)
+    assert compiled_text(options, barrier=lambda x: x).count(" fusion(") == 1
+    assert compiled_text(options).count(" fusion(") == 2
 
 
 @pytest.mark.skipif(usable_cores() < 2, reason="XLA splits no loop for one core.")
