@@ -17,6 +17,7 @@ from simulator import shapes
 from jaxca.auto.hints import Hints
 from jaxca.auto.sensitivity import SENSITIVITY_STEP
 from jaxca.color import luma_of_planes
+from jaxca.planes import materialize
 from jaxca.runtime.stage import GRID
 
 _FLAT_CHANCE = 0.01  # That the frame has no edge at all. The simulator draws hardly any such.
@@ -125,7 +126,7 @@ def _with_hue_turned(image: Array, angle: Array) -> Array:
     red, green, blue = image
     gray, across = (red + green + blue)[None] / 3, jnp.stack([blue - green, red - blue, green - red]) / 3**0.5
     # XLA would otherwise work these out anew for each pixel.
-    cosine, sine = jax.lax.optimization_barrier((jnp.cos(angle), jnp.sin(angle)))
+    cosine, sine = materialize((jnp.cos(angle), jnp.sin(angle)))
     return gray + cosine * (image - gray) + sine * across
 
 

@@ -139,6 +139,6 @@ def loss_and_gradient(weights: Weights, groups: Sequence[Group], key: jax.Array)
     """Summed over groups of one size."""
     stacked = jax.tree.map(lambda *arrays: jnp.stack(arrays), *groups)
     keys = jax.random.split(jax.random.fold_in(key, stacked.given.shape[-1]), len(groups))
-    examples = jax.lax.optimization_barrier(jax.vmap(example_of)(stacked, keys))
+    examples = materialize(jax.vmap(example_of)(stacked, keys))
     with gradients_of_fast_forms():
         return jax.value_and_grad(lambda weights: jax.vmap(partial(_loss, weights))(examples).sum())(weights)
