@@ -1,5 +1,6 @@
 """Crops from all over one photograph, each beside its truth: every channel imaged as green is."""
 
+from dataclasses import replace
 from typing import NamedTuple
 
 import numpy as np
@@ -10,8 +11,9 @@ from jaxca.color import to_srgb
 from . import shapes
 from .camera import Camera, draw_camera, record
 from .lens import Lens, draw_lens, kernels, only_lateral
+from .library import Library
 from .periodic import blurred, doubled, filtered, frequencies, gaussian_response, mottle, quantized
-from .subjects import Layer, Library, Painter
+from .subjects import Layer, Painter
 
 KINDS = {"clean": 0.14, "fast": 0.46, "shifted": 0.21, "soft": 0.04, "glowing": 0.15}
 _CAPTION_CHANCE = 0.04
@@ -111,9 +113,9 @@ def shoot(
     if setup.is_drawn or is_caption:
         layers = painter.caption() if is_caption else painter.artwork()
     elif rng.random() < setup.plainness:
-        layers = painter._replace(style=rng).plain()
+        layers = replace(painter, style=rng).plain()
     elif rng.random() < setup.decoys:
-        layers = painter._replace(style=rng).decoy()
+        layers = replace(painter, style=rng).decoy()
     else:
         layers = painter.backlit() if setup.is_backlit else painter.layers()
     if enlarged:
