@@ -70,6 +70,16 @@ def draw_lens(rng: np.random.Generator, kind: str, zoom: float = 1.0) -> Lens:
     )
 
 
+def with_violet_flare(lens: Lens, rng: np.random.Generator, zoom: float) -> Lens:
+    """An old or cheap design, whose blue and violet rays miss by enough to color a twig all through."""
+    size = zoom * 1.5 * 3 ** rng.random()
+    flare = spectrum(*size * rng.uniform((0, 0.3, 0.5), (0.6, 1, 2.5)))
+    spherical = rng.random()  # Rays from the pupil's rim make a wider and fainter halo than defocus does.
+    return lens._replace(
+        focus=lens.focus + (1 - spherical) * flare, spherical=lens.spherical + 1.5 * spherical * flare
+    )
+
+
 def only_lateral(lens: Lens, factor: float = 1.0) -> Lens:
     """Without any other color, and with its lateral color times `factor`."""
     none = 0 * lens.focus

@@ -59,19 +59,23 @@ class Paints:
         """Pale, but never blown. A violet line on it is a thread, and one on a blown sky is a twig."""
         color = self.style.uniform(0.2, 0.75) * np.exp(self.style.normal(0, 0.06, 3))
         weave = self.style.uniform(0.02, 0.15) * mottle(self.rng, self.side, 10 ** self.style.random())
-        return np.float32(color)[:, None, None] * np.exp(weave)
+        return np.float32(color)[:, None, None] * np.exp(weave + self._grain())
 
     def paper(self) -> np.ndarray:
         """Or bright metal, or a blown sky. A lens can color small black things on it all through."""
         level = self.style.uniform(0.5, 1) if self.style.random() < 0.55 else 1.2 * 5 ** self.style.random()
         color = level * np.exp(self.style.normal(0, 0.03, 3))
-        return np.float32(color)[:, None, None] * np.exp(0.04 * mottle(self.rng, self.side, 20))
+        return np.float32(color)[:, None, None] * np.exp(
+            0.04 * mottle(self.rng, self.side, 20) + self._grain()
+        )
 
     def ink(self) -> np.ndarray:
         return self._surface(_dull_color(self.style) * 0.004 * 12 ** self.style.random())
 
     def dyes(self) -> np.ndarray:
-        return self._hues() * self.style.uniform(0.2, 0.7)
+        """Of one hue. A line whose color changes along its length is a twig with a fringe."""
+        color = _vivid_color(self.style) * self.style.uniform(0.2, 0.7)
+        return np.float32(color)[:, None, None] * np.exp(0.1 * mottle(self.rng, self.side, 10))
 
     def night(self) -> np.ndarray:
         """Perhaps with a nebula, or a town's haze."""
@@ -113,6 +117,15 @@ class Paints:
             return to_linear(self._crop(), np) * self.style.uniform(0.03, 0.5)
         return self._surface(_dull_color(self.style) * 0.003 * 70 ** self.style.random())
 
+    def bark(self) -> np.ndarray:
+        """Or fur, or a roof: dull, and often well lit, as it is when the sky was left to blow out."""
+        return self._textured(_dull_color(self.style) * 0.015 * 18 ** self.style.random())
+
+    def leaves(self) -> np.ndarray:
+        """From dark green to yellow."""
+        red, blue = self.style.uniform((0.15, 0.05), (1, 0.45))
+        return self._textured(np.array([red, 1, blue]) * 0.03 * 14 ** self.style.random())
+
     def vivid(self) -> np.ndarray:
         return self._surface(_vivid_color(self.style) * self.style.uniform(0.3, 1) ** 2)
 
@@ -144,6 +157,20 @@ class Paints:
 
     def _crop(self) -> np.ndarray:
         return self.library.crop(self.style, self.rng, self.side)
+
+    def _texture(self) -> np.ndarray:
+        """A photograph's fine detail, with a part of its color, at a mean of 0 and a variance near 1."""
+        crop = self._crop()
+        detail = crop - blurred(crop, 3 * 6 ** self.style.random())
+        gray = detail.mean(axis=0)
+        return ((gray + self.style.uniform(0, 0.5) * (detail - gray)) / (gray.std() + 0.01)).clip(-3, 2.5)
+
+    def _textured(self, color: np.ndarray) -> np.ndarray:
+        return np.float32(color)[:, None, None] * np.exp(self.style.uniform(0.15, 0.8) * self._texture())
+
+    def _grain(self) -> np.ndarray | float:
+        """The creases and fibers of half of all cloth and paper."""
+        return self.style.uniform(0, 0.25) * self._texture() if self.style.random() < 0.5 else 0.0
 
     def _hues(self) -> np.ndarray:
         """One vivid color, or a few in large areas."""

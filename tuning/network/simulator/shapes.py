@@ -23,6 +23,42 @@ def specks(rng: np.random.Generator, side: int) -> np.ndarray:
     return _above(field + _ragged(rng, side), 1 - 0.45 * 0.03 ** rng.random())
 
 
+def fur(rng: np.random.Generator, side: int) -> np.ndarray:
+    """A body with a fringe of hair, grass or needles."""
+    body = blobs(rng, side)
+    roots = np.argwhere(abs(body - 0.5) < 0.4)
+    length, heading = 4 * 6 ** rng.random(), rng.uniform(0, 7)
+
+    def paint(pen: ImageDraw.ImageDraw) -> None:
+        for row, col in rng.permutation(roots)[: int(len(roots) * rng.uniform(0.1, 0.6))]:
+            angle = rng.normal(heading, 0.6)
+            reach = length * rng.random() * np.array([np.cos(angle), np.sin(angle)])
+            ends = np.add((col, row), [-reach, reach])
+            pen.line((_ZOOM * ends).ravel().tolist(), 255, int(rng.integers(1, 5)))
+
+    return np.maximum(body, _drawn(side, paint))
+
+
+def foliage(rng: np.random.Generator, side: int) -> np.ndarray:
+    """Pointed leaves in clumps, with small gaps in those and open sky between them."""
+    length, density = 3 * 6 ** rng.random(), mottle(rng, side, 20) + rng.uniform(-0.3, 1.2)
+    along = np.linspace(0, 2 * np.pi, 10, endpoint=False)
+    outline = np.cos(along) + 1j * rng.uniform(0.2, 0.6) * np.sin(along) * abs(np.sin(along)) ** 0.5
+
+    def paint(pen: ImageDraw.ImageDraw) -> None:
+        for row, col in rng.integers(side, size=(min(int(2 * side**2 / length**2), 1500), 2)):
+            if density[row, col] > rng.random():
+                leaf = col + 1j * row + outline * length * np.exp(rng.normal(0, 0.25) + 7j * rng.random())
+                pen.polygon((_ZOOM * leaf).view(float).tolist(), 255)
+
+    return _drawn(side, paint)
+
+
+def brightest(planes: np.ndarray, share: float) -> np.ndarray:
+    """The outline of a photograph's brightest parts, which has a real scene's irregularity."""
+    return _above(blurred(planes.min(axis=0), 0.6), 1 - share)
+
+
 def pebbles(rng: np.random.Generator, side: int) -> np.ndarray:
     """Rounded things that lie apart."""
     return _above(mottle(rng, side, rng.uniform(5, 14)), rng.uniform(0.65, 0.9))
@@ -62,7 +98,7 @@ def twigs(rng: np.random.Generator, side: int) -> np.ndarray:
             path = side / 10 * np.cumsum([np.cos(headings), np.sin(headings)], axis=1).T
             path += rng.uniform(0, side, 2) - path[6]
             width = max(1, round(_ZOOM * thickness * rng.lognormal(0, 0.5)))
-            pen.line((_ZOOM * path).ravel().tolist(), 255, width)
+            pen.line((_ZOOM * path).ravel().tolist(), 255, width, joint="curve")
 
     return _drawn(side, paint)
 

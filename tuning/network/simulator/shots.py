@@ -10,14 +10,14 @@ from jaxca.color import to_srgb
 
 from . import shapes
 from .camera import Camera, draw_camera, record
-from .lens import Lens, draw_lens, kernels, only_lateral
+from .lens import Lens, draw_lens, kernels, only_lateral, with_violet_flare
 from .library import Library
 from .periodic import blurred, doubled, filtered, frequencies, gaussian_response, mottle, quantized
 from .subjects import Layer, Painter
 
 KINDS = {"clean": 0.14, "fast": 0.46, "shifted": 0.21, "soft": 0.04, "glowing": 0.15}
 _CAPTION_CHANCE = 0.04
-_BACKLIT_CHANCE = 0.15  # Among fast and glowing lenses.
+_BACKLIT_CHANCE = 0.3  # Among fast and glowing lenses.
 
 
 class Glow(NamedTuple):
@@ -64,6 +64,9 @@ def draw_setup(rng: np.random.Generator, zoom: float = 1.0) -> Setup:
     kind = str(rng.choice(list(KINDS), p=list(KINDS.values())))
     family = kind if kind in ("fast", "shifted", "soft") else str(rng.choice(["fast", "shifted", "shifted"]))
     lens = draw_lens(rng, family, zoom)
+    is_backlit = kind in ("fast", "glowing") and rng.random() < _BACKLIT_CHANCE
+    if kind == "fast" and rng.random() < (0.6 if is_backlit else 0.15):
+        lens = with_violet_flare(lens, rng, zoom)
     camera = draw_camera(rng, is_compact=family == "shifted" and rng.random() < 0.4)
     if kind == "shifted" and rng.random() < 0.5:  # A scanner or a renderer, after which no smear is left.
         lens, camera = only_lateral(lens, 3 ** rng.random()), draw_camera(rng, is_ideal=True)
@@ -81,7 +84,6 @@ def draw_setup(rng: np.random.Generator, zoom: float = 1.0) -> Setup:
     is_flat = rng.random() < {"fast": 0.27, "soft": 0.85}.get(family, 0.65)
     focus = rng.normal(0, 1.2 if family == "fast" else 0.3) * rng.choice([0.3, 1, 2.5], p=[0.45, 0.4, 0.15])
     depth = 0 if is_flat else (2.3 if family == "fast" else 1) * 4.5 ** rng.random() * zoom**0.5
-    is_backlit = kind in ("fast", "glowing") and rng.random() < _BACKLIT_CHANCE
     return Setup(
         kind,
         lens,

@@ -11,7 +11,7 @@ from jaxca.color import to_linear
 
 from . import shapes
 from .paints import Paints
-from .periodic import blurred, mottle
+from .periodic import mottle
 
 _SHAPES = (shapes.blobs, shapes.specks, shapes.discs, shapes.twigs, shapes.grille, shapes.letters)
 _SHAPE_CHANCES = (0.15, 0.17, 0.14, 0.3, 0.1, 0.14)
@@ -30,6 +30,8 @@ class Painter(Paints):
 
     def layers(self) -> list[Layer]:
         """From the farthest to the nearest."""
+        if self.style.random() < 0.1:
+            return self.outdoors()
         kinds = (
             (self.picture, None, 0.46 - 0.14 * self.has_highlights),
             (self.picture, self.picture, 0.12),
@@ -66,7 +68,32 @@ class Painter(Paints):
     def backlit(self) -> list[Layer]:
         """Things against a blown sky, where a lens's fringes are at their strongest."""
         blown = replace(self, has_highlights=True)
-        return blown._one_of(((blown.sky, blown.dark, 0.8), (blown.sky, blown.vivid, 0.2)))
+        if self.style.random() < 0.7:
+            return blown.outdoors()
+        return blown._one_of(((blown.sky, blown.dark, 0.65), (blown.sky, blown.vivid, 0.35)))
+
+    def outdoors(self) -> list[Layer]:
+        """The sky behind textured things at several depths.
+
+        With only flat shapes against the sky, the network would learn that color on real texture is real.
+        """
+        style, rng, side = self.style, self.rng, self.side
+        layers, kind = [Layer(self.sky())], style.random()
+        if kind < 0.3:
+            crop = self._crop()
+            cover = 1 - shapes.brightest(crop, rng.uniform(0.1, 0.6))
+            layers.append(Layer(to_linear(crop, np) * style.uniform(0.3, 1), cover))
+        elif kind < 0.7:
+            paint = self.leaves if style.random() < 0.85 else self.vivid
+            cover = shapes.foliage(rng, side) if style.random() < 0.7 else 1 - shapes.specks(rng, side)
+            layers.append(Layer(paint(), cover))
+        else:
+            layers.append(
+                Layer(self.bark(), style.choice([shapes.fur, shapes.blobs, shapes.twigs])(rng, side))
+            )
+        if rng.random() < 0.6:
+            layers.append(Layer(self.bark(), shapes.twigs(rng, side)))
+        return layers
 
     def decoy(self) -> list[Layer]:
         """Small or thin things whose own color could pass for a fringe."""
@@ -75,6 +102,7 @@ class Painter(Paints):
         kinds = (
             (self.cloth, self.dyes, 0.5),
             (self.night, self.colored_lamps, 0.1),
+            (self.night, self.stars, 0.07),
             (self.patchwork, None, 0.15),
             (self.picture, self.dyes, 0.05),
             (self.hard_picture, None, 0.2),
@@ -106,7 +134,10 @@ class Painter(Paints):
         if kind == 2:  # Fluorescence: each channel shows other things.
             dyes = [_SHAPES[self.style.integers(4)](self.rng, self.side) for _ in range(3)]
             return [Layer(np.stack(dyes) * np.float32(self.style.uniform(0.2, 1, (3, 1, 1))) + 0.003)]
-        return [Layer(self.patchwork(0.85) if kind < 7 else to_linear(self._crop(), np))]
+        if kind < 7:
+            return [Layer(self.patchwork(0.85))]
+        cut = self.library.drawing if self.style.random() < 0.6 else self.library.crop
+        return [Layer(to_linear(cut(self.style, self.rng, self.side), np))]
 
     def caption(self) -> list[Layer]:
         """Plain text that a layout sets beside a photograph."""
