@@ -46,14 +46,17 @@ class Paints:
 
     def sky(self) -> np.ndarray:
         """Or paper: blown, gray or blue."""
-        style = self.style
+        style, rng = self.style, self.rng
         is_blown = self.has_highlights or style.random() < 0.4
         level = 0.9 * 9 ** (style.random() ** 1.6) if is_blown else style.uniform(0.3, 1)
         blue = style.choice([0, 1, 2.5], p=[0.55, 0.27, 0.18]) * style.random() * np.array([-0.45, 0, 0.35])
-        shading = np.exp(style.uniform(0, 0.25) * mottle(self.rng, self.side, 25))
-        if self.rng.random() < 0.15:  # Clear blue, in a frame whose other parts may be blown.
-            level, blue = self.rng.uniform(0.2, 0.55), self.rng.uniform(0.4, 1.3) * np.array([-0.6, 0, 0.7])
-        return np.float32(level * np.exp(blue + style.normal(0, 0.05, 3)))[:, None, None] * shading
+        shading = style.uniform(0, 0.25) * mottle(rng, self.side, 25)
+        if rng.random() < 0.15:  # Clear blue, in a frame whose other parts may be blown.
+            level, blue = rng.uniform(0.2, 0.55), rng.uniform(0.4, 1.3) * np.array([-0.6, 0, 0.7])
+        elif is_blown and rng.random() < 0.6:
+            # Clipping hides how bright a place is, so one twig can be far more violet than the next.
+            shading += rng.uniform(0.3, 1) * (0.3 + mottle(rng, self.side, 14)).clip(0, 2)
+        return np.float32(level * np.exp(blue + style.normal(0, 0.05, 3)))[:, None, None] * np.exp(shading)
 
     def cloth(self) -> np.ndarray:
         """Pale, but never blown. A violet line on it is a thread, and one on a blown sky is a twig."""

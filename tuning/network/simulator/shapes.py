@@ -87,9 +87,9 @@ def _dots(rng: np.random.Generator, side: int, radius: float) -> np.ndarray:
     return _drawn(side, paint)
 
 
-def twigs(rng: np.random.Generator, side: int) -> np.ndarray:
+def twigs(rng: np.random.Generator, side: int, thinnest: float = 1.0) -> np.ndarray:
     """Branches, stems, wires or trails, down to less than a pixel wide."""
-    thickness, bending = 1.0 * 12 ** rng.random(), rng.choice([0.02, 0.15, 0.35])
+    thickness, bending = thinnest * (12 / thinnest) ** rng.random(), rng.choice([0.02, 0.15, 0.35])
     heading, spread = rng.uniform(0, 7), rng.choice([0.05, 0.5, 3])
 
     def paint(pen: ImageDraw.ImageDraw) -> None:

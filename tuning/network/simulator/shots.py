@@ -17,6 +17,7 @@ from .subjects import Layer, Painter
 
 KINDS = {"clean": 0.14, "fast": 0.46, "shifted": 0.21, "soft": 0.04, "glowing": 0.15}
 _CAPTION_CHANCE = 0.04
+_SUBJECT_CHANCE = 0.3  # That the nearest thing is about in focus, and all else lies well behind it.
 _BACKLIT_CHANCE = 0.3  # Among fast and glowing lenses.
 
 
@@ -127,11 +128,14 @@ def shoot(
         return Crop(picture, picture, np.ones((3, side, side // 2 + 1), complex), field)
     defocus = setup.focus + setup.depth * rng.normal(size=len(layers)) * (rng.random(len(layers)) < 0.75)
     defocus = np.sort(defocus)[::-1] if rng.random() < 0.65 else np.repeat(defocus[0], len(layers))
+    if len(layers) > 1 and rng.random() < _SUBJECT_CHANCE:
+        defocus = np.full(len(layers), setup.focus + setup.depth * rng.uniform(0.5, 2))
+        defocus[-1] = setup.focus + setup.depth * rng.normal(-0.15, 0.25)
     if len(layers) == 1 and setup.depth and rng.random() < 0.45:  # One surface that slopes through the focus.
         layers.append(Layer(layers[0].light, (0.5 + rng.uniform(0.4, 2) * mottle(rng, side, 25)).clip(0, 1)))
         defocus = np.append(defocus, defocus[0] * rng.uniform(-0.3, 0.6))
     responses = {
-        radius: fft.rfft2(kernels(setup.lens, setup.camera.sensitivities, field, radius, side))
+        radius: fft.rfft2(kernels(_at_depth(setup, rng), setup.camera.sensitivities, field, radius, side))
         for radius in set(defocus.tolist())
     }
     noise = rng.standard_normal((4, side, side), "f4")
@@ -151,6 +155,11 @@ def shoot(
     response = np.tensordot(setup.camera.matrix, responses[min(responses, key=abs)][channels], 1)
     crop = Crop(truth if is_clean else photograph(channels), truth, response, field)
     return _overlaid(crop, rng) if setup.has_overlay and rng.random() < 0.6 else crop
+
+
+def _at_depth(setup: Setup, rng: np.random.Generator) -> Lens:
+    """Axial color differs more among a real scene's depths than defocus alone explains."""
+    return setup.lens._replace(focus=setup.lens.focus * rng.lognormal(0, 0.35 * bool(setup.depth)))
 
 
 def _flattened(layers: list[Layer], rng: np.random.Generator) -> np.ndarray:

@@ -92,7 +92,7 @@ class Painter(Paints):
                 Layer(self.bark(), style.choice([shapes.fur, shapes.blobs, shapes.twigs])(rng, side))
             )
         if rng.random() < 0.6:
-            layers.append(Layer(self.bark(), shapes.twigs(rng, side)))
+            layers.append(Layer(self.bark(), shapes.twigs(rng, side, thinnest=rng.choice([1, 4]))))
         return layers
 
     def decoy(self) -> list[Layer]:
