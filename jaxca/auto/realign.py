@@ -42,17 +42,22 @@ def _realign(image: Stack, grid: Stack, values: Any, reach: int) -> Stack:
     detail = near[1:2] - smooth
     light, down, right = warp.moved(materialize(to_linear(near[::2] - detail)), grid, reach)
     moved, unmoved = to_srgb(light) + cropped(detail, light.shape), cropped(near[::2], light.shape)
+
+    def into_frame(axis: int, shift: Stack | float = 0.0) -> Stack:
+        """The way from each pixel, moved by `shift`, to the nearest line of the frame."""
+        first = corner[axis] - _check_margin(reach)
+        place = first + lax.broadcasted_iota(jnp.float32, light.shape, axis + 1) + shift
+        return clamp(place, 0.0, frame[axis] - 1) - place
+
     # The fringe that green's edges on the other side predict. A border hides only one of the two sides.
-    predicted = cropped(smooth, light.shape) - warp.sampled(smooth[0], -down, -right)
+    # Beyond the frame it repeats, as the image does. Otherwise the check would take back the last line.
+    predicted = cropped(smooth, light.shape) - warp.sampled(
+        smooth[0], into_frame(0) - down, into_frame(1) - right
+    )
     in_border, in_flat_green = jnp.split(_flat_depths(inset(image, _DETAIL_REACH - _FLAT_SIDE)), 2)
 
-    def beyond(axis: int, shift: Stack) -> Stack:
-        first = corner[axis] - _check_margin(reach)
-        source = first + lax.broadcasted_iota(jnp.float32, shift.shape, axis + 1) + shift
-        return larger(-source, source - (frame[axis] - 1))
-
     # Light that fell outside the frame or under a border was not recorded, so the prediction stands in.
-    outside = clamp(larger(beyond(0, down), beyond(1, right)) - 0.5, 0.0, 1.0)
+    outside = smaller(2 * larger(abs(into_frame(0, down)), abs(into_frame(1, right))), 1.0)
     # A plain area that passed through the lens differs from a border: its flat green is displaced too.
     is_covered = _nearest(in_border[0], down, right) > cropped(in_flat_green, light.shape)
     moved += jnp.where(is_covered, 1.0, outside) * (unmoved + predicted - moved)

@@ -85,7 +85,6 @@ def test_a_thin_gray_grid_loses_most_of_its_color_rt_355(grid):
     assert after.mean() < 0.2 * before.mean()
 
 
-@pytest.mark.xfail(strict=True, reason="Aliased lines keep a faint tint: see docs/results.md.")
 def test_a_thin_gray_grid_ends_neutral_rt_355(grid):
     _, after = grid
     assert after.mean() < 1.5
