@@ -40,7 +40,8 @@ class Group(NamedTuple):
 
 def make_group(rng: np.random.Generator, library: Library) -> Group:
     level = int(rng.random() < _LARGE_CHANCE)
-    setup = draw_setup(rng, zoom=0.7 * 3 ** rng.random() if level else 1.25 / 2 ** (rng.random() ** 1.5))
+    zoom = 0.7 * 3 ** rng.random() if level else 1.25 / 2 ** (rng.random() ** 1.5)
+    setup = draw_setup(rng, zoom, is_large=bool(level))
     is_enlarged, is_subsampled = level and rng.random() < 0.5, level and rng.random() < 0.4
     crops = [shoot(rng, setup, library, SIDE << level, is_enlarged) for _ in range(CROPS)]
     shape = ((SIDE << level) + 2 * _MARGIN,) * 2

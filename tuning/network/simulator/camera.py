@@ -84,6 +84,21 @@ def draw_camera(rng: np.random.Generator, *, is_compact: bool = False, is_ideal:
     )
 
 
+def with_raw_converter(camera: Camera, rng: np.random.Generator) -> Camera:
+    """A converter's noise reduction spreads a fringe evenly over a thin thing, as if that were its color."""
+    return camera._replace(
+        has_mosaic=True,
+        headroom=1 + rng.choice([0, 3]) * rng.random(),
+        contrast=rng.uniform(0.1, 0.7),
+        white=np.full(3, 1 - rng.choice([0, 0.1]) * rng.random(), "f4"),
+        saturation=rng.uniform(1, 1.6),
+        sharpening=rng.uniform(0.2, 1.5),
+        color_smoothing=1.5 * 3.7 ** rng.random(),
+        edge_following=min(rng.uniform(0.3, 1.2), 1),
+        quality=int(rng.integers(85, 99)),
+    )
+
+
 def record(light: np.ndarray, camera: Camera, noise: np.ndarray) -> np.ndarray:
     """From planes of the camera's own light to 8-bit sRGB planes. `noise` is four planes of unit variance."""
     light = (light + camera.noise * noise[:3] * np.sqrt(abs(light) + 0.003)).clip(0, camera.headroom)

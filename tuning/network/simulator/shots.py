@@ -9,7 +9,7 @@ from scipy import fft
 from jaxca.color import to_srgb
 
 from . import shapes
-from .camera import Camera, draw_camera, record
+from .camera import Camera, draw_camera, record, with_raw_converter
 from .lens import Lens, draw_lens, kernels, only_lateral, with_violet_flare
 from .library import Library
 from .periodic import blurred, doubled, filtered, frequencies, gaussian_response, mottle, quantized
@@ -18,6 +18,8 @@ from .subjects import Layer, Painter
 KINDS = {"clean": 0.14, "fast": 0.46, "shifted": 0.21, "soft": 0.04, "glowing": 0.15}
 _CAPTION_CHANCE = 0.04
 _SUBJECT_CHANCE = 0.3  # That the nearest thing is about in focus, and all else lies well behind it.
+# Of a raw converter, for a small and for a large photograph. Shrinking hides most of what it did.
+_CONVERTED_CHANCES = (0.1, 0.55)
 _BACKLIT_CHANCE = 0.3  # Among fast and glowing lenses.
 
 
@@ -60,7 +62,7 @@ class Crop(NamedTuple):
     field: complex  # Its place in the frame, as down + 1j * right in half diagonals.
 
 
-def draw_setup(rng: np.random.Generator, zoom: float = 1.0) -> Setup:
+def draw_setup(rng: np.random.Generator, zoom: float = 1.0, *, is_large: bool = False) -> Setup:
     """Finer pixels raise `zoom` above 1, and shrinking a photograph lowers it."""
     kind = str(rng.choice(list(KINDS), p=list(KINDS.values())))
     family = kind if kind in ("fast", "shifted", "soft") else str(rng.choice(["fast", "shifted", "shifted"]))
@@ -69,6 +71,8 @@ def draw_setup(rng: np.random.Generator, zoom: float = 1.0) -> Setup:
     if kind == "fast" and rng.random() < (0.6 if is_backlit else 0.15):
         lens = with_violet_flare(lens, rng, zoom)
     camera = draw_camera(rng, is_compact=family == "shifted" and rng.random() < 0.4)
+    if rng.random() < _CONVERTED_CHANCES[is_large]:
+        camera = with_raw_converter(camera, rng)
     if kind == "shifted" and rng.random() < 0.5:  # A scanner or a renderer, after which no smear is left.
         lens, camera = only_lateral(lens, 3 ** rng.random()), draw_camera(rng, is_ideal=True)
     glow = None
