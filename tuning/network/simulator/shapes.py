@@ -23,6 +23,11 @@ def specks(rng: np.random.Generator, side: int) -> np.ndarray:
     return _above(field + _ragged(rng, side), 1 - 0.45 * 0.03 ** rng.random())
 
 
+def band(rng: np.random.Generator, side: int) -> np.ndarray:
+    """A wall or a sheet, which covers a half or more."""
+    return np.float32(np.indices((side, side))[0] < rng.uniform(0.45, 0.7) * side)
+
+
 def fur(rng: np.random.Generator, side: int) -> np.ndarray:
     """A body with a fringe of hair, grass or needles."""
     body = blobs(rng, side)

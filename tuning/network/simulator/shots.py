@@ -13,7 +13,7 @@ from .camera import Camera, draw_camera, record, with_raw_converter
 from .lens import Lens, draw_lens, kernels, only_lateral, with_violet_flare
 from .library import Library
 from .periodic import blurred, doubled, filtered, frequencies, gaussian_response, mottle, quantized
-from .subjects import Layer, Painter
+from .subjects import Layer, Painter, merged
 
 KINDS = {"clean": 0.14, "fast": 0.46, "shifted": 0.21, "soft": 0.04, "glowing": 0.15}
 _CAPTION_CHANCE = 0.04
@@ -122,7 +122,8 @@ def shoot(
     elif rng.random() < setup.plainness:
         layers = replace(painter, style=rng).plain()
     elif rng.random() < setup.decoys:
-        layers = replace(painter, style=rng).decoy()
+        painter = replace(painter, style=rng)
+        layers = painter.decoy_in_backlight() if setup.is_backlit and rng.random() < 0.55 else painter.decoy()
     else:
         layers = painter.backlit() if setup.is_backlit else painter.layers()
     if enlarged:
@@ -167,9 +168,7 @@ def _at_depth(setup: Setup, rng: np.random.Generator) -> Lens:
 
 
 def _flattened(layers: list[Layer], rng: np.random.Generator) -> np.ndarray:
-    light = layers[0].light
-    for layer in layers[1:]:
-        light = light + layer.cover * (layer.light - light)
+    light = merged(layers)
     light = blurred(light, rng.uniform(0.4, 1.2)) if rng.random() < 0.5 else light
     return quantized(to_srgb(light, np) + rng.choice([0, 0.003]) * rng.standard_normal(light.shape))
 

@@ -25,6 +25,13 @@ class Layer(NamedTuple):
     cover: np.ndarray | None = None  # How much of what lies behind it hides. The farthest hides all.
 
 
+def merged(layers: Sequence[Layer]) -> np.ndarray:
+    light = layers[0].light
+    for layer in layers[1:]:
+        light = light + layer.cover * (layer.light - light)
+    return light
+
+
 class Painter(Paints):
     """Arranges surfaces into the layers of one crop."""
 
@@ -48,9 +55,9 @@ class Painter(Paints):
             (self.cloth, self.dark, 0.03),
             (self.paper, self.ink, 0.16),
             (self.night, self.colored_lamps, 0.015),
-            (self.night, self.stars, 0.03),
+            (self.night, self.stars, 0.045),
             (self.patchwork, None, 0.03),
-            (self.sky, self.vivid, 0.05),
+            (self.sky, self.vivid, 0.09),
             (self.picture, self.vivid, 0.03),
             (self.dark, self.vivid, 0.015),
         )
@@ -108,6 +115,11 @@ class Painter(Paints):
             (self.hard_picture, None, 0.2),
         )
         return self._one_of(kinds)
+
+    def decoy_in_backlight(self) -> list[Layer]:
+        """Strong fringes must not cost the thing right beside them its color."""
+        cover = self.rng.choice([shapes.band, shapes.blobs], p=[0.6, 0.4])(self.rng, self.side)
+        return [*self.backlit(), Layer(merged(self.decoy()), cover)]
 
     def trimmed(self) -> list[Layer]:
         """Pale things with a solid band of color along a part of their outline, like a collar or a hem."""
