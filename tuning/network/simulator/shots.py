@@ -82,7 +82,7 @@ def draw_setup(rng: np.random.Generator, zoom: float = 1.0, *, is_large: bool = 
         fractions = blue * np.array([rng.uniform(0, 0.9), rng.uniform(-0.3, 0.45), 1]).clip(0)
         tail, drift, threshold = rng.uniform(0, (0.6, 0.9, 1)) * (rng.random(3) < 0.5)
         # From a rim of one pixel, as sharpening leaves it, to a wide halo.
-        width = zoom * (0.7 * 3 ** rng.random() if rng.random() < 0.22 else 2.2 * 7.5 ** rng.random())
+        width = zoom * (0.7 * 3 ** rng.random() if rng.random() < 0.22 else 2.2 * 8 ** (rng.random() ** 0.85))
         glow = Glow(np.float32(fractions), width, tail, drift, threshold)
     elif rng.random() < 0.15:  # Bloom that is alike in all channels is no fault.
         glow = Glow(np.full(3, rng.uniform(0.02, 0.15), "f4"), rng.uniform(2, 10), rng.uniform(0, 0.5), 0, 0)
