@@ -85,3 +85,28 @@ def test_pairs_follow_from_their_seed_and_a_clean_one_is_its_own_truth():
     assert_array_equal(clean.given, clean.truth)
     assert_array_equal(fast.given, again.given)
     assert (fast.given != fast.truth).mean() > 0.05
+
+
+def test_a_chart_is_kept_apart_from_the_photographs(tmp_path):
+    photograph = np.random.default_rng(0).integers(256, size=(SIDE, SIDE, 3), dtype=np.uint8)
+    chart = np.where((ROWS == COLS)[..., None], np.uint8([120, 0, 200]), np.uint8(255))
+    for name, pixels in (("photograph", photograph), ("chart", chart)):
+        Image.fromarray(pixels).save(tmp_path / f"{name}.png")
+    library = Library.of(sorted(tmp_path.iterdir()), 0)
+    assert_array_equal(library.drawings, [chart])
+    assert_array_equal(library.photographs[0], photograph)
+
+
+def test_noise_reduction_that_follows_edges_moves_a_rims_color_into_its_twig():
+    body = camera.draw_camera(np.random.default_rng(0), is_ideal=True)._replace(noise=0)
+    light = np.where(abs(COLS) < 5, 0.03, 1.0) * np.ones((3, 1, 1))
+    light[2, (abs(COLS) < 5) & (abs(COLS) > 1)] = 0.3
+
+    def blue_over_green(body):
+        _, green, blue = camera.record(light, body, np.zeros((4, SIDE, SIDE), "f4"))[:, 0].astype(int)
+        return (blue - green)[[0, 3, 7]]  # In the twig's middle, its rim and the sky.
+
+    assert blue_over_green(body)[0] == 0
+    middle, rim, sky = blue_over_green(body._replace(color_smoothing=4, edge_following=1))
+    assert middle > 0.7 * rim > 30
+    assert abs(sky) < 3
