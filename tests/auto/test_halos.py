@@ -45,6 +45,28 @@ def test_a_halo_is_found_and_ends_without_a_rim(lights, peak, ground, share):
     assert np.quantile(error[:, :2].max(axis=1) - error[:, 2], 0.95) < 10
 
 
+def test_a_twig_that_noise_reduction_left_violet_all_through_is_cleared():
+    is_sky = GAPS | (abs(ROWS - 144) < 70)
+    crown = np.where(is_sky[..., None], 5, leaves(3) * (0.2, 0.5, 0.1))
+    twigs = abs((COLS - 0.4 * ROWS) % 192 - 96)[..., None] < 7
+
+    def converted(leads):
+        """The twigs lie just before green's focus, and the crown behind it."""
+        cover = np.dstack([softened(1.0 * twigs, 1.5 + lead) for lead in leads])
+        far = np.dstack([softened(crown, 4 - lead)[..., channel] for channel, lead in enumerate(leads)])
+        image = recorded(far + cover * ((0.09, 0.06, 0.04) - far), noise=0.003) / 255
+        luma = image @ [[0.3], [0.59], [0.11]]
+        color, mean = softened(image - luma, 4), softened(luma, 4)
+        slope = (softened(luma * (image - luma), 4) - mean * color) / (softened(luma**2, 4) - mean**2 + 0.002)
+        return np.uint8(243 * (luma + color + slope * (luma - mean)).clip(0, 1))
+
+    image, truth = converted((1, 0, 2.3)), converted((0, 0, 0))
+    large = np.tile(image, (8, 7, 1))  # The network looks at this one's half.
+    output = jaxca.correct(large, profile=jaxca.Profile())[: SHAPE[0], : SHAPE[1]]
+    against_sky = twigs[..., 0] & (abs(ROWS - 144) < 50)
+    assert color_error(output, truth, against_sky) < 0.3 * color_error(image, truth, against_sky)
+
+
 @pytest.mark.parametrize("profile", [None, jaxca.Profile(glow=[0.3, 0.6], glow_width=0.02)])
 def test_the_purple_between_white_letters_stays(profile):
     ink = printed(34, stroke_width=2)
