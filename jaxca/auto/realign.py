@@ -10,7 +10,7 @@ from jaxtyping import Array
 from jaxca.auto import local_check
 from jaxca.color import to_linear, to_srgb
 from jaxca.optics import warp
-from jaxca.planes import Stack, clamp, cropped, gaussian, inset, larger, materialize, smaller
+from jaxca.planes import Stack, clamp, cropped, gaussian, inset, larger, materialize, smaller, smoothed
 from jaxca.runtime.stage import Reads, Stage
 
 WIDEST_SMOOTHING = 4.5  # In the stage's own pixels.
@@ -20,6 +20,7 @@ _DETAIL_REACH = 10
 _ALIASING = 0.7
 _FLAT_SIDE = 4  # Noise leaves no square of so many pixels in one color.
 _INSIDE = 2
+_FADING = 0.03  # The most fine detail beside a flat area that still counts as its own soft edge.
 
 
 @functools.cache
@@ -66,7 +67,11 @@ def _realign(image: Stack, grid: Stack, values: Any, reach: int) -> Stack:
     down, right, predicted = (inset(planes, _check_margin(reach)) for planes in (down, right, predicted))
     # A blurred channel has no such detail, and gets green's when its blur is matched.
     aliasing = _ALIASING * smaller(4 * (down**2 + right**2), 1.0) * larger(1 - blur, 0.0)[:, None, None]
-    aliasing = jnp.where(cropped(in_border, down.shape) > 0, 0.0, aliasing)  # A border's edge is no alias.
+    # A border's edge is no alias. It is abrupt, while a plain area that passed through the lens fades out.
+    around = inset(cropped(image, light.shape), _check_margin(reach) - 1)
+    red, green, blue = abs(inset(around, 1) - smoothed(around))
+    is_abrupt = larger(larger(red, green), blue)[None] > _FADING
+    aliasing = jnp.where(cropped(in_border, down.shape) + is_abrupt >= _INSIDE, 0.0, aliasing)
     # A traced profile has a wide margin whatever its shift, and must be checked as a known one is.
     is_wide = None if reach == warp.USUAL_MARGIN else largest_shift + warp.REACH > warp.USUAL_MARGIN
     return local_check.checked(image, moved, predicted, is_wide, aliasing)
