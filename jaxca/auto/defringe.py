@@ -15,7 +15,7 @@ from jaxca.auto.sensitivity import weight_at
 from jaxca.optics.profile import may_act
 from jaxca.runtime.stage import Runner
 
-_FLOOR = 0.5  # The strength of fringes, in 8-bit levels, that the network sees in a typical clean photograph.
+_FLOOR = 0.3  # The strength of fringes, in 8-bit levels, that the network sees in a typical clean photograph.
 
 
 class Defringed(NamedTuple):
