@@ -72,7 +72,7 @@ def checked(
     cells = jnp.concatenate([worse, (k - slope * g)[:2], misfits[:2], slope])
     worse, offset, misfit, slope, new_slope = jnp.split(enlarged(materialize(cells), 2), 5)
 
-    unexplained = _detail(chroma[2:], margin) - new_slope * _detail(green, margin)
+    unexplained = finest_detail(chroma[2:], margin) - new_slope * finest_detail(green, margin)
     green, before, after = (inset(planes, margin) for planes in (green, before, after))
     line = offset + slope * green
     # Beside a border, most pixels did pass through the lens. Those that changed wrongly stand out.
@@ -87,7 +87,7 @@ def checked(
     return result
 
 
-def _detail(planes: Stack, margin: int) -> Stack:
+def finest_detail(planes: Stack, margin: int) -> Stack:
     """The detail near the Nyquist limit, without `margin`."""
     return inset(planes, margin) - smoothed(inset(planes, margin - 1))
 

@@ -10,7 +10,7 @@ from jaxtyping import Array
 from jaxca.auto import local_check
 from jaxca.color import to_linear, to_srgb
 from jaxca.optics import warp
-from jaxca.planes import Stack, clamp, cropped, gaussian, inset, larger, materialize, smaller, smoothed
+from jaxca.planes import Stack, clamp, cropped, gaussian, inset, larger, materialize, smaller
 from jaxca.runtime.stage import Reads, Stage
 
 WIDEST_SMOOTHING = 4.5  # In the stage's own pixels.
@@ -68,8 +68,7 @@ def _realign(image: Stack, grid: Stack, values: Any, reach: int) -> Stack:
     # A blurred channel has no such detail, and gets green's when its blur is matched.
     aliasing = _ALIASING * smaller(4 * (down**2 + right**2), 1.0) * larger(1 - blur, 0.0)[:, None, None]
     # A border's edge is no alias. It is abrupt, while a plain area that passed through the lens fades out.
-    around = inset(cropped(image, light.shape), _check_margin(reach) - 1)
-    red, green, blue = abs(inset(around, 1) - smoothed(around))
+    red, green, blue = abs(local_check.finest_detail(cropped(image, light.shape), _check_margin(reach)))
     is_abrupt = larger(larger(red, green), blue)[None] > _FADING
     aliasing = jnp.where(cropped(in_border, down.shape) + is_abrupt >= _INSIDE, 0.0, aliasing)
     # A traced profile has a wide margin whatever its shift, and must be checked as a known one is.

@@ -8,7 +8,7 @@ import optax
 import pytest
 import training
 from helpers.drawing import glowing, leaves, recorded
-from loss import loss
+from loss import flicker, loss
 from numpy.testing import assert_allclose, assert_array_equal
 from pairs import SIDE, Group
 
@@ -51,6 +51,14 @@ def test_varying_a_clean_pair_gives_it_no_fringe():
     for example in examples:
         assert_array_equal(example.given, example.truth)
     assert len({int(example.truth.sum()) for example in examples}) > 2
+
+
+def test_flicker_is_what_differs_between_a_crop_and_its_panned_copy():
+    example = jax.jit(augmentation.example_of)(halo_group(SIDE), jax.random.key(0))
+    crops = example.given.reshape(3, -1, SIDE, SIDE)
+    striped = crops + 0.02 * (np.arange(SIDE) % 16 < 8)[None, None, None]
+    assert example.pan[1] % 16
+    assert flicker(striped, example.pan) > 10 * flicker(crops, example.pan)
 
 
 @pytest.mark.slow

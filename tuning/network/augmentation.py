@@ -37,10 +37,11 @@ class Example(NamedTuple):
     truth: Any
     hints: Hints
     sensitivity: Any
+    pan: Any = None  # The last crop is the first one again, rolled by so many pixels down and right.
 
 
 def example_of(group: Group, key: Array) -> Example:
-    moving, varying, editing, flattening, stamping, telling = random.split(key, 6)
+    moving, varying, editing, flattening, stamping, telling, panning = random.split(key, 7)
     count = len(group.given)
     pairs = jnp.stack([group.given, group.truth], axis=1)
     pairs, directions = jax.vmap(moved)(pairs, group.directions, random.split(moving, count))
@@ -49,13 +50,19 @@ def example_of(group: Group, key: Array) -> Example:
     pair = (_with_other_fringes(given, truth, varying), truth)
     pair = (jnp.where(is_flat, truth[..., :1, :1], one) for one in pair)
     pair = (_stamped(_edited(one, editing), stamping) for one in pair)
-    given, truth = (jnp.rint(255 * one).reshape(3, -1, one.shape[-1]) / 255 for one in pair)
+    given, truth = (materialize(jnp.rint(255 * one) / 255) for one in pair)
     cells = SIDE // GRID
-    grid = directions.reshape(count, -1, 1).swapaxes(0, 1).repeat(cells, axis=1).repeat(cells, axis=2)
-    sensitivity = jax.vmap(_sensitivity)(random.split(telling, count)).reshape(
-        1, -1, SIDE // SENSITIVITY_STEP
-    )
-    return Example(given, truth, Hints(group.sizes, grid), sensitivity)
+    grid = directions.reshape(count, -1, 1, 1).swapaxes(0, 1).repeat(cells, axis=2).repeat(cells, axis=3)
+    sensitivity = jax.vmap(_sensitivity)(random.split(telling, count))[None]
+    pan = random.randint(panning, (2,), 0, given.shape[-1])
+
+    def as_frame(crops: Array) -> Array:
+        side = crops.shape[-1]
+        again = jnp.roll(crops[:, :1], pan * side // given.shape[-1], (2, 3))
+        return jnp.concatenate([crops, again], axis=1).reshape(len(crops), -1, side)
+
+    hints = Hints(group.sizes, as_frame(grid))
+    return Example(as_frame(given), as_frame(truth), hints, as_frame(sensitivity), pan)
 
 
 def moved(planes: Array, directions: Array, key: Array) -> tuple[Array, Array]:

@@ -28,7 +28,7 @@ _PALE = 8.0  # The chroma below which a color has less and less of its own price
 _ABSOLUTE_WEIGHT = 0.6  # Of the mean absolute error, beside the root of the mean square.
 _INVISIBLE = 0.25  # An error in CIELAB units, below which a crop counts less and less.
 _VISIBLE = (1.0, 2.4)  # Between these errors in CIELAB units, a cell comes to need a change.
-_NEED_WEIGHT, _STRENGTH_WEIGHT = 0.15, 0.5
+_NEED_WEIGHT, _STRENGTH_WEIGHT, _FLICKER_WEIGHT = 0.15, 0.5, 0.7
 
 
 def loss(
@@ -53,6 +53,12 @@ def loss(
         + _NEED_WEIGHT * _need_cost(need, _less(before, true), cautions)
         + _STRENGTH_WEIGHT * _strength_cost(strength, given - truth)
     )
+
+
+def flicker(result: Array, pan: Array) -> Array:
+    """The last crop is the first one, rolled by `pan`. Strides make the network treat the two differently."""
+    difference = result[:, -1] - jnp.roll(result[:, 0], pan, (1, 2))
+    return _FLICKER_WEIGHT * jnp.sqrt(_RGB_SCALE**2 * (difference**2).mean() + 1e-3)
 
 
 def a_and_b(image: Color) -> Color:

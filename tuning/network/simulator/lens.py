@@ -74,9 +74,8 @@ def with_violet_flare(lens: Lens, rng: np.random.Generator, zoom: float) -> Lens
     """An old or cheap design, whose blue and violet rays miss by enough to color a twig all through."""
     size = zoom * 1.5 * 3 ** rng.random()
     flare = spectrum(*size * rng.uniform((0, 0.3, 0.5), (0.6, 1, 2.5)))
-    spherical = (
-        rng.random() ** 2
-    )  # Rays from the pupil's rim make a wider and fainter halo than defocus does.
+    # Rays from the pupil's rim make a wider and fainter halo than defocus does.
+    spherical = rng.random() ** 2
     return lens._replace(
         focus=lens.focus + (1 - spherical) * flare, spherical=lens.spherical + 1.5 * spherical * flare
     )

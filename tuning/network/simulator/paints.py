@@ -33,16 +33,20 @@ class Paints:
         scene = scene[style.permutation(3)] if style.random() < 0.08 else scene
         luma = luma_of(scene)
         light = to_linear((luma + style.uniform(0.5, 1.3) * (scene - luma)).clip(0, 1), np)
+        return self._exposed(light)
+
+    def hard_picture(self) -> np.ndarray:
+        return self._exposed(to_linear(self.library.crop(self.style, self.rng, self.side, hard_chance=1), np))
+
+    def _exposed(self, light: np.ndarray) -> np.ndarray:
+        """A photograph has clipped its highlights, which may have been several times brighter than white."""
+        style = self.style
         if not (self.has_highlights or style.random() < 0.45):
             return light * style.uniform(0.6, 1.2)
-        # A photograph has clipped its highlights, which were several times brighter than white.
         level = blurred(light.min(axis=0), style.uniform(0.2, 1))
         threshold = max(float(np.quantile(level[::2, ::2], 1 - 0.3 * 0.05 ** self.rng.random())), 0.25)
         blown = ((level - threshold) / style.uniform(0.03, 0.2)).clip(0, 1)
         return light * (1 + 0.7 * 14 ** style.random() * blown)
-
-    def hard_picture(self) -> np.ndarray:
-        return to_linear(self.library.crop(self.style, self.rng, self.side, hard_chance=1), np)
 
     def sky(self) -> np.ndarray:
         """Or paper: blown, gray or blue."""

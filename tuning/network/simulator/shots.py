@@ -15,7 +15,7 @@ from .library import Library
 from .periodic import blurred, doubled, filtered, frequencies, gaussian_response, mottle, quantized
 from .subjects import Layer, Painter, merged
 
-KINDS = {"clean": 0.14, "fast": 0.46, "shifted": 0.21, "soft": 0.04, "glowing": 0.15}
+KINDS = {"clean": 0.17, "fast": 0.46, "shifted": 0.18, "soft": 0.04, "glowing": 0.15}
 _CAPTION_CHANCE = 0.04
 _SUBJECT_CHANCE = 0.3  # That the nearest thing is about in focus, and all else lies well behind it.
 # Of a raw converter, for a small and for a large photograph. Shrinking hides most of what it did.
@@ -96,7 +96,7 @@ def draw_setup(rng: np.random.Generator, zoom: float = 1.0, *, is_large: bool = 
         glow,
         focus,
         depth,
-        has_highlights=kind == "glowing" and rng.random() < 0.75,
+        has_highlights=rng.random() < {"glowing": 0.75, "clean": 0.35}.get(kind, 0),
         # Realigning is what can give an overlay a fringe.
         has_overlay=rng.random() < (0.55 if kind == "shifted" else 0.08),
         retouched=rng.uniform(0.3, 0.7) * (kind in ("fast", "glowing") and rng.random() < 0.06),
@@ -105,7 +105,7 @@ def draw_setup(rng: np.random.Generator, zoom: float = 1.0, *, is_large: bool = 
         decoys=0.4 if is_backlit else rng.choice([0, 0.4]),
         plainness=0 if is_backlit else rng.choice([0, 0.7], p=[0.7, 0.3]),
         is_backlit=is_backlit,
-        is_drawn=kind == "clean" and rng.random() < 0.5,
+        is_drawn=kind == "clean" and rng.random() < 0.4,
     )
 
 
@@ -200,8 +200,8 @@ def _with_glow(light: np.ndarray, glow: Glow, field: complex) -> np.ndarray:
 def _overlaid(crop: Crop, rng: np.random.Generator) -> Crop:
     """Add what never passed through the lens: a caption, a date stamp, a mat or the ground of a cut-out."""
     side = crop.truth.shape[-1]
-    band = (np.arange(side) < rng.uniform(0.2, 0.5) * side)[:, None]
-    mat, text, ground = band * np.ones(side), band * shapes.letters(rng, side), shapes.blobs(rng, side)
+    mat = 1 - shapes.band(rng, side)
+    text, ground = mat * shapes.letters(rng, side), shapes.blobs(rng, side)
     images = [crop.observed, crop.truth]
     for mask in ([mat], [text], [text], [mat, text], [mat, text], [ground])[rng.integers(6)]:
         cover = blurred(mask, rng.uniform(0, 0.5)).clip(0, 1) if rng.random() < 0.5 else mask

@@ -49,6 +49,8 @@ class Painter(Paints):
             (self.sky, self.picture, 0.03),
             (self.picture, self.glints, 0.015),
             (self.vivid, self.lamp, 0.025),
+            (self.vivid, self.paper, 0.02),
+            (self.paper, self.vivid, 0.03),
             (self.screen, self.lamp, 0.015),
             (self.neon, None, 0.025),
             (self.cloth, self.dyes, 0.015),
