@@ -1,3 +1,4 @@
+import os
 import subprocess
 import sys
 from importlib.metadata import version
@@ -40,6 +41,19 @@ def test_files_get_the_librarys_correction_and_other_sizes_compile_nothing(capsy
         expected = jaxca.correct(pixels, method="filter", strength=0.5)
         assert (expected != pixels).any()
         np.testing.assert_array_equal(Image.open(tmp_path / "out" / name), expected)
+
+
+@pytest.mark.slow
+def test_a_second_run_of_the_default_method_compiles_nothing(tmp_path):
+    Image.fromarray(quantized(fringed((96, 128)))).save(tmp_path / "a.png")
+    command = [sys.executable, "-m", "jaxca", "correct", "a.png", "-o", "b.png", "--overwrite"]
+    environment = os.environ | {"JAX_LOG_COMPILES": "1", "JAXCA_CACHE": str(tmp_path / "cache")}
+    first, second = (
+        subprocess.run(command, cwd=tmp_path, env=environment, capture_output=True, text=True, check=True)
+        for _ in range(2)
+    )
+    assert "Compiling" in first.stderr
+    assert "Compiling" not in second.stderr
 
 
 def test_a_linear_file_gets_the_correction_of_its_srgb_twin(capsys, tmp_path):

@@ -13,7 +13,7 @@ from jaxtyping import Array, Float
 from jaxca.auto.network.layers import as_features, as_planes, dense, gated
 from jaxca.auto.network.weights import PLACE_CONTEXT, Weights
 from jaxca.planes import Stack, clamp, larger, smoothed
-from jaxca.runtime.kernels import Kernel
+from jaxca.runtime.kernels import Kernel, array_module
 from jaxca.runtime.stage import GRID, Reads, Runner, Stage
 
 PLACE_REACH = 6  # In cells of `GRID` pixels.
@@ -33,6 +33,8 @@ def context_of(run: Runner, weights: Weights, image: Any, coarsest: Any, hints: 
     """`coarsest` is the encoder's last frame, and `hints` come from `hints.fault_sizes`."""
     cells = run(_ATTEND, weights, image, coarsest)
     frame, strength = _of_frame(weights, cells.sum(axis=(1, 2)), hints)
+    # Arithmetic on a JAX array would compile each operation anew in every process.
+    strength = array_module(strength).asarray(strength)
     return Context(frame, strength, cells[: 1 + PLACE_CONTEXT])
 
 
