@@ -19,9 +19,6 @@ from jaxca.restore.psf.wave import Aperture
 from jaxca.runtime.kernels import Kernel
 
 FEWEST_EDGES = 20
-# In a spectrum, a soft scene and a soft lens can look alike. Too little blur is the harmless error, so blur
-# has a price. It is cut only if that leaves no blur although the edges are soft throughout.
-BLUR_PRICE, CUT_PRICE = 0.12, 0.02
 
 _tabulate, _judge, _blur_radii = Kernel(tabulate), Kernel(judge), Kernel(blur_radii)
 
@@ -39,7 +36,7 @@ def estimate_psf(
     grid, figures = _by_wave_optics(edges, spectra, noise, aperture, light.shape)
     if min(light.shape[:2]) >= SIDES[0]:
         relative = RelativeBlur(light)
-        if relative.refutes(None if grid is None else grid.mean(axis=(0, 1))):
+        if relative.has_coma() or relative.refutes(None if grid is None else grid.mean(axis=(0, 1))):
             psf = relative.psf()
             return psf[None, None], figures._replace(blur_radius=_blur_radii(psf))
     return grid, figures
@@ -50,15 +47,9 @@ def _by_wave_optics(
 ) -> tuple[np.ndarray | None, Figures]:
     optics = _tabulate(aperture)
     size, balance = _round_blur(edges, aperture)
-    guess = Field.uniform(size, balance, core=0.02)
-    for price in (BLUR_PRICE, CUT_PRICE):
-        field = fit_field(spectra, guess, optics, price)
-        figures, is_blurred = _judge(field, edges, spectra, noise, optics)
-        if is_blurred:
-            return kernel_grid(field, spectra, optics, shape), figures
-        if not _judge(guess, edges, spectra, noise, optics)[1]:
-            break
-    return None, figures
+    field = fit_field(spectra, Field.uniform(size, balance, core=0.02), optics)
+    figures, is_blurred = _judge(field, edges, spectra, noise, optics)
+    return kernel_grid(field, spectra, optics, shape) if is_blurred else None, figures
 
 
 @Kernel

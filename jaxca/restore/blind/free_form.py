@@ -84,8 +84,9 @@ def gradients_of(squares: np.ndarray) -> np.ndarray:
     return np.stack([np.roll(squares, -1, axis) - squares for axis in (-2, -1)], axis=-3)
 
 
-def squared_frequencies(side: int) -> np.ndarray:
-    return (fft.fftfreq(side)[:, None] ** 2 + fft.rfftfreq(side)[None] ** 2).astype(np.float32)
+def gaussian_response(side: int, width: float) -> np.ndarray:
+    squared = fft.fftfreq(side)[:, None] ** 2 + fft.rfftfreq(side)[None] ** 2
+    return np.exp((-2 * np.pi**2 * width**2 * squared).clip(-30), dtype=np.float32)
 
 
 def _improved(image: np.ndarray, target: np.ndarray, passed: np.ndarray, weights: np.ndarray) -> np.ndarray:
@@ -116,13 +117,13 @@ def _divergence(gradients: np.ndarray) -> np.ndarray:
 @functools.cache
 def _laplacian(side: int) -> np.ndarray:
     down, across = (4 * np.sin(np.pi * axis) ** 2 for axis in (fft.fftfreq(side), fft.rfftfreq(side)))
-    return np.where(squared_frequencies(side) > 0, down[:, None] + across[None], 1).astype(np.float32)
+    sums = down[:, None] + across[None]
+    return np.where(sums > 0, sums, 1).astype(np.float32)
 
 
 @functools.cache
 def _blob_responses(side: int) -> np.ndarray:
-    widths = _BLOB_WIDTH * np.array([0, *_SPACINGS[1:]], np.float32)[:, None, None]
-    return np.exp((-2 * np.pi**2 * widths**2 * squared_frequencies(side)[None]).clip(-30))
+    return np.stack([gaussian_response(side, _BLOB_WIDTH * spacing) for spacing in (0, *_SPACINGS[1:])])
 
 
 def _summed(spectra: np.ndarray) -> np.ndarray:

@@ -20,6 +20,7 @@ from jaxca.restore.blind.ratio_fit import NATURAL_SOFTNESS
 SAMPLES = 150
 # The power common to all channels follows its law less closely than they follow each other, and counts less.
 LEVEL_WEIGHT = 0.4
+BLUR_PRICE = 0.03  # A soft scene and a soft lens can look alike, and too little blur is the harmless error.
 SPHERICAL_PRICE = 10.0  # Spherical aberration's wide skirt is the likeliest to mimic a scene.
 MODEL_ERROR = 0.003  # Of the power.
 MOST_ARTIFACTS = 0.006  # Likewise.
@@ -41,7 +42,7 @@ def _power_terms() -> tuple[np.ndarray, np.ndarray]:
     """The shapes that a scene's log power may add, and their standard deviations."""
     angle = np.arctan2(DOWN, ACROSS)
     turns = (angle[None] / np.pi - np.arange(DIRECTIONS)[:, None, None] / DIRECTIONS + 0.5) % 1 - 0.5
-    terms = [(np.ones_like(angle), 3.0), (_LOG_RADIUS / 2, 0.6), (_LOG_RADIUS**2 / 4, 0.6)]
+    terms = [(np.ones_like(angle), 3.0), (_LOG_RADIUS / 2, 0.6), (_LOG_RADIUS**2 / 4, 0.3)]
     terms += [(hat, 0.7) for hat in np.maximum(1 - DIRECTIONS * np.abs(turns), 0)]
     terms += [(_LOG_RADIUS / 2 * wave(order * angle), 0.2) for order in (2, 4) for wave in (np.cos, np.sin)]
     shapes, spreads = zip(*terms, strict=True)
@@ -73,8 +74,8 @@ class Scene(NamedTuple):
         return (jnp.sum(weight * (own + jnp.sum(self.colors**2, (1, 2, 3)) / 9)) + jnp.sum(common**2)) / 2
 
 
-def misfit(blur: Blur, scene: Scene, spectra: Spectra, optics: Optics, price: Array) -> Float[Array, ""]:
-    """The negative log likelihood of one cell, less `price` times the fraction of power that passes."""
+def misfit(blur: Blur, scene: Scene, spectra: Spectra, optics: Optics) -> Float[Array, ""]:
+    """The negative log likelihood of one cell, less `BLUR_PRICE` times the fraction of power that passes."""
     passed = _passed_products(blur, optics)
     expected, recorded = materialize(
         (_expected(passed, scene, spectra), _aligned(spectra.products, blur.shift[0]))
@@ -82,7 +83,9 @@ def misfit(blur: Blur, scene: Scene, spectra: Spectra, optics: Optics, price: Ar
     log_determinant, trace = _log_determinant_and_trace(expected, recorded)
     # log det E + tr E⁻¹R, split into a part that ignores the common power and a part that is only that.
     excess = jnp.log(jnp.maximum(trace / 3, 1e-6))
-    per_bin = log_determinant + 3 * excess + LEVEL_WEIGHT * 1.5 * excess**2 - price * jnp.mean(passed[:3], 0)
+    per_bin = (
+        log_determinant + 3 * excess + LEVEL_WEIGHT * 1.5 * excess**2 - BLUR_PRICE * jnp.mean(passed[:3], 0)
+    )
     skirt = SPHERICAL_PRICE * jnp.sum(jnp.sin(blur.balance) ** 2)
     return spectra.weight * (SAMPLES * jnp.sum(per_bin * _WEIGHTS) + skirt)
 

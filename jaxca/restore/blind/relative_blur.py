@@ -1,5 +1,6 @@
 """How much more the other channels are blurred than the sharpest, which is a well-posed question."""
 
+import functools
 import itertools
 from collections.abc import Iterable
 from typing import Any
@@ -9,14 +10,14 @@ from jaxtyping import Float
 from scipy import fft
 
 from jaxca.restore.blind import free_form
-from jaxca.restore.blind.free_form import fitted_response, gradients_of, squared_frequencies
+from jaxca.restore.blind.free_form import fitted_response, gaussian_response, gradients_of
 
 SIDES = (192, 256, 384, 512)  # Of the squares that are looked at. The largest that fits is taken.
-_SQUARES = 3
 _FADE = 32  # In pixels from a square's border.
 _FINE, _COARSE = 1.5, 8.0  # Gaussians' widths. Finer detail is mostly noise in a blurred channel.
 # Real color lets kernels of any shape lower the misfit to about 0.8 of a true PSF's, and noise by the second.
 _CLEARLY_BETTER, _NOISE_MISFIT = 0.7, 0.01
+_COMA = 3.0  # In pixels, from a kernel's peak to its centroid. A scene's own shading gives up to 2.
 
 
 class RelativeBlur:
@@ -24,13 +25,21 @@ class RelativeBlur:
 
     def __init__(self, light: np.ndarray) -> None:
         self._gradients = _most_detailed(light)
-        spectra, squared = fft.rfft2(self._gradients), squared_frequencies(self._gradients.shape[-1])
-        self._spectra, coarse = (
-            spectra * np.exp((-2 * np.pi**2 * width**2 * squared).clip(-30)) for width in (_FINE, _COARSE)
-        )
+        spectra, side = fft.rfft2(self._gradients), self._gradients.shape[-1]
+        self._spectra, coarse = (spectra * gaussian_response(side, width) for width in (_FINE, _COARSE))
         # A faint channel's share of fine detail is mostly noise or cross talk, so its size counts too.
         fine, coarse = ((abs(one) ** 2).sum(axis=(1, 2, 3, 4)) for one in (self._spectra, coarse))
         self._sharpest = int(np.argmax(fine / np.sqrt(coarse + 1e-20)))
+
+    @functools.cached_property
+    def _own(self) -> np.ndarray:
+        """The spectrum of the sharpest channel's kernel."""
+        return free_form.blind_response(self._gradients[self._sharpest])
+
+    def has_coma(self) -> bool:
+        """Whether the blur lies to one side of its peak. No symmetric PSF can undo that."""
+        kernel = free_form.kernel_of(self._own * gaussian_response(len(self._own), _FINE), np.zeros(2, int))
+        return np.hypot(*_centroid(kernel) - np.unravel_index(kernel.argmax(), kernel.shape)) > _COMA
 
     def refutes(self, psf: Float[np.ndarray, "k k 3"] | None) -> bool:
         """Whether kernels of any shape explain the channels clearly better. None stands for no blur."""
@@ -44,13 +53,13 @@ class RelativeBlur:
 
     def psf(self) -> Float[np.ndarray, "k k 3"]:
         """The sharpest channel's kernel from its edges, and the others' from that. Green stays in place."""
-        own = free_form.blind_response(self._gradients[self._sharpest])
+        own = self._own
         responses = [
             own if channel == self._sharpest else fitted_response(self._spectra[self._sharpest], target * own)
             for channel, target in enumerate(self._spectra)
         ]
         green = free_form.kernel_of(responses[1], np.zeros(2, int))
-        middle = np.rint((np.indices(green.shape) * green).sum(axis=(1, 2))).astype(int) - free_form.RADIUS
+        middle = np.rint(_centroid(green)).astype(int) - free_form.RADIUS
         return np.dstack([free_form.kernel_of(response, middle) for response in responses])
 
     def _misfit(self, responses: Iterable[Any]) -> float:
@@ -63,13 +72,26 @@ class RelativeBlur:
         return float(np.delete(misfits, self._sharpest).mean())
 
 
+def _centroid(kernel: np.ndarray) -> np.ndarray:
+    return (np.indices(kernel.shape) * kernel).sum(axis=(1, 2))
+
+
 def _most_detailed(light: np.ndarray) -> np.ndarray:
-    """The gradients of a few squares, as (channel, square, direction, row, column)."""
+    """The gradients of one square from each quarter, as (channel, square, direction, row, column).
+
+    The kernels will serve the whole frame, so a coma that turns about its middle must cancel.
+    """
     side = max(side for side in SIDES if side <= min(light.shape[:2]))
     starts = (np.linspace(0, length - side, round(length / side), dtype=int) for length in light.shape[:2])
-    squares = [light[top : top + side, left : left + side] for top, left in itertools.product(*starts)]
-    squares.sort(key=lambda square: -np.nansum(np.diff(square[::4, ::4], axis=0) ** 2))
-    planes = np.nan_to_num(np.array(squares[:_SQUARES], np.float32), posinf=0, neginf=0).transpose(3, 0, 1, 2)
+    squares = [
+        max((light[top : top + side, left : left + side] for top in tops for left in lefts), key=_detail)
+        for tops, lefts in itertools.product(*(np.array_split(own, min(len(own), 2)) for own in starts))
+    ]
+    planes = np.nan_to_num(np.array(squares, np.float32), posinf=0, neginf=0).transpose(3, 0, 1, 2)
     from_border = np.minimum(np.arange(side), np.arange(side)[::-1] - 1)
     fade = np.sin(np.pi / 2 * (from_border / _FADE).clip(0, 1)) ** 2
     return gradients_of(planes / (abs(planes).max() + 1e-20)) * np.outer(fade, fade).astype(np.float32)
+
+
+def _detail(square: np.ndarray) -> float:
+    return np.nansum(np.diff(square[::4, ::4], axis=0) ** 2)

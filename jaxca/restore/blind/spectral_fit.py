@@ -29,12 +29,12 @@ class Fit(NamedTuple):
     cost: Any
 
 
-def fit_field(spectra: Spectra, guess: Field, optics: Optics, price: float) -> Field:
-    """`guess` is one more start. `price` is that of `misfit`."""
+def fit_field(spectra: Spectra, guess: Field, optics: Optics) -> Field:
+    """`guess` is one more start."""
     cells, pooled = len(spectra.weight), spectra.pooled()
 
     def descend(field: Field, scene: Scene, spectra: Spectra, *, varying: bool) -> Fit:
-        return jax.device_get(_descend(field, scene, spectra, optics, np.float32(price), np.bool_(varying)))
+        return jax.device_get(_descend(field, scene, spectra, optics, np.bool_(varying)))
 
     def fit_pooled(starts: list[Field]) -> list[Fit]:
         return [descend(start, Scene.usual(cells), pooled, varying=False) for start in starts]
@@ -48,7 +48,7 @@ def fit_field(spectra: Spectra, guess: Field, optics: Optics, price: float) -> F
     return descend(best.field, scene, spectra, varying=True).field
 
 
-def _adam(field: Field, scene: Scene, spectra: Spectra, optics: Optics, price: Array, varying: Array) -> Fit:
+def _adam(field: Field, scene: Scene, spectra: Spectra, optics: Optics, varying: Array) -> Fit:
     """Each term's step is in proportion to its spread."""
     paces = [
         np.minimum(2.5 * spread, 1) * (varying | (np.arange(spread.shape[1]) < constants))[None]
@@ -61,7 +61,7 @@ def _adam(field: Field, scene: Scene, spectra: Spectra, optics: Optics, price: A
 
     def cell_misfit(unknowns: tuple[Field, Scene], cell: Array) -> Array:
         scene, own = jax.tree.map(lambda part: part[cell], (unknowns[1], spectra))
-        return misfit(unknowns[0].at(own.place[None]), scene, own, optics, price)
+        return misfit(unknowns[0].at(own.place[None]), scene, own, optics)
 
     def step(state: Any, rate: Array) -> tuple[Any, Array]:
         unknowns, moments = state
