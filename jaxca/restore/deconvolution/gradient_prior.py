@@ -47,6 +47,7 @@ def restore_tile(observation: Observation, weights: Weights) -> Float[Array, "c 
 
     Each sweep after the first is residual deconvolution: under a smaller λ, it adds what explains j − Bi.
     The prior judges the sum. On the addition alone, as in Figure 8, it let speckles through.
+    Each weight is one number, or one for each channel.
     """
     start = observation.blurred
     if max(observation.kernel.shape[-2:]) > COARSEST_KERNEL and not any(n % 2 for n in start.shape[-2:]):
@@ -68,7 +69,8 @@ def restore_tile(observation: Observation, weights: Weights) -> Float[Array, "c 
         guidance /= jnp.maximum(jnp.sum(guidance), 1)
         # What a channel borrows from sharper ones, it needs less from its own prior.
         factor = jnp.asarray(RESIDUAL_SCHEDULE)[sweep] * (1 - jnp.sum(guidance) / 2)
-        eased = weights._replace(slope=weights.slope * factor, curvature=weights.curvature * factor)
+        own = Weights(*(jnp.broadcast_to(weight, (count,))[channel] for weight in weights))
+        eased = own._replace(slope=own.slope * factor, curvature=own.curvature * factor)
         plane = restore_channel(
             observation.channel(channel), planes[channel], planes[others], guidance, eased
         )

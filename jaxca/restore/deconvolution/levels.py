@@ -14,6 +14,7 @@ SAMPLES = 20_000  # A median of this many is within 1% of the whole image's.
 NOISE_FLOOR = 3e-4  # Of white. No PSF is known better.
 STOPBAND = 0.003  # Of the power.
 SCENE_ALLOWANCE = 3.0
+MOST_SHARED_MISFIT = 0.03  # Of white. Compression leaves less, so a larger misfit is one kernel's fault.
 
 
 class Levels(NamedTuple):
@@ -56,8 +57,8 @@ def estimate_noise(image: Float[Array, "h w c"], clip: Float[Array, " c"]) -> Fl
     return jnp.nan_to_num(jnp.nanmedian(jnp.where(usable, jnp.abs(response), jnp.nan))) / (6 * 0.6745)
 
 
-def estimate_misfit(observation: Observation) -> Float[Array, ""]:
-    """The level of errors that are not white, such as those of compression or of too wide a PSF.
+def estimate_misfit(observation: Observation) -> Float[Array, " c"]:
+    """Each channel's level of errors that are not white, such as those of compression or of too wide a PSF.
 
     Where the lens passes almost nothing, whatever the recording holds is error, and it is there that
     deconvolution amplifies most. This measures the worst half octave of such frequencies, after a generous
@@ -84,10 +85,12 @@ def estimate_misfit(observation: Observation) -> Float[Array, ""]:
         # Few samples count little.
         return jnp.sum(stopped * excess, (1, 2)) / (jnp.sum(stopped, (1, 2)) + 20)
 
-    return jnp.sqrt(jnp.maximum(jnp.max(jax.lax.map(mean_excess, jnp.arange(2.0, 12.0, dtype="f4"))), 0))
+    own = jnp.sqrt(jnp.maximum(jnp.max(jax.lax.map(mean_excess, jnp.arange(2.0, 12.0, dtype="f4")), 0), 0))
+    # Compression harms all channels, but shows only in those whose lens stops some frequencies.
+    return jnp.maximum(own, jnp.minimum(jnp.max(own), MOST_SHARED_MISFIT))
 
 
-def weight_unit(noise: Array, kernels: Float[Array, "c kh kw"]) -> Float[Array, ""]:
+def weight_unit(noise: Array, kernels: Float[Array, "c kh kw"]) -> Array:
     """The scale of every prior's weight, for `noise` relative to white.
 
     An empirical law, fitted on scikit-image's samples for noise from 0.1 to 2%. Milder blur leaves

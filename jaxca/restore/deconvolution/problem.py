@@ -100,11 +100,12 @@ def solve_tile(problem: Problem, tile: Array, *, prior: str) -> Float[Array, "ti
     observation = problem.tiling.observe(problem.image, problem.grid, clip, tile)
     observation = limit_highlights(observation._replace(blurred=observation.blurred / white), clip / white)
     noise = jnp.maximum(noise / white, estimated * 0.8 * estimate_misfit(observation))
-    scales = weight_unit(noise, observation.kernel), problem.smoothing, problem.coupling
+    unit, factors = weight_unit(noise, observation.kernel), (problem.smoothing, problem.coupling)
     if prior == "gradient":
-        restored = gradient_prior.restore_tile(observation, gradient_prior.weights_for(*scales))
-    else:
-        restored = shearlet_prior.restore_tile(observation, shearlet_prior.weights_for(noise, *scales))
+        restored = gradient_prior.restore_tile(observation, gradient_prior.weights_for(unit, *factors))
+    else:  # It solves for all channels at once.
+        weights = shearlet_prior.weights_for(noise.max(), unit.max(), *factors)
+        restored = shearlet_prior.restore_tile(observation, weights)
     return problem.tiling.feather(restored * white, tile)
 
 
