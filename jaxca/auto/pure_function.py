@@ -17,7 +17,8 @@ from jaxca.checks import check_encoding, check_image, with_extremes_kept, workab
 from jaxca.color import displayed, undisplayed
 from jaxca.filters.params import Params, Radii
 from jaxca.filters.preset import Preset
-from jaxca.optics.profile import Profile, numbers_of, oriented_to_frame
+from jaxca.optics.orientation import oriented_to_frame
+from jaxca.optics.profile import Profile, numbers_of
 from jaxca.planes import clamp
 from jaxca.runtime.kernels import is_traced
 from jaxca.runtime.whole_frames import run_whole

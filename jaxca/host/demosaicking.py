@@ -9,7 +9,8 @@ import numpy as np
 from jax import lax
 from jaxtyping import Array, Float
 
-from jaxca.optics.profile import Profile, oriented_to_frame
+from jaxca.optics.orientation import oriented_to_frame
+from jaxca.optics.profile import Profile
 from jaxca.restore.mosaic.lens_operator import Sensor
 from jaxca.restore.mosaic.patterns import Pattern
 from jaxca.restore.mosaic.solver import Solver, check_arguments, demosaic_frame, in_float32, solver_and_tiles

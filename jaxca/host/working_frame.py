@@ -26,7 +26,8 @@ from jaxca.host.sampling.samples import Pyramid, sample_of
 from jaxca.host.settings import Settings
 from jaxca.host.working_space import with_change, working_pixels
 from jaxca.io.photo import Photo, origin_of
-from jaxca.optics.profile import Profile, check_profile, turned
+from jaxca.optics.orientation import turned
+from jaxca.optics.profile import Profile, check_profile
 from jaxca.runtime import devices
 from jaxca.runtime.frames import WHOLE, Area, Frame, Pixels, array_in
 from jaxca.runtime.resident import as_resident_frame, downloaded, run_resident, uploaded

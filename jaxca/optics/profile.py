@@ -14,7 +14,7 @@ from jaxtyping import Array, Float
 from jaxca.documents.profile_files import load_profile, save_profile
 from jaxca.errors import FileError
 from jaxca.optics.wording import Faults
-from jaxca.runtime.kernels import is_traced
+from jaxca.runtime.kernels import array_module, is_traced
 from jaxca.runtime.pytrees import hash_of_fields, have_equal_fields, strongly_typed_pytree
 
 PARTS = ("lateral", "blur", "glow")
@@ -186,7 +186,7 @@ class Profile:
 
 def shifts_at(profile: Profile, rows: Any, cols: Any, shape: Shape, channel: Any = np.s_[:]) -> Any:
     """`Profile.displacement` of both channels or one. In NumPy unless traced, to spare a compilation."""
-    xp: Any = jnp if is_traced((vars(profile), rows, cols, shape, channel)) else np
+    xp = array_module((vars(profile), rows, cols, shape, channel))
     unit, (rows, cols) = half_diagonal(shape), xp.broadcast_arrays(xp.asarray(rows), xp.asarray(cols))
     points = (..., *[None] * rows.ndim)
     middle = xp.stack([(shape[0] - 1) / 2, (shape[1] - 1) / 2]) + unit * xp.asarray(profile.center)
@@ -244,7 +244,7 @@ def numbers_of(profile: Profile) -> Profile:
 
 def offset_in(profile: Profile, shape: Shape) -> Any:
     """The offset in the pixels of a frame of `shape`."""
-    xp: Any = jnp if is_traced((profile.offset, profile.frame, shape)) else np
+    xp = array_module((profile.offset, profile.frame, shape))
     frame = xp.asarray(profile.frame)
     measured = xp.where(frame.all(), frame, xp.stack(shape))
     return xp.asarray(profile.offset) * (half_diagonal(shape) / half_diagonal(measured))
@@ -262,7 +262,7 @@ def check_profile(profile: Profile, shape: tuple[int, ...] | None = None) -> Pro
         if name in _LABELS:
             arrays[name] = str(value)
             continue
-        arrays[name] = array = (jnp if is_traced(value) else np).asarray(value, np.float32)
+        arrays[name] = array = array_module(value).asarray(value, np.float32)
         if array.shape != default.shape:
             raise ValueError(
                 f"profile.{name} has shape {array.shape}, not {default.shape}; use jax.vmap for a batch."
@@ -281,28 +281,6 @@ def check_profile(profile: Profile, shape: tuple[int, ...] | None = None) -> Pro
             "correct it without the profile, or use the whole frame."
         )
     return Profile(**arrays)
-
-
-def turned(profile: Profile, shape: Shape, *, clockwise: bool = False) -> Profile:
-    """The profile for a frame that may have been turned by a quarter since it was measured."""
-    height, width = profile.frame[0], profile.frame[1]
-    is_turned = (width - height) * (shape[1] - shape[0]) < 0
-    xp: Any = jnp if is_traced(profile) else np
-    signs = np.array([1, -1] if clockwise else [-1, 1], np.float32)
-    field = xp.rot90(profile.field, -1 if clockwise else 1, (2, 3))[:, ::-1] * signs.reshape(1, 2, 1, 1)
-    offset = xp.asarray(offset_in(profile, shape), np.float32)
-    return replace(
-        profile,
-        center=xp.where(is_turned, profile.center[::-1] * signs, profile.center),
-        offset=xp.where(is_turned, offset[:, ::-1] * signs[None], offset),
-        field=xp.where(is_turned, field, profile.field),
-        frame=np.array(shape, np.float32),
-    )
-
-
-def oriented_to_frame(profile: Profile, shape: Shape) -> Profile:
-    """The profile, checked and turned for a frame of `shape`."""
-    return turned(check_profile(profile, shape), shape)
 
 
 def same_proportions(frame: Any, other: Any) -> bool:

@@ -13,7 +13,7 @@ from jaxtyping import Array
 
 from jaxca.optics.profile import Profile, Shape, half_diagonal, shifts_at
 from jaxca.planes import Plane, Stack, clamp, larger, materialize, smaller, with_compact_gradient
-from jaxca.runtime.kernels import is_traced
+from jaxca.runtime.kernels import array_module, is_traced
 from jaxca.runtime.stage import GRID, Reads
 
 REACH = 3  # Taps on each side of a sample. With two, a half-pixel shift visibly softens an edge.
@@ -51,7 +51,7 @@ def shift_grid(profile: Profile, shape: Shape, scale: int) -> Any:
     down = shifts_at(profile, rows, cols, shape)[:, 0]
     # The two passes of `moved` are one interpolation if each row is shifted for the row that will read it.
     right = [shifts_at(profile, rows - down[channel], cols, shape, channel)[1] for channel in (0, 1)]
-    return (jnp if is_traced(down) else np).stack([*down, *right]).astype(np.float32) / scale
+    return array_module(down).stack([*down, *right]).astype(np.float32) / scale
 
 
 def margin_for(profile: Profile, shape: Shape, scale: int) -> int:

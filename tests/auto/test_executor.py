@@ -21,7 +21,7 @@ import jaxca
 from jaxca.auto.executor import Conditions, execute
 from jaxca.auto.plan import plan
 from jaxca.filters.preset import as_preset
-from jaxca.optics.profile import oriented_to_frame
+from jaxca.optics.orientation import oriented_to_frame
 from jaxca.runtime import frames, tiles
 
 pytestmark = pytest.mark.slow

@@ -4,7 +4,8 @@ import pytest
 
 import jaxca
 from jaxca.auto.plan import plan
-from jaxca.optics.profile import half_diagonal, oriented_to_frame
+from jaxca.optics.orientation import oriented_to_frame
+from jaxca.optics.profile import half_diagonal
 
 MEGAPIXELS = {1: (800, 1200), 4: (1700, 2300), 12: (3000, 4000), 24: (4000, 6000), 100: (8700, 11600)}
 

@@ -26,7 +26,8 @@ from jaxca.io.images import MAX_MEGAPIXELS, PathLike
 from jaxca.io.mark import marks
 from jaxca.io.photo import Development, Photo, with_development
 from jaxca.io.raw import Mosaic, Shot, dng, read_shot
-from jaxca.optics.profile import Profile, oriented_to_frame
+from jaxca.optics.orientation import oriented_to_frame
+from jaxca.optics.profile import Profile
 from jaxca.planes import clamp, materialize
 from jaxca.restore.mosaic.patterns import Pattern
 from jaxca.runtime.devices import host_device
