@@ -33,23 +33,16 @@ def estimate_psf(
     if np.count_nonzero(edges.quality) < FEWEST_EDGES:
         return None, None
     aperture = Aperture(*(np.asarray(value, np.float32) for value in aperture))
-    grid, figures = _by_wave_optics(edges, spectra, noise, aperture, light.shape)
-    if min(light.shape[:2]) >= SIDES[0]:
-        relative = RelativeBlur(light)
-        if relative.has_coma() or relative.refutes(None if grid is None else grid.mean(axis=(0, 1))):
-            psf = relative.psf()
-            return psf[None, None], figures._replace(blur_radius=_blur_radii(psf))
-    return grid, figures
-
-
-def _by_wave_optics(
-    edges: Edges, spectra: Spectra, noise: Array, aperture: Aperture, shape: tuple[int, ...]
-) -> tuple[np.ndarray | None, Figures]:
-    optics = _tabulate(aperture)
-    size, balance = _round_blur(edges, aperture)
-    field = fit_field(spectra, Field.uniform(size, balance, core=0.02), optics)
-    figures, is_blurred = _judge(field, edges, spectra, noise, optics)
-    return kernel_grid(field, spectra, optics, shape) if is_blurred else None, figures
+    optics, guess = _tabulate(aperture), Field.uniform(*_round_blur(edges, aperture), core=0.02)
+    field = fit_field(spectra, guess, optics)
+    grid = kernel_grid(field, spectra, optics, light.shape)
+    relative = RelativeBlur(light) if min(light.shape[:2]) >= SIDES[0] else None
+    channels_differ = relative is None or relative.confirms(grid.mean(axis=(0, 1)))
+    figures, is_blurred = _judge(field, edges, spectra, noise, optics, np.bool_(channels_differ))
+    if relative and (relative.has_coma() or relative.refutes(grid.mean(axis=(0, 1)))):
+        psf = relative.psf()
+        return psf[None, None], figures._replace(blur_radius=_blur_radii(psf))
+    return grid if is_blurred else None, figures
 
 
 @Kernel

@@ -2,7 +2,6 @@
 
 import functools
 import itertools
-from collections.abc import Iterable
 from typing import Any
 
 import numpy as np
@@ -17,6 +16,8 @@ _FADE = 32  # In pixels from a square's border.
 _FINE, _COARSE = 1.5, 8.0  # Gaussians' widths. Finer detail is mostly noise in a blurred channel.
 # Real color lets kernels of any shape lower the misfit to about 0.8 of a true PSF's, and noise by the second.
 _CLEARLY_BETTER, _NOISE_MISFIT = 0.7, 0.01
+_BETTER = 0.9  # A blur that was fitted to real color stays above this fraction of the misfit without any.
+_NO_BLUR = np.ones((2, 3))
 _COMA = 3.0  # In pixels, from a kernel's peak to its centroid. A scene's own shading gives up to 2.
 
 
@@ -26,9 +27,9 @@ class RelativeBlur:
     def __init__(self, light: np.ndarray) -> None:
         self._gradients = _most_detailed(light)
         spectra, side = fft.rfft2(self._gradients), self._gradients.shape[-1]
-        self._spectra, coarse = (spectra * gaussian_response(side, width) for width in (_FINE, _COARSE))
+        self._bands = [spectra * gaussian_response(side, width) for width in (_FINE, _COARSE)]
         # A faint channel's share of fine detail is mostly noise or cross talk, so its size counts too.
-        fine, coarse = ((abs(one) ** 2).sum(axis=(1, 2, 3, 4)) for one in (self._spectra, coarse))
+        fine, coarse = ((abs(one) ** 2).sum(axis=(1, 2, 3, 4)) for one in self._bands)
         self._sharpest = int(np.argmax(fine / np.sqrt(coarse + 1e-20)))
 
     @functools.cached_property
@@ -38,42 +39,58 @@ class RelativeBlur:
 
     def has_coma(self) -> bool:
         """Whether the blur lies to one side of its peak. No symmetric PSF can undo that."""
-        kernel = free_form.kernel_of(self._own * gaussian_response(len(self._own), _FINE), np.zeros(2, int))
-        return np.hypot(*_centroid(kernel) - np.unravel_index(kernel.argmax(), kernel.shape)) > _COMA
+        return np.hypot(*_centroid(self._own) - _peak(self._own, _FINE)) > _COMA
 
-    def refutes(self, psf: Float[np.ndarray, "k k 3"] | None) -> bool:
-        """Whether kernels of any shape explain the channels clearly better. None stands for no blur."""
-        relative: Any = [1, 1, 1]
-        if psf is not None:
-            responses = fft.rfft2(np.moveaxis(psf, -1, 0), self._gradients.shape[-2:])
-            own = responses[self._sharpest]
-            relative = responses * own.conj() / (abs(own) ** 2 + 1e-4)
-        free = (fitted_response(self._spectra[self._sharpest], target) for target in self._spectra)
-        return self._misfit(free) + _NOISE_MISFIT < _CLEARLY_BETTER * self._misfit(relative)
+    def confirms(self, psf: Float[np.ndarray, "k k 3"]) -> bool:
+        """Whether this PSF explains how the channels differ better than no blur does."""
+        return self._misfit(self._relative(psf)) < _BETTER * self._misfit(_NO_BLUR)
+
+    def refutes(self, psf: Float[np.ndarray, "k k 3"]) -> bool:
+        """Whether kernels of any shape explain that clearly better than both this PSF and no blur."""
+        free = [[fitted_response(band[self._sharpest], target) for target in band] for band in self._bands]
+        rivals = self._relative(psf), _NO_BLUR
+        return self._misfit(free) + _NOISE_MISFIT < _CLEARLY_BETTER * min(map(self._misfit, rivals))
 
     def psf(self) -> Float[np.ndarray, "k k 3"]:
         """The sharpest channel's kernel from its edges, and the others' from that. Green stays in place."""
-        own = self._own
+        own, fine = self._own, self._bands[0]
         responses = [
-            own if channel == self._sharpest else fitted_response(self._spectra[self._sharpest], target * own)
-            for channel, target in enumerate(self._spectra)
+            own if channel == self._sharpest else fitted_response(fine[self._sharpest], target * own)
+            for channel, target in enumerate(fine)
         ]
-        green = free_form.kernel_of(responses[1], np.zeros(2, int))
-        middle = np.rint(_centroid(green)).astype(int) - free_form.RADIUS
+        # Real color leaves faint blobs far out in the other kernels, which would pull their centroids.
+        middle = _centroid(own) + _peak(fitted_response(fine[self._sharpest], fine[1]), _COARSE)
+        middle = np.rint(middle).astype(int)
         return np.dstack([free_form.kernel_of(response, middle) for response in responses])
 
-    def _misfit(self, responses: Iterable[Any]) -> float:
-        """The fraction of another channel's detail that the sharpest leaves unexplained under these blurs."""
-        misfits = []
-        for target, response in zip(self._spectra, responses, strict=True):
-            predicted = np.complex128(self._spectra[self._sharpest] * response)
+    def _relative(self, psf: np.ndarray) -> list[np.ndarray]:
+        responses = fft.rfft2(np.moveaxis(psf, -1, 0), self._gradients.shape[-2:])
+        own = responses[self._sharpest]
+        return [responses * own.conj() / (abs(own) ** 2 + 1e-4)] * len(self._bands)
+
+    def _misfit(self, responses: Any) -> float:
+        """The fraction of another channel's detail that the sharpest leaves unexplained under these blurs.
+
+        They are given for each band and channel. The result is the geometric mean of the two bands.
+        """
+        misfits = np.empty((len(self._bands), 3))
+        for band, channel in np.ndindex(misfits.shape):
+            target = self._bands[band][channel]
+            predicted = np.complex128(self._bands[band][self._sharpest] * responses[band][channel])
             energies = np.vdot(predicted, predicted).real * np.vdot(target, target).real
-            misfits.append(1 - (np.vdot(predicted, target).real ** 2 + 1e-30) / (energies + 1e-30))
-        return float(np.delete(misfits, self._sharpest).mean())
+            misfits[band, channel] = 1 - (np.vdot(predicted, target).real ** 2 + 1e-30) / (energies + 1e-30)
+        return float(np.sqrt(abs(np.delete(misfits, self._sharpest, axis=1).mean(axis=1).prod())))
 
 
-def _centroid(kernel: np.ndarray) -> np.ndarray:
-    return (np.indices(kernel.shape) * kernel).sum(axis=(1, 2))
+def _centroid(response: np.ndarray) -> np.ndarray:
+    """Of the kernel with this spectrum, down and across."""
+    kernel = free_form.kernel_of(response, np.zeros(2, int))
+    return (np.indices(kernel.shape) * kernel).sum(axis=(1, 2)) - free_form.RADIUS
+
+
+def _peak(response: np.ndarray, smoothing: float) -> np.ndarray:
+    kernel = free_form.kernel_of(response * gaussian_response(len(response), smoothing), np.zeros(2, int))
+    return np.subtract(np.unravel_index(kernel.argmax(), kernel.shape), free_form.RADIUS)
 
 
 def _most_detailed(light: np.ndarray) -> np.ndarray:

@@ -34,9 +34,12 @@ class Figures(NamedTuple):
 
 
 def judge(
-    field: Field, edges: Edges, spectra: Spectra, noise: Array, optics: Optics
+    field: Field, edges: Edges, spectra: Spectra, noise: Array, optics: Optics, channels_differ: Array
 ) -> tuple[Figures, Array]:
-    """The figures, and whether the lens is to blame. Slight softness in all channels may be the subject's."""
+    """The figures, and whether the lens is to blame. Slight softness in all channels may be the subject's.
+
+    Real color can pass for a blur in some channels, so `channels_differ` must confirm that one.
+    """
     fractions = spectra.weight / jnp.sum(spectra.weight)
 
     def mean(values: Float[Array, "cells c"]) -> Float[Array, " c"]:
@@ -48,7 +51,7 @@ def judge(
     longest = jnp.max(length)
     # Beside a strong core, a slight difference in contrast is a large one in radius.
     gap = jnp.sum(fractions * jnp.max(jnp.ptp(passed[..., FREQUENCIES < 0.2], 1), (1, 2)))
-    chromatic = (longest > CHROMATIC * jnp.min(length)) & (gap > CHROMATIC_CONTRAST)
+    chromatic = channels_differ & (longest > CHROMATIC * jnp.min(length)) & (gap > CHROMATIC_CONTRAST)
     elongated = longest > ELONGATED * jnp.max(width)
 
     # A sharp subject before a soft background passes for a core, or for a lens that is sharp in the middle.

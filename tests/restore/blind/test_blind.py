@@ -5,6 +5,7 @@ import pytest
 from helpers.blurs import BLIND_SHAPE, blurred, disc, leaves, shot, streak
 
 from jaxca.restore.blind.estimate import estimate_psf
+from jaxca.restore.blind.relative_blur import RelativeBlur
 from jaxca.restore.psf.wave import Aperture
 
 pytestmark = pytest.mark.slow
@@ -73,6 +74,25 @@ def test_halos_that_no_wavefront_has_get_kernels_of_their_own_shape():
     assert transfer_error(grid[0, 0], truth) < 0.12
     assert transfer_error(grid[0, 0], truth) < transfer_error(grid[0, 0, ::-1, ::-1], truth) / 1.5
     assert np.argmin(figures.blur_radius) == 1
+
+
+def test_coma_that_all_channels_share_is_found_with_its_side():
+    comet = sum(disc(1 + reach / 2, 24, (7 - reach, 0)) for reach in range(0, 16, 2))
+    truth = np.dstack([comet] * 3)
+    found = estimate_psf(shot(BLIND_SHAPE, truth)[0], CAMERA)[0][0, 0]
+    # A photograph cannot tell where its kernel's middle is, so that may be off by a little.
+    own, mirrored = (
+        min(transfer_error(np.roll(kernel, step, 0), truth) for step in range(-2, 3))
+        for kernel in (found, found[::-1])
+    )
+    assert own < mirrored / 2
+
+
+def test_a_blur_that_the_channels_do_not_show_is_not_confirmed():
+    lens = np.dstack([disc(radius) for radius in (4, 1.5, 5)])
+    soft, sharp = shot(BLIND_SHAPE, lens)
+    assert RelativeBlur(soft).confirms(lens)
+    assert not RelativeBlur(sharp).confirms(lens)
 
 
 def test_a_blank_has_no_fit():
