@@ -33,8 +33,8 @@ def estimate_psf(
     if np.count_nonzero(edges.quality) < FEWEST_EDGES:
         return None, None
     aperture = Aperture(*(np.asarray(value, np.float32) for value in aperture))
-    optics, guess = _tabulate(aperture), Field.uniform(*_round_blur(edges, aperture), core=0.02)
-    field = fit_field(spectra, guess, optics)
+    optics, (size, balance) = _tabulate(aperture), _round_blur(edges, aperture)
+    field = fit_field(spectra, Field.uniform(size, balance, core=0.02), optics)
     grid = kernel_grid(field, spectra, optics, light.shape)
     relative = RelativeBlur(light) if min(light.shape[:2]) >= SIDES[0] else None
     channels_differ = relative is None or relative.confirms(grid.mean(axis=(0, 1)))
