@@ -28,7 +28,7 @@ _PALE = 8.0  # The chroma below which a color has less and less of its own price
 _ABSOLUTE_WEIGHT = 0.6  # Of the mean absolute error, beside the root of the mean square.
 _INVISIBLE = 0.25  # An error in CIELAB units, below which a crop counts less and less.
 _VISIBLE = (1.0, 2.4)  # Between these errors in CIELAB units, a cell comes to need a change.
-_NEED_WEIGHT, _STRENGTH_WEIGHT, _FLICKER_WEIGHT = 0.15, 0.5, 0.7
+_NEED_WEIGHT, _STRENGTH_WEIGHT, _FLICKER_WEIGHT = 0.15, 0.5, 0.25
 
 
 def loss(
