@@ -1,9 +1,8 @@
 """Fit the default method's network to the pairs of draw_pairs.py, and write it to jaxca/presets.
 
-    python tuning/network/fit_network.py [--start COMMIT]
+    python tuning/network/fit_network.py [--start COMMIT ...]
 
-A checkpoint is kept in the work folder, so the same command resumes, and more `--steps` go on from there.
-Pairs may still be drawn meanwhile.
+A checkpoint is kept in the work folder, so the same command resumes. Pairs may still be drawn meanwhile.
 """
 
 import argparse
@@ -33,10 +32,10 @@ def main() -> None:
     options = parse_arguments()
     keep_all_memory()
     recipe = {"commit": current_commit()}
-    recipe |= {name: getattr(options, name) for name in ("start", "seed", "batch", "rate")}
+    recipe |= {name: getattr(options, name) for name in ("start", "seed", "steps", "batch", "rate")}
     # Another recipe must not resume from this one.
     checkpoint = options.work / "-".join(map(str, ["checkpoint", *recipe.values()]))
-    fitted, recipe = fit(Pool(options.work), recipe, options.steps, checkpoint, options.output)
+    fitted, recipe = fit(Pool(options.work), recipe, checkpoint, options.output)
     export(fitted, recipe, options.output)  # The scores are those of the weights as stored.
     scores = validation.scores(options.output, load(options.work / "validation"))
     export(fitted, recipe | {"validation": scores}, options.output)
@@ -45,7 +44,13 @@ def main() -> None:
 
 def parse_arguments() -> argparse.Namespace:
     parser = argparse.ArgumentParser(description=__doc__, formatter_class=argparse.RawTextHelpFormatter)
-    parser.add_argument("--start", metavar="COMMIT", help="begin with this commit's weights")
+    parser.add_argument(
+        "--start",
+        metavar="COMMIT",
+        nargs="+",
+        default=[],
+        help="begin with the mean of these commits' weights",
+    )
     parser.add_argument("--seed", type=int, default=0)
     parser.add_argument("--steps", type=int, default=24000)
     parser.add_argument("--batch", type=int, default=3, help="simulated photographs in each step, at least 3")
@@ -55,10 +60,14 @@ def parse_arguments() -> argparse.Namespace:
     return parser.parse_args()
 
 
-def first_weights(start: str | None, seed: int) -> Weights:
-    """A layer that the commit lacks, or has in another size, begins at random."""
+def first_weights(starts: list[str], seed: int) -> Weights:
+    """A layer that the commits lack, or have in another size, begins at random.
+
+    Fits that descend from one another err on different doubtful colors, and their mean errs less.
+    """
     fresh = training.initial_weights(np.random.default_rng(seed))
-    earlier = weights.load(io.BytesIO(git("show", f"{start}:{_STORED}"))) if start else {}
+    stored = [dict(weights.load(io.BytesIO(git("show", f"{start}:{_STORED}")))) for start in starts]
+    earlier = jax.tree.map(lambda *arrays: np.mean(arrays, axis=0), *stored) if stored else {}
     return fresh | {
         name: layer
         for name, layer in earlier.items()
@@ -66,18 +75,19 @@ def first_weights(start: str | None, seed: int) -> Weights:
     }
 
 
-def fit(pool: Pool, recipe: dict, steps: int, checkpoint: Path, output: Path) -> tuple[Weights, dict]:
+def fit(pool: Pool, recipe: dict[str, Any], checkpoint: Path, output: Path) -> tuple[Weights, dict]:
     """The weights, and the recipe with what was done."""
-    seed, optimizer = recipe["seed"], training.optimizer_for(recipe["rate"])
+    seed, steps = recipe["seed"], recipe["steps"]
+    optimizer = training.optimizer_for(steps, recipe["rate"])
     if checkpoint.exists():
         recipe, progress = load(checkpoint)
     else:
         first = first_weights(recipe["start"], seed)
         progress = training.Progress(first, first, optimizer.init(first))
-        recipe = recipe | {"steps": 0, "processor_minutes": 0, "pairs": {}}
+        recipe = recipe | {"steps_done": 0, "processor_minutes": 0, "pairs": {}}
     take_step, losses = training.stepper(optimizer), []
     began = time.process_time() - 60 * recipe["processor_minutes"]
-    for step in range(recipe["steps"] + 1, steps + 1):
+    for step in range(recipe["steps_done"] + 1, steps + 1):
         rng = np.random.default_rng([seed, step])  # So that resuming changes nothing.
         key = rng.integers(2**32, size=2, dtype=np.uint32)
         progress, loss = take_step(progress, pool.batch(rng, recipe["batch"]), key)
@@ -85,7 +95,7 @@ def fit(pool: Pool, recipe: dict, steps: int, checkpoint: Path, output: Path) ->
         if step % _CHECKPOINT_STEPS == 0 or step == steps:
             print(f"step {step}: loss {np.mean(jax.device_get(losses)):.3f}", flush=True)
             recipe |= {
-                "steps": step,
+                "steps_done": step,
                 "processor_minutes": round((time.process_time() - began) / 60, 2),
                 "device": jax.devices()[0].device_kind,
                 "pairs": dict(pool.sources),

@@ -23,9 +23,7 @@ from jaxca.runtime.kernels import ONE_THREAD, Kernel
 from jaxca.runtime.stage import Stage
 
 _WARMUP_STEPS = 200
-# What is stored is a mean of the weights, in which each step counts by this power of its number. One step's
-# weights err on doubtful colors at random. The mean also does the work of a falling rate, at any length.
-_AVERAGING_POWER = 2
+_AVERAGING = 0.005  # The weight of each step in the running mean of the weights, which is what is stored.
 
 Batch = Sequence[Sequence[Group]]  # The groups of each size.
 
@@ -34,7 +32,6 @@ class Progress(NamedTuple):
     weights: Weights
     mean_weights: Weights
     optimizer_state: Any
-    steps: Any = 0
 
 
 def initial_weights(rng: np.random.Generator) -> Weights:
@@ -77,9 +74,13 @@ def initial_weights(rng: np.random.Generator) -> Weights:
     return weights
 
 
-def optimizer_for(rate: float) -> optax.GradientTransformation:
+def optimizer_for(steps: int, rate: float) -> optax.GradientTransformation:
     """Muon for the matrices, which learns several times faster than Adam here, and Adam for the biases."""
-    rates = optax.linear_schedule(0.01 * rate, rate, _WARMUP_STEPS)
+    warmup, decay = min(_WARMUP_STEPS, steps // 4), steps * 3 // 4
+    rates = optax.join_schedules(
+        [optax.linear_schedule(0.01 * rate, rate, warmup), optax.linear_schedule(rate, 0.01 * rate, decay)],
+        [steps - decay],
+    )
     muon = optax.contrib.muon(rates, beta=0.9, weight_decay=0.02, adam_b2=0.99, consistent_rms=0.2)
     return optax.chain(optax.clip_by_global_norm(1.0), muon)
 
@@ -94,9 +95,8 @@ def stepper(optimizer: optax.GradientTransformation) -> Callable[..., tuple[Prog
         cost, gradient = jax.tree.map(lambda *sums: sum(sums) / count, *results)
         updates, state = optimizer.update(gradient, progress.optimizer_state, progress.weights)
         weights = optax.apply_updates(progress.weights, updates)
-        share = (1 + _AVERAGING_POWER) / (1 + _AVERAGING_POWER + progress.steps)
-        mean_weights = optax.incremental_update(weights, progress.mean_weights, share)
-        return Progress(weights, mean_weights, state, progress.steps + 1), cost
+        mean_weights = optax.incremental_update(weights, progress.mean_weights, _AVERAGING)
+        return Progress(weights, mean_weights, state), cost
 
     def step(progress: Progress, batch: Batch, key: jax.Array) -> tuple[Progress, jax.Array]:
         def gradient(groups: Sequence[Group]) -> Any:
