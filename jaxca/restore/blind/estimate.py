@@ -39,7 +39,7 @@ def estimate_psf(
     relative = RelativeBlur(light) if min(light.shape[:2]) >= SIDES[0] else None
     channels_differ = relative is None or relative.confirms(grid.mean(axis=(0, 1)))
     figures, is_blurred = _judge(field, edges, spectra, noise, optics, np.bool_(channels_differ))
-    if relative and (relative.has_coma() or relative.refutes(grid.mean(axis=(0, 1)))):
+    if relative and relative.refutes(grid.mean(axis=(0, 1))):
         psf = relative.psf()
         return psf[None, None], figures._replace(blur_radius=_blur_radii(psf))
     return grid if is_blurred else None, figures

@@ -8,6 +8,7 @@ import numpy as np
 from jaxtyping import Float
 from scipy import fft
 
+from jaxca.planes import block_means
 from jaxca.restore.blind import free_form
 from jaxca.restore.blind.free_form import fitted_response, gaussian_response, gradients_of
 
@@ -16,9 +17,10 @@ _FADE = 32  # In pixels from a square's border.
 _FINE, _COARSE = 1.5, 8.0  # Gaussians' widths. Finer detail is mostly noise in a blurred channel.
 # Real color lets kernels of any shape lower the misfit to about 0.8 of a true PSF's, and noise by the second.
 _CLEARLY_BETTER, _NOISE_MISFIT = 0.7, 0.01
-_BETTER = 0.9  # A blur that was fitted to real color stays above this fraction of the misfit without any.
-_NO_BLUR = np.ones((2, 3))
-_COMA = 3.0  # In pixels, from a kernel's peak to its centroid. A scene's own shading gives up to 2.
+_BETTER = 0.9  # A blur that was fitted to real color stays above this fraction of the local misfit.
+_CELL, _TOLERANCE = 16, 0.005  # In pixels, and the misfit below which cells count as equal.
+_NO_BLUR = np.ones(3)
+_COMA = 3.0  # In pixels, from a kernel's peak to its centroid. A scene's own shading can give as much.
 
 
 class RelativeBlur:
@@ -37,19 +39,22 @@ class RelativeBlur:
         """The spectrum of the sharpest channel's kernel."""
         return free_form.blind_response(self._gradients[self._sharpest])
 
-    def has_coma(self) -> bool:
-        """Whether the blur lies to one side of its peak. No symmetric PSF can undo that."""
-        return np.hypot(*_centroid(self._own) - _peak(self._own, _FINE)) > _COMA
-
     def confirms(self, psf: Float[np.ndarray, "k k 3"]) -> bool:
         """Whether this PSF explains how the channels differ better than no blur does."""
-        return self._misfit(self._relative(psf)) < _BETTER * self._misfit(_NO_BLUR)
+        return self._local_misfit(self._relative(psf)) < _BETTER * self._local_misfit(_NO_BLUR)
 
     def refutes(self, psf: Float[np.ndarray, "k k 3"]) -> bool:
-        """Whether kernels of any shape explain that clearly better than both this PSF and no blur."""
+        """Whether kernels of any shape explain that clearly better than both this PSF and no blur.
+
+        If they also show coma, which that PSF cannot have, a smaller lead suffices.
+        """
         free = [[fitted_response(band[self._sharpest], target) for target in band] for band in self._bands]
-        rivals = self._relative(psf), _NO_BLUR
-        return self._misfit(free) + _NOISE_MISFIT < _CLEARLY_BETTER * min(map(self._misfit, rivals))
+        given = self._relative(psf)
+        rival = min(self._misfit([responses] * len(self._bands)) for responses in (given, _NO_BLUR))
+        if self._misfit(free) + _NOISE_MISFIT < _CLEARLY_BETTER * rival:
+            return True
+        is_better = self._local_misfit(free[0]) < _BETTER * min(map(self._local_misfit, (given, _NO_BLUR)))
+        return is_better and np.hypot(*_centroid(self._own) - _peak(self._own, _FINE)) > _COMA
 
     def psf(self) -> Float[np.ndarray, "k k 3"]:
         """The sharpest channel's kernel from its edges, and the others' from that. Green stays in place."""
@@ -63,10 +68,23 @@ class RelativeBlur:
         middle = np.rint(middle).astype(int)
         return np.dstack([free_form.kernel_of(response, middle) for response in responses])
 
-    def _relative(self, psf: np.ndarray) -> list[np.ndarray]:
+    def _relative(self, psf: np.ndarray) -> np.ndarray:
         responses = fft.rfft2(np.moveaxis(psf, -1, 0), self._gradients.shape[-2:])
         own = responses[self._sharpest]
-        return [responses * own.conj() / (abs(own) ** 2 + 1e-4)] * len(self._bands)
+        return responses * own.conj() / (abs(own) ** 2 + 1e-4)
+
+    def _local_misfit(self, responses: Any) -> float:
+        """As `_misfit`, in fine detail and with a gain for each cell, which takes up most real color."""
+        fine = self._bands[0]
+        costs = []
+        for channel in {0, 1, 2} - {self._sharpest}:
+            predicted, target = map(fft.irfft2, (fine[self._sharpest] * responses[channel], fine[channel]))
+            own, shared, energy = (
+                block_means(product.sum(axis=1, dtype=float), _CELL) + 1e-30
+                for product in (predicted**2, predicted * target, target**2)
+            )
+            costs.append(np.average(np.log(1 + _TOLERANCE - shared**2 / (own * energy)), weights=energy**0.5))
+        return float(np.exp(np.mean(costs)))
 
     def _misfit(self, responses: Any) -> float:
         """The fraction of another channel's detail that the sharpest leaves unexplained under these blurs.

@@ -76,9 +76,11 @@ def test_halos_that_no_wavefront_has_get_kernels_of_their_own_shape():
     assert np.argmin(figures.blur_radius) == 1
 
 
-def test_coma_that_all_channels_share_is_found_with_its_side():
-    comet = sum(disc(1 + reach / 2, 24, (7 - reach, 0)) for reach in range(0, 16, 2))
-    truth = np.dstack([comet] * 3)
+def test_coma_is_found_with_its_side():
+    def comet(size):
+        return sum(disc(1 + size * reach / 2, 30, (7 - size * reach, 0)) for reach in range(0, 16, 2))
+
+    truth = np.dstack([comet(size) for size in (1.4, 1, 1.2)])
     found = estimate_psf(shot(BLIND_SHAPE, truth)[0], CAMERA)[0][0, 0]
     # A photograph cannot tell where its kernel's middle is, so that may be off by a little.
     own, mirrored = (
