@@ -36,10 +36,11 @@ def estimate_psf(
     optics, (size, balance) = _tabulate(aperture), _round_blur(edges, aperture)
     field = fit_field(spectra, Field.uniform(size, balance, core=0.02), optics)
     grid = kernel_grid(field, spectra, optics, light.shape)
+    mean_psf = grid.mean(axis=(0, 1))
     relative = RelativeBlur(light) if min(light.shape[:2]) >= SIDES[0] else None
-    channels_differ = relative is None or relative.confirms(grid.mean(axis=(0, 1)))
+    channels_differ = relative is None or relative.confirms(mean_psf)
     figures, is_blurred = _judge(field, edges, spectra, noise, optics, np.bool_(channels_differ))
-    if relative and relative.refutes(grid.mean(axis=(0, 1))):
+    if relative and relative.refutes(mean_psf):
         psf = relative.psf()
         return psf[None, None], figures._replace(blur_radius=_blur_radii(psf))
     return grid if is_blurred else None, figures
