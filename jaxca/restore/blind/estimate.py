@@ -7,6 +7,7 @@ from jaxtyping import Array, Float
 
 from jaxca.restore.blind.blur_field import Field
 from jaxca.restore.blind.edge_ratios import BLOCK, Edges, measure_edges
+from jaxca.restore.blind.halo import find_halo, with_halo
 from jaxca.restore.blind.kernel_grid import kernel_grid
 from jaxca.restore.blind.lens_blur import size_and_balance, tabulate
 from jaxca.restore.blind.patch_spectra import Spectra, measure_spectra
@@ -36,14 +37,25 @@ def estimate_psf(
     optics, (size, balance) = _tabulate(aperture), _round_blur(edges, aperture)
     field = fit_field(spectra, Field.uniform(size, balance, core=0.02), optics)
     grid = kernel_grid(field, spectra, optics, light.shape)
-    mean_psf = grid.mean(axis=(0, 1))
     relative = RelativeBlur(light) if min(light.shape[:2]) >= SIDES[0] else None
-    channels_differ = relative is None or relative.confirms(mean_psf)
+    channels_differ = relative is None or relative.confirms(grid.mean(axis=(0, 1)))
     figures, is_blurred = _judge(field, edges, spectra, noise, optics, np.bool_(channels_differ))
-    if relative and relative.refutes(mean_psf):
-        psf = relative.psf()
-        return psf[None, None], figures._replace(blur_radius=_blur_radii(psf))
+    if relative and (better := _of_any_shape(relative, grid)) is not None:
+        return better, figures._replace(blur_radius=_blur_radii(better.mean(axis=(0, 1))))
     return grid if is_blurred else None, figures
+
+
+def _of_any_shape(relative: RelativeBlur, grid: np.ndarray) -> np.ndarray | None:
+    """Kernels that explain the photograph better than the wave-optics grid, in its place or on top of it."""
+    psf = grid.mean(axis=(0, 1))
+    if relative.refutes(psf):
+        return relative.psf()[None, None]
+    halo = find_halo(relative.gradients[relative.sharpest], psf[..., relative.sharpest])
+    if halo is None:
+        return None
+    # A halo only adds light, so it cannot take back what a symmetric PSF has put on the wrong side.
+    free = relative.psf()
+    return free[None, None] if relative.confirms(free, rival=psf) else with_halo(grid, halo)
 
 
 @Kernel

@@ -5,6 +5,7 @@ Images here are squares from the photograph, as gradients that fade out at their
 """
 
 import functools
+from typing import Any
 
 import numpy as np
 from scipy import fft, linalg, optimize
@@ -17,7 +18,7 @@ _RIDGE = 1e-3
 _PRICE, _DEAREST_DISTANCE = 0.004, 30
 # The noise that the search for sharp edges assumes, beside the gradients' size. Lowering it slowly leads
 # from the strongest edges to all, as a pyramid would.
-_NOISES = np.geomspace(1.0, 0.15, 24, dtype=np.float32)
+_NOISES = (1.0, 0.15)
 _SOLVER_STEPS = 5
 
 
@@ -52,29 +53,38 @@ def fitted_response(source: np.ndarray, target: np.ndarray) -> np.ndarray:
     return (fft.rfft2(points) * responses).sum(axis=0)
 
 
-def blind_response(gradients: np.ndarray) -> np.ndarray:
+def blind_response(gradients: np.ndarray, known: Any = 1, steps: int = 24) -> np.ndarray:
     """One channel's kernel, by turns from its sharp edges and those from it (Levin et al. 2011).
 
-    Each gradient of the sharp image is Gaussian, with a variance that is fitted along with it.
+    It is the blur that comes on top of the `known` spectrum. Each gradient of the sharp image is Gaussian,
+    with a variance that is fitted along with it.
     """
     side = gradients.shape[-1]
     gradients = gradients / np.sqrt((gradients**2).mean() + 1e-20)
     recorded, divergence = fft.rfft2(gradients), fft.rfft2(_divergence(gradients))
     response, doubt = _blob_responses(side)[1], np.float32(1)
     sharp = fft.irfft2(divergence / _laplacian(side))
-    for noise in _NOISES:
-        passed, target = abs(response) ** 2, fft.irfft2(divergence * response.conj())
+    for noise in np.geomspace(*_NOISES, steps, dtype=np.float32):
+        whole = known * response
+        passed, target = abs(whole) ** 2, fft.irfft2(divergence * whole.conj())
         for _ in range(2):
             weights = noise**2 / ((gradients_of(sharp) ** 2).mean(axis=1) + doubt / 2 + 1e-3)
             doubt = noise**2 / (passed.mean() + weights)
             sharp = _improved(sharp, target, passed, weights)
-        response = fitted_response(fft.rfft2(gradients_of(sharp)), recorded)
+        response = fitted_response(known * fft.rfft2(gradients_of(sharp)), recorded)
         light = max(response[0, 0].real, 1e-6)
         sharp, response = sharp * light, response / light
     return response
 
 
-def kernel_of(response: np.ndarray, middle: np.ndarray) -> np.ndarray:
+def response_of(kernels: np.ndarray, side: int) -> np.ndarray:
+    """The spectra of centered kernels, for squares of this side."""
+    size = kernels.shape[-1]
+    padded = np.pad(np.float32(kernels), [(0, 0)] * (kernels.ndim - 2) + [(0, side - size)] * 2)
+    return fft.rfft2(np.roll(padded, -(size // 2), (-2, -1)))
+
+
+def kernel_of(response: np.ndarray, middle: Any = 0) -> np.ndarray:
     kernel = np.roll(fft.irfft2(response), RADIUS - middle, (0, 1))[: 2 * RADIUS + 1, : 2 * RADIUS + 1]
     return kernel.clip(0) / (kernel.clip(0).sum() + 1e-20)
 

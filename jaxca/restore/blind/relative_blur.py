@@ -1,6 +1,5 @@
 """How much more the other channels are blurred than the sharpest, which is a well-posed question."""
 
-import functools
 import itertools
 from typing import Any
 
@@ -19,66 +18,53 @@ _FINE, _COARSE = 1.5, 8.0  # Gaussians' widths. Finer detail is mostly noise in 
 _CLEARLY_BETTER, _NOISE_MISFIT = 0.7, 0.01
 _BETTER = 0.9  # A blur that was fitted to real color stays above this fraction of the local misfit.
 _CELL, _TOLERANCE = 16, 0.005  # In pixels, and the misfit below which cells count as equal.
-_NO_BLUR = np.ones(3)
-_COMA = 3.0  # In pixels, from a kernel's peak to its centroid. A scene's own shading can give as much.
+_NO_BLUR = np.ones((1, 1, 3))
 
 
 class RelativeBlur:
     """Of a photograph in linear light, with three channels and at least the first of `SIDES`."""
 
     def __init__(self, light: np.ndarray) -> None:
-        self._gradients = _most_detailed(light)
-        spectra, side = fft.rfft2(self._gradients), self._gradients.shape[-1]
+        self.gradients = _most_detailed(light)
+        spectra, side = fft.rfft2(self.gradients), self.gradients.shape[-1]
         self._bands = [spectra * gaussian_response(side, width) for width in (_FINE, _COARSE)]
         # A faint channel's share of fine detail is mostly noise or cross talk, so its size counts too.
         fine, coarse = ((abs(one) ** 2).sum(axis=(1, 2, 3, 4)) for one in self._bands)
-        self._sharpest = int(np.argmax(fine / np.sqrt(coarse + 1e-20)))
+        self.sharpest = int(np.argmax(fine / np.sqrt(coarse + 1e-20)))
 
-    @functools.cached_property
-    def _own(self) -> np.ndarray:
-        """The spectrum of the sharpest channel's kernel."""
-        return free_form.blind_response(self._gradients[self._sharpest])
-
-    def confirms(self, psf: Float[np.ndarray, "k k 3"]) -> bool:
-        """Whether this PSF explains how the channels differ better than no blur does."""
-        return self._local_misfit(self._relative(psf)) < _BETTER * self._local_misfit(_NO_BLUR)
+    def confirms(self, psf: Float[np.ndarray, "k k 3"], rival: np.ndarray = _NO_BLUR) -> bool:
+        """Whether this PSF explains how the channels differ better than the rival does."""
+        return self._local_misfit(psf) < _BETTER * self._local_misfit(rival)
 
     def refutes(self, psf: Float[np.ndarray, "k k 3"]) -> bool:
-        """Whether kernels of any shape explain that clearly better than both this PSF and no blur.
-
-        If they also show coma, which that PSF cannot have, a smaller lead suffices.
-        """
-        free = [[fitted_response(band[self._sharpest], target) for target in band] for band in self._bands]
-        given = self._relative(psf)
-        rival = min(self._misfit([responses] * len(self._bands)) for responses in (given, _NO_BLUR))
-        if self._misfit(free) + _NOISE_MISFIT < _CLEARLY_BETTER * rival:
-            return True
-        is_better = self._local_misfit(free[0]) < _BETTER * min(map(self._local_misfit, (given, _NO_BLUR)))
-        return is_better and np.hypot(*_centroid(self._own) - _peak(self._own, _FINE)) > _COMA
+        """Whether kernels of any shape explain that clearly better than both this PSF and no blur."""
+        free = [[fitted_response(band[self.sharpest], target) for target in band] for band in self._bands]
+        rival = min(self._misfit([self._relative(one)] * len(self._bands)) for one in (psf, _NO_BLUR))
+        return self._misfit(free) + _NOISE_MISFIT < _CLEARLY_BETTER * rival
 
     def psf(self) -> Float[np.ndarray, "k k 3"]:
         """The sharpest channel's kernel from its edges, and the others' from that. Green stays in place."""
-        own, fine = self._own, self._bands[0]
+        own, fine = free_form.blind_response(self.gradients[self.sharpest]), self._bands[0]
         responses = [
-            own if channel == self._sharpest else fitted_response(fine[self._sharpest], target * own)
+            own if channel == self.sharpest else fitted_response(fine[self.sharpest], target * own)
             for channel, target in enumerate(fine)
         ]
         # Real color leaves faint blobs far out in the other kernels, which would pull their centroids.
-        middle = _centroid(own) + _peak(fitted_response(fine[self._sharpest], fine[1]), _COARSE)
+        middle = _centroid(own) + _peak(fitted_response(fine[self.sharpest], fine[1]))
         middle = np.rint(middle).astype(int)
         return np.dstack([free_form.kernel_of(response, middle) for response in responses])
 
     def _relative(self, psf: np.ndarray) -> np.ndarray:
-        responses = fft.rfft2(np.moveaxis(psf, -1, 0), self._gradients.shape[-2:])
-        own = responses[self._sharpest]
+        responses = free_form.response_of(np.moveaxis(psf, -1, 0), self.gradients.shape[-1])
+        own = responses[self.sharpest]
         return responses * own.conj() / (abs(own) ** 2 + 1e-4)
 
-    def _local_misfit(self, responses: Any) -> float:
+    def _local_misfit(self, psf: np.ndarray) -> float:
         """As `_misfit`, in fine detail and with a gain for each cell, which takes up most real color."""
-        fine = self._bands[0]
+        fine, responses = self._bands[0], self._relative(psf)
         costs = []
-        for channel in {0, 1, 2} - {self._sharpest}:
-            predicted, target = map(fft.irfft2, (fine[self._sharpest] * responses[channel], fine[channel]))
+        for channel in {0, 1, 2} - {self.sharpest}:
+            predicted, target = map(fft.irfft2, (fine[self.sharpest] * responses[channel], fine[channel]))
             own, shared, energy = (
                 block_means(product.sum(axis=1, dtype=float), _CELL) + 1e-30
                 for product in (predicted**2, predicted * target, target**2)
@@ -94,20 +80,20 @@ class RelativeBlur:
         misfits = np.empty((len(self._bands), 3))
         for band, channel in np.ndindex(misfits.shape):
             target = self._bands[band][channel]
-            predicted = np.complex128(self._bands[band][self._sharpest] * responses[band][channel])
+            predicted = np.complex128(self._bands[band][self.sharpest] * responses[band][channel])
             energies = np.vdot(predicted, predicted).real * np.vdot(target, target).real
             misfits[band, channel] = 1 - (np.vdot(predicted, target).real ** 2 + 1e-30) / (energies + 1e-30)
-        return float(np.sqrt(abs(np.delete(misfits, self._sharpest, axis=1).mean(axis=1).prod())))
+        return float(np.sqrt(abs(np.delete(misfits, self.sharpest, axis=1).mean(axis=1).prod())))
 
 
 def _centroid(response: np.ndarray) -> np.ndarray:
     """Of the kernel with this spectrum, down and across."""
-    kernel = free_form.kernel_of(response, np.zeros(2, int))
+    kernel = free_form.kernel_of(response)
     return (np.indices(kernel.shape) * kernel).sum(axis=(1, 2)) - free_form.RADIUS
 
 
-def _peak(response: np.ndarray, smoothing: float) -> np.ndarray:
-    kernel = free_form.kernel_of(response * gaussian_response(len(response), smoothing), np.zeros(2, int))
+def _peak(response: np.ndarray) -> np.ndarray:
+    kernel = free_form.kernel_of(response * gaussian_response(len(response), _COARSE))
     return np.subtract(np.unravel_index(kernel.argmax(), kernel.shape), free_form.RADIUS)
 
 

@@ -5,6 +5,7 @@ import pytest
 from helpers.blurs import BLIND_SHAPE, blurred, disc, leaves, shot, streak
 
 from jaxca.restore.blind.estimate import estimate_psf
+from jaxca.restore.blind.halo import find_halo
 from jaxca.restore.blind.relative_blur import RelativeBlur
 from jaxca.restore.psf.wave import Aperture
 
@@ -101,3 +102,17 @@ def test_a_blank_has_no_fit():
     black = np.zeros((*BLIND_SHAPE, 3), np.float32)
     for blank in (black, black + 0.5, black[:5]):
         assert estimate_psf(blank, CAMERA) == (None, None)
+
+
+def test_the_wings_of_a_fast_lens_are_found_though_all_channels_have_them_alike():
+    wings = sum(disc(2, 30, (reach / 2, side * reach)) for side in (-1, 1) for reach in range(2, 22, 2)) / 20
+    truth = np.dstack([np.roll(0.4 * disc(1, 30) + 0.6 * wings, -3, 0)] * 3)
+    found = estimate_psf(shot(BLIND_SHAPE, truth)[0], CAMERA)[0][0, 0]
+    core_alone = np.dstack([np.roll(disc(1, 30), -3, 0)] * 3)
+    errors = [transfer_error(np.roll(found, step, 0), truth) for step in range(-2, 3)]
+    assert min(errors) < transfer_error(core_alone, truth) / 2
+
+
+def test_a_round_glow_is_left_to_the_scene():
+    glow = np.dstack([0.5 * disc(0.5, 20) + sum(disc(radius, 20) for radius in (8, 13, 19)) / 6] * 3)
+    assert find_halo(RelativeBlur(shot(BLIND_SHAPE, glow)[0]).gradients[1], disc(0.5)) is None
