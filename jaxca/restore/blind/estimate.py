@@ -7,7 +7,7 @@ from jaxtyping import Array, Float
 
 from jaxca.restore.blind.blur_field import Field
 from jaxca.restore.blind.edge_ratios import BLOCK, Edges, measure_edges
-from jaxca.restore.blind.halo import find_halo, with_halo
+from jaxca.restore.blind.halo import find_halo, with_common_halo, with_halo
 from jaxca.restore.blind.kernel_grid import kernel_grid
 from jaxca.restore.blind.lens_blur import size_and_balance, tabulate
 from jaxca.restore.blind.patch_spectra import Spectra, measure_spectra
@@ -55,7 +55,9 @@ def _of_any_shape(relative: RelativeBlur, grid: np.ndarray) -> np.ndarray | None
         return None
     # A halo only adds light, so it cannot take back what a symmetric PSF has put on the wrong side.
     free = relative.psf()
-    return free[None, None] if relative.confirms(free, rival=psf) else with_halo(grid, halo)
+    if relative.confirms(free, rival=psf):
+        return with_common_halo(free, relative.sharpest)[None, None]
+    return with_halo(grid, halo)
 
 
 @Kernel

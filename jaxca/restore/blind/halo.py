@@ -6,7 +6,7 @@ or differs from place to place. A lens's halo has a direction, and is the same a
 
 import numpy as np
 from jaxtyping import Float
-from scipy import fft, signal
+from scipy import fft, ndimage, signal
 
 from jaxca.planes import block_means
 from jaxca.restore.blind import free_form
@@ -41,6 +41,11 @@ def find_halo(gradients: np.ndarray, kernel: Float[np.ndarray, "k k"]) -> np.nda
 def with_halo(grid: Float[np.ndarray, "rows cols k k 3"], halo: np.ndarray) -> np.ndarray:
     halos = np.broadcast_to(halo[..., None], (*grid.shape[:2], *halo.shape, 3))
     return signal.fftconvolve(halos, grid, "same", axes=(2, 3)).clip(0).astype(np.float32)
+
+
+def with_common_halo(psf: Float[np.ndarray, "k k 3"], sharpest: int) -> np.ndarray:
+    """The channels keep only their fine differences. Real color enters the wide ones, and would get a cast."""
+    return (psf - ndimage.gaussian_filter(psf - psf[..., sharpest, None], _CORE[0], axes=(0, 1))).clip(0)
 
 
 def _sparsity_gains(gradients: np.ndarray, known: np.ndarray, halo: np.ndarray) -> np.ndarray:
