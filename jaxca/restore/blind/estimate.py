@@ -1,5 +1,8 @@
 """The blind fit's order of steps."""
 
+from collections.abc import Callable
+from functools import partial
+
 import jax
 import jax.numpy as jnp
 import numpy as np
@@ -8,7 +11,7 @@ from jaxtyping import Array, Float
 from jaxca.restore.blind.blur_field import Field
 from jaxca.restore.blind.edge_ratios import BLOCK, Edges, measure_edges
 from jaxca.restore.blind.halo import find_halo, with_common_halo, with_halo
-from jaxca.restore.blind.kernel_grid import kernel_grid
+from jaxca.restore.blind.kernel_grid import kernel_grid, mean_kernel
 from jaxca.restore.blind.lens_blur import size_and_balance, tabulate
 from jaxca.restore.blind.patch_spectra import Spectra, measure_spectra
 from jaxca.restore.blind.ratio_fit import fit_wavefront
@@ -36,18 +39,20 @@ def estimate_psf(
     aperture = Aperture(*(np.asarray(value, np.float32) for value in aperture))
     optics, (size, balance) = _tabulate(aperture), _round_blur(edges, aperture)
     field = fit_field(spectra, Field.uniform(size, balance, core=0.02), optics)
-    grid = kernel_grid(field, spectra, optics, light.shape)
+    psf = mean_kernel(field, spectra, optics, light.shape)
+    grid = partial(kernel_grid, field, spectra, optics, light.shape)  # A sharp photograph needs none.
     relative = RelativeBlur(light) if min(light.shape[:2]) >= SIDES[0] else None
-    channels_differ = relative is None or relative.confirms(grid.mean(axis=(0, 1)))
+    channels_differ = relative is None or relative.confirms(psf)
     figures, is_blurred = _judge(field, edges, spectra, noise, optics, np.bool_(channels_differ))
-    if relative and (better := _of_any_shape(relative, grid)) is not None:
+    if relative and (better := _of_any_shape(relative, psf, grid)) is not None:
         return better, figures._replace(blur_radius=_blur_radii(better.mean(axis=(0, 1))))
-    return grid if is_blurred else None, figures
+    return grid() if is_blurred else None, figures
 
 
-def _of_any_shape(relative: RelativeBlur, grid: np.ndarray) -> np.ndarray | None:
-    """Kernels that explain the photograph better than the wave-optics grid, in its place or on top of it."""
-    psf = grid.mean(axis=(0, 1))
+def _of_any_shape(
+    relative: RelativeBlur, psf: np.ndarray, grid: Callable[[], np.ndarray]
+) -> np.ndarray | None:
+    """Kernels that explain the photograph better than the wave-optics PSF: instead of it, or on top."""
     if relative.refutes(psf):
         return relative.psf()[None, None]
     halo = find_halo(relative.gradients[relative.sharpest], psf[..., relative.sharpest])
@@ -57,7 +62,7 @@ def _of_any_shape(relative: RelativeBlur, grid: np.ndarray) -> np.ndarray | None
     free = relative.psf()
     if relative.confirms(free, rival=psf):
         return with_common_halo(free, relative.sharpest)[None, None]
-    return with_halo(grid, halo)
+    return with_halo(grid(), halo)
 
 
 @Kernel

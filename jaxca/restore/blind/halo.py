@@ -44,7 +44,7 @@ def with_halo(grid: Float[np.ndarray, "rows cols k k 3"], halo: np.ndarray) -> n
 
 
 def with_common_halo(psf: Float[np.ndarray, "k k 3"], sharpest: int) -> np.ndarray:
-    """The channels keep only their fine differences. Real color enters the wide ones, and would get a cast."""
+    """The channels keep only their fine differences. The wide ones are partly real color."""
     return (psf - ndimage.gaussian_filter(psf - psf[..., sharpest, None], _CORE[0], axes=(0, 1))).clip(0)
 
 

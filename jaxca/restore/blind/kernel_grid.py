@@ -30,6 +30,11 @@ def kernel_grid(
     return mean if np.abs(np.fft.rfft2(grid - mean, axes=(2, 3))).max() < SAME_CONTRAST else grid
 
 
+def mean_kernel(field: Field, spectra: Spectra, optics: Optics, shape: tuple[int, ...]) -> np.ndarray:
+    """Over a few cells, which take a fraction of the whole grid's time."""
+    return _grid(field, spectra, optics, shape, max(SMALLEST_CELL, max(shape) // 3)).mean((0, 1))
+
+
 def _grid(field: Field, spectra: Spectra, optics: Optics, shape: tuple[int, ...], cell: int) -> np.ndarray:
     # Odd counts give the lens's axis a kernel of its own.
     rows, cols = (min(extent // cell | 1, MOST_CELLS) for extent in shape[:2])

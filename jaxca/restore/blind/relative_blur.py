@@ -5,7 +5,7 @@ from typing import Any
 
 import numpy as np
 from jaxtyping import Float
-from scipy import fft
+from scipy import fft, ndimage
 
 from jaxca.planes import block_means
 from jaxca.restore.blind import free_form
@@ -18,6 +18,7 @@ _FINE, _COARSE = 1.5, 8.0  # Gaussians' widths. Finer detail is mostly noise in 
 _CLEARLY_BETTER, _NOISE_MISFIT = 0.7, 0.01
 _BETTER = 0.9  # A blur that was fitted to real color stays above this fraction of the local misfit.
 _CELL, _TOLERANCE = 16, 0.005  # In pixels, and the misfit below which cells count as equal.
+_BLOWN, _BLOWN_SIDE = 0.95, 13  # Of white; and the square around such a pixel that is left out.
 _NO_BLUR = np.ones((1, 1, 3))
 
 
@@ -111,7 +112,11 @@ def _most_detailed(light: np.ndarray) -> np.ndarray:
     planes = np.nan_to_num(np.array(squares, np.float32), posinf=0, neginf=0).transpose(3, 0, 1, 2)
     from_border = np.minimum(np.arange(side), np.arange(side)[::-1] - 1)
     fade = np.sin(np.pi / 2 * (from_border / _FADE).clip(0, 1)) ** 2
-    return gradients_of(planes / (abs(planes).max() + 1e-20)) * np.outer(fade, fade).astype(np.float32)
+    # A blown light is brighter than it looks, so the halo around it would be taken for a far stronger one.
+    is_blown = planes.min(axis=0) >= _BLOWN * max(planes.max(), 1)
+    near = ndimage.maximum_filter(np.float32(is_blown), _BLOWN_SIDE, axes=(1, 2))
+    weights = np.outer(fade, fade).astype(np.float32) * (1 - ndimage.gaussian_filter(near, 2, axes=(1, 2)))
+    return gradients_of(planes / (abs(planes).max() + 1e-20)) * weights[:, None]
 
 
 def _detail(square: np.ndarray) -> float:

@@ -3,6 +3,7 @@
 import numpy as np
 import pytest
 from helpers.blurs import BLIND_SHAPE, blurred, disc, leaves, shot, streak
+from scipy import ndimage
 
 from jaxca.restore.blind.estimate import estimate_psf
 from jaxca.restore.blind.halo import find_halo
@@ -116,3 +117,11 @@ def test_the_wings_of_a_fast_lens_are_found_though_all_channels_have_them_alike(
 def test_a_round_glow_is_left_to_the_scene():
     glow = np.dstack([0.5 * disc(0.5, 20) + sum(disc(radius, 20) for radius in (8, 13, 19)) / 6] * 3)
     assert find_halo(RelativeBlur(shot(BLIND_SHAPE, glow)[0]).gradients[1], disc(0.5)) is None
+
+
+def test_a_violet_glow_around_blown_lights_is_no_kernel():
+    """No kernel of the recorded light gives it, and the nearest one would stain every other edge."""
+    lights = np.roll(np.tile(disc(5, 35) > 0, (5, 6)), 9, 0)[: BLIND_SHAPE[0], : BLIND_SHAPE[1]]
+    glow = np.dstack([share * ndimage.gaussian_filter(1.0 * lights, 6) for share in (1.5, 0, 4)])
+    image = (0.15 * leaves(BLIND_SHAPE) + lights[..., None] + glow).clip(0, 1)
+    assert not RelativeBlur(image).refutes(np.dstack([disc(0.5)] * 3))
