@@ -7,11 +7,12 @@ import functools
 
 import numpy as np
 from scipy import fft
-from simulator.periodic import frequencies, gaussian_response
+from simulator.periodic import frequencies
 from simulator.shots import Crop, Setup
 
 from jaxca.optics import defocus
 from jaxca.optics.profile import Profile, check_profile, half_diagonal
+from jaxca.restore.blind.free_form import gaussian_response
 
 _RADII = np.array([0, 0.8, 1, 1.25, 1.5, 1.8, 2.1, 2.5, 3, 3.5, 4.1, 4.8, 5.5])
 

@@ -96,6 +96,7 @@ def gradients_of(squares: np.ndarray) -> np.ndarray:
 
 def gaussian_response(side: int, width: float) -> np.ndarray:
     squared = fft.fftfreq(side)[:, None] ** 2 + fft.rfftfreq(side)[None] ** 2
+    # The floor avoids denormal numbers, which are slow.
     return np.exp((-2 * np.pi**2 * width**2 * squared).clip(-30), dtype=np.float32)
 
 

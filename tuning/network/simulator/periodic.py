@@ -4,17 +4,12 @@ import numpy as np
 from scipy import fft
 
 from jaxca.color import LUMA_WEIGHTS
+from jaxca.restore.blind.free_form import gaussian_response
 
 
 def frequencies(side: int) -> tuple[np.ndarray, np.ndarray]:
     """Down and right, in radians a pixel, as `rfft2` orders them."""
     return np.float32(2 * np.pi * fft.fftfreq(side))[:, None], np.float32(2 * np.pi * fft.rfftfreq(side))
-
-
-def gaussian_response(side: int, width: float) -> np.ndarray:
-    down, right = frequencies(side)
-    # The floor avoids denormal numbers, which are slow.
-    return np.exp((-0.5 * np.float32(width) ** 2 * (down**2 + right**2)).clip(-30))
 
 
 def filtered(planes: np.ndarray, response: np.ndarray) -> np.ndarray:

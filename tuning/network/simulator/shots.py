@@ -7,12 +7,13 @@ import numpy as np
 from scipy import fft
 
 from jaxca.color import to_srgb
+from jaxca.restore.blind.free_form import gaussian_response
 
 from . import shapes
 from .camera import Camera, draw_camera, record, with_raw_converter
 from .lens import Lens, draw_lens, kernels, only_lateral, with_violet_flare
 from .library import Library
-from .periodic import blurred, doubled, filtered, frequencies, gaussian_response, mottle, quantized
+from .periodic import blurred, doubled, filtered, frequencies, mottle, quantized
 from .subjects import Layer, Painter, merged
 
 KINDS = {"clean": 0.17, "fast": 0.46, "shifted": 0.18, "soft": 0.04, "glowing": 0.15}
