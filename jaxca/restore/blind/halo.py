@@ -17,7 +17,7 @@ _CORE = (3.0, 6.0)  # Between these distances in pixels, light comes to count as
 _MOST_LIGHT, _TAKEN = 0.7, 0.8  # Of all light, and of the halo found. Too little blur is the harmless error.
 # By how much a halo must lower the mean logarithm of the squared gradients: beside no halo, and beside itself
 # when turned. The first lead must also exceed its scatter among the cells by a factor.
-_OVER_NONE, _OVER_TURNED, _OVER_SCATTER = 0.06, 0.01, 1.2
+_OVER_NONE, _OVER_TURNED, _OVER_SCATTER = 0.06, 0.015, 1.2
 _CELLS = 4  # On a side of each square.
 _SMOOTHING, _NOISE, _FLAT = 1.5, 0.01, 0.02  # In pixels; of the Wiener filter; of the mean squared gradient.
 
