@@ -28,7 +28,7 @@ def find_halo(gradients: np.ndarray, kernel: Float[np.ndarray, "k k"]) -> np.nda
     halo = free_form.kernel_of(free_form.blind_response(gradients, known, _STEPS))
     halo *= np.interp(np.hypot(*offsets), _CORE, (0, 1))
     halo *= _MOST_LIGHT / max(halo.sum(), _MOST_LIGHT)
-    own, *turned = (_sparsity_gains(gradients, known, np.rot90(halo, turns)) for turns in range(4))
+    own, *turned = _sparsity_gains(gradients, known, [np.rot90(halo, turns) for turns in range(4)])
     rival = max(gains.mean() for gains in turned)
     if own.mean() < max(_OVER_NONE, rival + _OVER_TURNED, _OVER_SCATTER * own.std()):
         return None
@@ -48,13 +48,15 @@ def with_common_halo(psf: Float[np.ndarray, "k k 3"], sharpest: int) -> np.ndarr
     return (psf - ndimage.gaussian_filter(psf - psf[..., sharpest, None], _CORE[0], axes=(0, 1))).clip(0)
 
 
-def _sparsity_gains(gradients: np.ndarray, known: np.ndarray, halo: np.ndarray) -> np.ndarray:
-    """For each cell, how much sparser its gradients are once the halo is taken off too."""
-    side, core = gradients.shape[-1], 1 - halo.sum()
+def _sparsity_gains(gradients: np.ndarray, known: np.ndarray, halos: list[np.ndarray]) -> list[np.ndarray]:
+    """For each halo and cell, how much sparser the gradients are once that halo is taken off too."""
+    side = gradients.shape[-1]
     wiener = gaussian_response(side, _SMOOTHING) * known.conj() / (abs(known) ** 2 + _NOISE)
-    before, after = (
-        (fft.irfft2(fft.rfft2(gradients) * response) ** 2).sum(axis=1)
-        for response in (wiener, wiener * core / (core + response_of(halo, side)))
-    )
-    floor = _FLAT * before.mean() + 1e-30
-    return block_means(np.log((before + floor) / (after + floor)), side // _CELLS)
+    restored = fft.rfft2(gradients) * wiener
+    before = (fft.irfft2(restored) ** 2).sum(axis=1)
+    floor, gains = _FLAT * before.mean() + 1e-30, []
+    for halo in halos:
+        core = 1 - halo.sum()
+        after = (fft.irfft2(restored * core / (core + response_of(halo, side))) ** 2).sum(axis=1)
+        gains.append(block_means(np.log((before + floor) / (after + floor)), side // _CELLS))
+    return gains
