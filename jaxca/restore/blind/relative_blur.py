@@ -50,6 +50,8 @@ class RelativeBlur:
             own if channel == self.sharpest else fitted_response(fine[self.sharpest], target * own)
             for channel, target in enumerate(fine)
         ]
+        # No kernel fits a channel that shares no edge with the sharpest, and an empty one cannot be undone.
+        responses = [response if response.any() else own for response in responses]
         # Real color leaves faint blobs far out in the other kernels, which would pull their centroids.
         middle = _centroid(own) + _peak(fitted_response(fine[self.sharpest], fine[1]))
         middle = np.rint(middle).astype(int)

@@ -125,3 +125,9 @@ def test_a_violet_glow_around_blown_lights_is_no_kernel():
     glow = np.dstack([share * ndimage.gaussian_filter(1.0 * lights, 6) for share in (1.5, 0, 4)])
     image = (0.15 * leaves(BLIND_SHAPE) + lights[..., None] + glow).clip(0, 1)
     assert not RelativeBlur(image).refutes(np.dstack([disc(0.5)] * 3))
+
+
+def test_a_channel_that_no_blur_explains_still_gets_a_kernel():
+    image = shot(BLIND_SHAPE, np.dstack([disc(2)] * 3))[0]
+    image[..., 0] = 0.3
+    np.testing.assert_allclose(RelativeBlur(image).psf().sum(axis=(0, 1)), 1, rtol=1e-4)
