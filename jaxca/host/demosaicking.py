@@ -39,10 +39,11 @@ def demosaic(
     Args:
         mosaic: Floats with black at 0, best white-balanced. The result is in their units, and is not clipped.
         pattern: The filter array's cell at the top left: "RGGB", "BGGR", "GRBG", "GBRG" or "xtrans"; rows of
-            the letters RGBCMYW such as "RG/WB", where W is panchromatic and records (R + G + B) / 3; or
-            an array of (rows, columns, 3) responses.
+            the letters RGBCMYW such as "RG/WB", where W records the mean of three channels, and C, M and Y
+            that of two; or an array of (rows, columns, 3) responses.
         profile: The lens. Without one, this is a plain demosaicker.
-        prior: "adaptive" follows edges; "bandlimited" is the paper's limits on luminance and chrominance.
+        prior: "adaptive" follows edges; "bandlimited" is the paper's limits: luminance to 80.1% of Nyquist,
+            and chrominance to 52.8% of that.
 
     Returns:
         The image, of shape (height, width, 3).

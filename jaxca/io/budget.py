@@ -21,6 +21,8 @@ class Limit(NamedTuple):
     per_byte: float = 0  # What each byte of the file adds, so that a large file may hold much.
 
 
+# A part that is read twice counts twice.
+# The first limit also covers JPEG 2000's tiles, precincts, code blocks and layers.
 DECODED = Limit("bytes of decoded pixels", 400_000_000, 500)
 METADATA = Limit("bytes of unpacked metadata", 32_000_000, 2)
 SEGMENTS = Limit("segments, chunks or boxes", 100_000)

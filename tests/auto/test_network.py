@@ -19,5 +19,5 @@ def test_the_weights_are_small_and_name_their_finished_recipe():
 
 @pytest.mark.slow
 def test_the_steps_before_the_network_are_those_that_it_was_fitted_after():
-    """If this fails, draw the pairs and fit again: see docs/network.md."""
+    """If this fails, draw the pairs and fit again: see tuning/network/README.md."""
     assert abs(fingerprint().astype(int) - np.load(FILE)["fingerprint"]).max() <= 2
