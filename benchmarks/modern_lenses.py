@@ -28,7 +28,7 @@ FAST: Photographs = {
     "Dip.jpg": ((0.0, 0.0, 0.55, 0.08), (0.05, 0.9, 0.35, 1.0)),  # Twigs; fallen leaves.
     "WCGC Art.jpg": ((0.35, 0.46, 0.49, 0.66), (0.27, 0.39, 0.3, 0.47)),  # A black cart; a light bulb.
     "Toyota Previa.jpg": ((0.35, 0.02, 0.8, 0.26), (0.02, 0.5, 0.2, 0.68)),  # Cables; a bush.
-    # From Unsplash, named after their photographers: elementary/wallpapers, and for the last pop-os/wallpapers.
+    # From Unsplash, named after their photographers: elementary/wallpapers, and the last pop-os/wallpapers.
     "Mr. Lee.jpg": ((0.27, 0.22, 0.33, 0.46), (0.275, 0.465, 0.325, 0.535)),  # Black ink; a red seal.
     "Jonas Nilsson Lee.jpg": ((0.44, 0.36, 0.53, 0.43), (0.3, 0.6, 0.5, 0.72)),  # Glints on water; planks.
     "ahmadreza-sajadi-10140.jpg": ((0.36, 0.14, 0.45, 0.28), (0.09, 0.49, 0.17, 0.61)),  # Star trails.
