@@ -48,9 +48,9 @@ class ClusterBatch:
             environments = accelerators.worker_environments(self._device) if self._address == "local" else []
             if environments:
                 _leave_accelerators_alone()
-            orders = pickle.dumps((self._make_task(), self._rules))
+            pickled = pickle.dumps((self._make_task(), self._rules))
             self._client = self._connect(stack, environments)
-            self._briefing = self._leave_orders(orders, stack)
+            self._setup = self._write_task_file(pickled, stack)
             self._check_workers()
             self._cleanup = stack.pop_all()
         return self
@@ -66,7 +66,7 @@ class ClusterBatch:
                 yield job, record
             else:
                 suspects.append(job)
-        # Dask blames every task that a dying worker held. Run alone, only the guilty file fails again.
+        # Dask fails every task that a dying worker held. Run alone, only the file at fault fails again.
         killer = Record("failed", "it killed every worker that tried it. Give the workers more memory.")
         for suspect in suspects:
             yield from ((job, record or killer) for job, record in self._run(iter([suspect])))
@@ -91,46 +91,47 @@ class ClusterBatch:
             ) from None
         return client
 
-    def _leave_orders(self, orders: bytes, stack: contextlib.ExitStack) -> cluster_worker.Briefing:
+    def _write_task_file(self, pickled: bytes, stack: contextlib.ExitStack) -> cluster_worker.WorkerSetup:
         """A worker that finds the task in the output folder has proved that it shares that folder."""
         targets = list({job.target.parent: job.target for job in self._jobs}.values())
         for target in targets:
             try:
-                write_atomically(path := partial_path(target).absolute(), orders)
+                write_atomically(path := partial_path(target).absolute(), pickled)
                 break
             except FileError:  # The files of a locked folder fail alone.
                 if target is targets[-1]:
                     raise
         stack.callback(path.unlink, missing_ok=True)
         sources = (job.source.absolute() for job in self._jobs if os.path.exists(job.source))
-        return cluster_worker.Briefing(
-            path, hashlib.sha256(orders).hexdigest(), tuple(islice(sources, 8)), self._device
+        return cluster_worker.WorkerSetup(
+            path, hashlib.sha256(pickled).hexdigest(), tuple(islice(sources, 8)), self._device
         )
 
     def _check_workers(self) -> None:
-        call = pickle.dumps(partial(cluster_worker.check, self._briefing))
-        for address, answer in self._client.run(_messenger(), self._version, call, on_error="return").items():
-            # One that has just died is Dask's business.
+        call = pickle.dumps(partial(cluster_worker.check, self._setup))
+        answers = self._client.run(_remote_caller(), self._version, call, on_error="return")
+        for address, answer in answers.items():
+            # One that has just died is left to Dask.
             if isinstance(answer, Exception) and not isinstance(answer, OSError):
-                raise ValueError(f"The worker at {address} {_complaint(answer)}")
+                raise ValueError(f"The worker at {address} {_error_text(answer)}")
 
     def _run(self, waiting: Iterator[Job]) -> Iterator[tuple[Job, Record | None]]:
         """Keep each thread two files ahead, so that the scheduler's load does not grow with the batch."""
         running: dict[Any, Job] = {}
         finished: queue.SimpleQueue[Any] = queue.SimpleQueue()
-        messenger, threads, counted = _messenger(), 0, -float("inf")
-        staffed = time.monotonic()
+        caller, threads, counted = _remote_caller(), 0, -float("inf")
+        last_had_threads = time.monotonic()
         while True:
             if time.monotonic() - counted > 1:
                 threads, counted = self._count_threads(), time.monotonic()
-                staffed = counted if threads else staffed
-                if counted - staffed > _NEXT_WORKER_SECONDS:
+                last_had_threads = counted if threads else last_had_threads
+                if counted - last_had_threads > _NEXT_WORKER_SECONDS:
                     raise ConnectionError(f"The cluster at {self._address} has lost its workers. {_RESUME}")
             for job in islice(waiting, max(0, 2 * max(threads, 1) - len(running))):
                 absolute = job._replace(source=job.source.absolute(), target=job.target.absolute())
-                call = pickle.dumps(partial(cluster_worker.run, self._briefing, absolute))
+                call = pickle.dumps(partial(cluster_worker.run, self._setup, absolute))
                 with self._needing_the_scheduler():
-                    future = self._client.submit(messenger, self._version, call, pure=False)
+                    future = self._client.submit(caller, self._version, call, pure=False)
                 running[future] = job
                 future.add_done_callback(finished.put)
             if not running:
@@ -150,8 +151,8 @@ class ClusterBatch:
             except Exception as error:
                 if future.status != "error":
                     raise
-                complaint = _complaint(error)  # A file's own failure comes back as a record.
-        raise ValueError(f"A worker {complaint} {_RESUME}")
+                text = _error_text(error)  # A file's own failure comes back as a record.
+        raise ValueError(f"A worker {text} {_RESUME}")
 
     def _count_threads(self) -> int:
         with self._needing_the_scheduler():
@@ -165,7 +166,7 @@ class ClusterBatch:
             raise ConnectionError(f"The scheduler at {self._address} stopped answering. {_RESUME}") from error
 
 
-def _messenger() -> Callable[[str, bytes], bytes]:
+def _remote_caller() -> Callable[[str, bytes], bytes]:
     """The function that Dask runs. Being local, it is sent whole, so it can report that jaxca is missing."""
 
     def jaxca_file(version: str, call: bytes) -> bytes:
@@ -184,7 +185,7 @@ def _messenger() -> Callable[[str, bytes], bytes]:
     return jaxca_file
 
 
-def _complaint(error: Exception) -> str:
+def _error_text(error: Exception) -> str:
     if type(error) is ValueError:
         return str(error)
     return f"cannot run jaxca ({error!r}). Give it the same Python and packages as this machine."

@@ -21,21 +21,21 @@ _STARTING = threading.Lock()
 _MOUNT_ADVICE = "Mount the storage at the same path on every worker."
 
 
-class Briefing(NamedTuple):
-    orders: Path  # A file in the output folder, with the pickled task and rules.
+class WorkerSetup(NamedTuple):
+    task_file: Path  # In the output folder. It holds the pickled task and rules.
     digest: str  # Of that file. Others may write to the folder, and a pickle can run code.
     sources: tuple[Path, ...]  # A few of the inputs.
     device: str | None
 
 
-def check(briefing: Briefing) -> None:
+def check(setup: WorkerSetup) -> None:
     """Raise a ValueError that continues "The worker ..." unless this worker shares the storage."""
-    _read_orders(briefing)
+    _read_task_file(setup)
 
 
-def run(briefing: Briefing, job: Job) -> Record:
+def run(setup: WorkerSetup, job: Job) -> Record:
     with _STARTING:
-        task, rules = _start(briefing)
+        task, rules = _start(setup)
 
     @contextmanager
     def turn(pixels: float = math.inf) -> Iterator[Task]:
@@ -46,22 +46,22 @@ def run(briefing: Briefing, job: Job) -> Record:
 
 
 @lru_cache(maxsize=4)
-def _start(briefing: Briefing) -> tuple[Task, Rules]:
-    orders = _read_orders(briefing)
+def _start(setup: WorkerSetup) -> tuple[Task, Rules]:
+    pickled = _read_task_file(setup)
     try:
-        start_jax(briefing.device)  # Before unpickling, which may make arrays.
+        start_jax(setup.device)  # Before unpickling, which may make arrays.
     except ValueError as error:
         raise ValueError(f"cannot compute: {error}") from None
-    return pickle.loads(orders)
+    return pickle.loads(pickled)
 
 
-def _read_orders(briefing: Briefing) -> bytes:
-    if briefing.sources and not any(map(os.path.exists, briefing.sources)):
-        raise ValueError(f"cannot see the input {briefing.sources[0]}. {_MOUNT_ADVICE}")
+def _read_task_file(setup: WorkerSetup) -> bytes:
+    if setup.sources and not any(map(os.path.exists, setup.sources)):
+        raise ValueError(f"cannot see the input {setup.sources[0]}. {_MOUNT_ADVICE}")
     try:
-        orders = briefing.orders.read_bytes()
+        pickled = setup.task_file.read_bytes()
     except OSError:
-        orders = b""
-    if hashlib.sha256(orders).hexdigest() != briefing.digest:
-        raise ValueError(f"cannot see the output folder {briefing.orders.parent}. {_MOUNT_ADVICE}")
-    return orders
+        pickled = b""
+    if hashlib.sha256(pickled).hexdigest() != setup.digest:
+        raise ValueError(f"cannot see the output folder {setup.task_file.parent}. {_MOUNT_ADVICE}")
+    return pickled

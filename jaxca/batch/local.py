@@ -34,7 +34,7 @@ class LocalBatch:
 
     def __init__(self, jobs: Sequence[Job], rules: Rules, make_task: Callable[[], Task]) -> None:
         self._waiting, self._rules, self._make_task = iter(jobs), rules, make_task
-        # One reads, one computes and one writes. With more cores, the serial codecs need more hands.
+        # One reads, one computes and one writes. With more cores, the serial codecs need more threads.
         self._width = min(max(3, usable_cores() // 2), 8)
         self._pool = ThreadPoolExecutor(self._width, thread_name_prefix="jaxca-file")
         self._running: dict[Future[Record], Job] = {}

@@ -81,7 +81,11 @@ class Session:
     def states(self) -> dict[str, Any]:
         """Of each photograph that can be adjusted."""
         adjustments = adjustment_file.read_adjustments(self.page)
-        return {id: self._state(row, adjustments) for id, row in self._rows.items() if not _obstacle(row)}
+        return {
+            id: self._state(row, adjustments)
+            for id, row in self._rows.items()
+            if not _why_not_adjustable(row)
+        }
 
     def has_unsaved_adjustments(self) -> bool:
         return any(state["adjustment"] and not state["saved"] for state in self.states().values())
@@ -153,8 +157,8 @@ class Session:
 
     def _open(self, id: str) -> _Opened:
         row = self.row(id)
-        if obstacle := _obstacle(row):
-            raise ValueError(obstacle)
+        if reason := _why_not_adjustable(row):
+            raise ValueError(reason)
         source = state_of(row.source, self._opened.source if self._opened else None)
         if self._opened and self._opened[:3] == (id, source, row.entry.options):
             return self._opened
@@ -179,8 +183,8 @@ class Session:
         return {"adjustment": adjustment.plain(), "saved": is_saved, "replaces": row.is_in_place}
 
 
-def _obstacle(row: StoredRow) -> str:
-    """Why a row cannot be adjusted, as far as the page alone tells."""
+def _why_not_adjustable(row: StoredRow) -> str:
+    """As far as the page alone tells. It is empty for a row that can be adjusted."""
     if not row.entry.look:
         return "It could not be read, so it cannot be adjusted."
     if row.holds_original or row.entry.look.fringe_before is None:

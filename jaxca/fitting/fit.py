@@ -15,15 +15,15 @@ import optax
 from jaxca.documents.preset_files import preset_names
 from jaxca.filters.params import MAX_RADIUS, Params, Radii
 from jaxca.filters.preset import Preset, as_preset
+from jaxca.fitting.candidates import Candidates
 from jaxca.fitting.constraints import Coordinates
-from jaxca.fitting.contest import Contest
 from jaxca.fitting.crops import cut_crops
 from jaxca.fitting.descent import default_optimizer, descend
 from jaxca.fitting.losses import fringe_loss
 from jaxca.fitting.objective import Loss, SoftLoss
 from jaxca.fitting.pairs import CLEAN_SHARE
 from jaxca.fitting.polishing import polished
-from jaxca.fitting.selection import rivals, search_radii
+from jaxca.fitting.selection import other_presets, search_radii
 from jaxca.fitting.tuning import Record, Tuning
 
 FREEZABLE = (*(field.name for field in fields(Params)), "radii")
@@ -130,8 +130,8 @@ def fit(
     widest = max(start.radii) if "radii" in frozen else min(max(16, 2 * max(start.radii)), MAX_RADIUS)
     training, held_out = cut_crops(observed, truth, widest + 1, options.clean_share, rng, sources)
 
-    contest = Contest(loss, training, held_out, progress, is_gentle=options.clean_share > CLEAN_SHARE)
-    origin = contest.open([start, *rivals(start, options.presets, frozen)])
+    scored = Candidates(loss, training, held_out, progress, is_gentle=options.clean_share > CLEAN_SHARE)
+    origin = scored.add_presets([start, *other_presets(start, options.presets, frozen)])
     coordinates = Coordinates(origin.params, frozen)
 
     def descend_at(radii: Radii) -> Iterator[Record]:
@@ -151,7 +151,7 @@ def fit(
             yield Record(point.step, found, radii, np.nan, point.loss, point.softness)
 
         def exact_loss(free: dict[str, Any]) -> float:
-            return contest.training_loss(coordinates.params(free), radii)
+            return scored.training_loss(coordinates.params(free), radii)
 
         if options.optimizer is None and (best := polished(exact_loss, point.values, 3 * options.steps // 4)):
             yield Record(options.steps, coordinates.plain_params(best), radii, np.nan, exact_loss(best))
@@ -161,12 +161,12 @@ def fit(
         with ThreadPoolExecutor(1) as pool:  # The radii seldom move, so their gradient compiles meanwhile.
             begun = pool.submit(list, islice(candidates, 1))
             radii = search_radii(
-                partial(contest.try_radii, origin.params), training.source, origin.radii, widest
+                partial(scored.try_radii, origin.params), training.source, origin.radii, widest
             )
         candidates = chain(begun.result(), candidates) if radii == origin.radii else descend_at(radii)
     for candidate in candidates:
-        contest.enter(candidate)
-    return contest.result
+        scored.add_fitted(candidate)
+    return scored.result
 
 
 def check_freeze(freeze: Collection[str]) -> frozenset[str]:

@@ -12,7 +12,7 @@ from jaxca.filters.preset import Preset
 _RADIUS_LADDER = (1, 2, 3, 4, 5, 7, 9, 12, 16, 22, 32, 45, MAX_RADIUS)
 
 
-def rivals(start: Preset, names: Sequence[str], frozen: Collection[str]) -> list[Preset]:
+def other_presets(start: Preset, names: Sequence[str], frozen: Collection[str]) -> list[Preset]:
     """The named presets, other than the start, that keep every frozen value. Frozen radii replace theirs."""
     presets = [Preset.load(name) for name in names]
     presets = [replace(preset, radii=start.radii) if "radii" in frozen else preset for preset in presets]
@@ -46,7 +46,7 @@ def is_beyond_doubt(gains: np.ndarray, sources: np.ndarray) -> bool:
 def search_radii(
     losses_at: Callable[[list[Radii]], Sequence[np.ndarray]], sources: np.ndarray, start: Radii, widest: int
 ) -> Radii:
-    """Move the radii down or up a ladder for as long as that convincingly pays.
+    """Move the radii down or up a ladder for as long as that convincingly helps.
 
     `losses_at` gives each crop's loss for several radii, which it may try at once.
     """
@@ -54,7 +54,7 @@ def search_radii(
     moves = [(axis, direction) for axis in (0, 1) for direction in (-1, 1)]
     while trials := {move: radii for move in moves if (radii := _moved(best, *move, widest)) != best}:
         losses = dict(zip(trials, losses_at(list(trials.values())), strict=True))
-        # Several moves get their chance, so each needs stronger evidence.
+        # Several moves are tried, so each needs stronger evidence.
         moves = [move for move in trials if is_convincing(lowest - losses[move], sources, errors=2.0)]
         if moves:
             winner = min(moves, key=lambda move: losses[move].mean())

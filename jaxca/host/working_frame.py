@@ -106,7 +106,7 @@ class WorkingFrame:
                 sample_of(self._pyramid), shape, evidence_scale(settings.sensitivity)
             )
         else:
-            profile, beliefs = _facing(check_profile(settings.profile, shape), self._pyramid), {}
+            profile, beliefs = _turned_to_match(check_profile(settings.profile, shape), self._pyramid), {}
         if self._only_shifts:
             profile = replace(profile.without("blur", "glow"), color_smoothing=np.float32(0))
             beliefs = {part: belief for part, belief in beliefs.items() if part == "lateral"}
@@ -160,7 +160,7 @@ def _is_gray(image: np.ndarray) -> bool:
     return all(abs(row[:, 0:3:2] - row[:, 1:2].astype(float)).max() <= level for row in image)
 
 
-def _facing(profile: Profile, pyramid: Pyramid) -> Profile:
+def _turned_to_match(profile: Profile, pyramid: Pyramid) -> Profile:
     """A frame in the other orientation was turned one way or the other, and its edges tell which."""
     turns = [turned(profile, pyramid.pixels.shape[1:], clockwise=clockwise) for clockwise in (False, True)]
     if all(

@@ -92,7 +92,7 @@ def check_size(width: int, height: int) -> None:
 
 
 def inflate(data: bytes, *, headerless: bool = False) -> bytes:
-    """Unpack Deflate, paying for each piece as it comes."""
+    """Unpack Deflate, and check each piece against the limit as it comes."""
     inflater, pieces = zlib.decompressobj(-15 if headerless else 15), []
     while not inflater.eof:
         pieces.append(inflater.decompress(data, 1 << 23))

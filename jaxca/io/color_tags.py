@@ -2,7 +2,7 @@
 
 From the first to the last: HDR codes, a PNG's codes, the profile, the container's codes, PNG's sRGB chunk,
 chromaticities and gamma, the codes in a codec's stream, and EXIF. That keeps the order of PNG's third
-edition, of HEIF and of DCF. `declared` chooses among the tags, and `ruling` between those and the profile.
+edition, of HEIF and of DCF. `declared` chooses among the tags, and `in_use` between those and the profile.
 """
 
 import contextlib
@@ -93,7 +93,7 @@ def declared(
     return numbers or of_exif(metadata.get("exif"))
 
 
-def ruling(tags: ColorTags | None, format: str, profile: bytes | None, *, is_new: bool) -> ColorTags | None:
+def in_use(tags: ColorTags | None, format: str, profile: bytes | None, *, is_new: bool) -> ColorTags | None:
     """`tags`, unless the profile counts instead. `is_new` tells that the user has set the profile."""
     if not (tags and profile) or tags.is_hdr:  # Beside HDR codes, a profile is only a stand-in.
         return tags

@@ -8,7 +8,7 @@ import numpy as np
 
 from jaxca.io.color import spaces
 from jaxca.io.color.icc import is_linear
-from jaxca.io.color_tags import ColorTags, ruling
+from jaxca.io.color_tags import ColorTags, in_use
 from jaxca.io.exif import orientation_of
 
 METADATA_NAMES = {
@@ -150,7 +150,7 @@ def layout_of(photo: Photo, format: str) -> Any:
 def tags_of(photo: Photo) -> ColorTags | None:
     """The color tags of the photograph's file, if they count. Otherwise its profile does, or else sRGB."""
     origin = origin_of(photo)
-    return ruling(origin.color, origin.format, photo.icc, is_new=photo.icc != origin.metadata.get("icc"))
+    return in_use(origin.color, origin.format, photo.icc, is_new=photo.icc != origin.metadata.get("icc"))
 
 
 def space_of(photo: Photo) -> spaces.ColorSpace | None:

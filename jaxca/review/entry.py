@@ -85,7 +85,7 @@ class Entry:
         concerns["Has a warning"] = len(self.warnings)
         return [concern for concern, weight in concerns.items() if weight >= 1]
 
-    def urgency(self) -> tuple[bool, bool, float]:
+    def priority(self) -> tuple[bool, bool, float]:
         """Failures come first, then the doubtful, each with the weightiest concern first."""
         weight = max(self.look.concerns().values()) if self.look else 0
         return self.status == "failed", bool(self.doubts()), weight

@@ -78,7 +78,7 @@ def rows_of(store: Store, links: Links, unstored: Mapping[str, Entry] = MappingP
         for row in store.earlier.values()
     ]
     rows.sort(key=lambda row: row.entry.name)
-    return sorted(rows, key=lambda row: row.entry.urgency(), reverse=True)
+    return sorted(rows, key=lambda row: row.entry.priority(), reverse=True)
 
 
 def _note(row: StoredRow, is_waiting: bool) -> str:

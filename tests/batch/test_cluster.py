@@ -87,7 +87,7 @@ def test_a_cluster_run_is_a_local_run(capsys, tmp_path, monkeypatch, cluster, ph
 def test_a_folder_that_cannot_be_written_fails_alone(capsys, tmp_path, cluster, photos):
     cluster.add_workers(1, "--no-nanny")
     (tmp_path / "out").mkdir()
-    (tmp_path / "out/0").touch()  # The first job's folder, where the orders would go.
+    (tmp_path / "out/0").touch()  # The first job's folder, where the task file would go.
     done = run(capsys, "invert", photos, "-o", tmp_path / "out", "--cluster", cluster.address)
     assert (done.status, "8 written, 4 failed" in done.out) == (1, True)
 

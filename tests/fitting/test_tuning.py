@@ -15,7 +15,7 @@ from PIL import Image
 import jaxca
 from jaxca import Params
 from jaxca.batch.tuning_pairs import generated_pairs
-from jaxca.fitting import contest, fit
+from jaxca.fitting import candidates, fit
 from jaxca.fitting.descent import Checkpoint
 from jaxca.fitting.pairs import simulate_pairs
 
@@ -144,7 +144,7 @@ def test_the_search_finds_the_best_radii_and_tunes_there(pairs, monkeypatch, opt
         return lambda params, radii: np.full(len(crops.truth), np.abs(np.log(radii) - np.log(optimum)).sum())
 
     descents = []
-    monkeypatch.setattr(contest, "hard_score", bowl)
+    monkeypatch.setattr(candidates, "hard_score", bowl)
     monkeypatch.setattr(fit, "descend", lambda loss, *_, **__: descents.append(loss.radii) or ())
     jaxca.tune(*pairs, optimizer=optax.sgd(0.1))
     assert descents[-1] == optimum
@@ -165,7 +165,7 @@ def test_a_fit_must_beat_the_best_preset_on_most_photographs(pairs, monkeypatch,
             else 1 - np.take(gains, photograph, mode="wrap")
         )
 
-    monkeypatch.setattr(contest, "hard_score", scorer)
+    monkeypatch.setattr(candidates, "hard_score", scorer)
     monkeypatch.setattr(fit, "descend", lambda _, free, *__, **___: [Checkpoint(1, free, 0.01, 0.0)])
     monkeypatch.setattr(fit.Coordinates, "plain_params", lambda *_: Params(tau=0.3))
     result = jaxca.tune(*pairs, **QUICK)
@@ -179,7 +179,7 @@ def test_a_fit_gives_up_fringes_only_on_many_pairs_or_when_asked(monkeypatch, co
         change = np.where(crops.are_clean(), -5, 0.1)
         return lambda params, radii: change * (params == Params(tau=0.3))
 
-    monkeypatch.setattr(contest, "hard_score", scorer)
+    monkeypatch.setattr(candidates, "hard_score", scorer)
     monkeypatch.setattr(fit, "descend", lambda _, free, *__, **___: [Checkpoint(1, free, 0.01, 0.0)])
     monkeypatch.setattr(fit.Coordinates, "plain_params", lambda *_: Params(tau=0.3))
     observed = [fringed((96, 96), seed) for seed in range(count)]
@@ -194,14 +194,16 @@ def test_one_photograph_does_not_choose_a_special_preset(pairs, monkeypatch):
         losses = {"paper": 3, "tuned": 2, "wide": np.where(crops.source == 0, -9, 2.5)}
         return lambda params, radii: np.zeros(len(crops.source)) + losses[shipped[params]]
 
-    monkeypatch.setattr(contest, "hard_score", scorer)
+    monkeypatch.setattr(candidates, "hard_score", scorer)
     monkeypatch.setattr(fit, "descend", lambda *_, **__: ())
     result = jaxca.tune(*(images[:6] for images in pairs), freeze=["radii"], optimizer=optax.sgd(0.1))
     assert shipped[result.params] == "tuned"
 
 
 def test_a_loss_that_is_not_finite_is_reported(pairs, monkeypatch):
-    monkeypatch.setattr(contest, "hard_score", lambda loss, crops: lambda params, radii: np.full(1, np.nan))
+    monkeypatch.setattr(
+        candidates, "hard_score", lambda loss, crops: lambda params, radii: np.full(1, np.nan)
+    )
     with pytest.raises(ValueError, match="not finite by step 0"):
         jaxca.tune(*pairs)
 

@@ -141,10 +141,10 @@ def evidence_for(scales: Sequence[Scale], profile: Profile) -> Evidence:
 
     A fit's own error only says how sharp its minimum is. With few edges to hold it, a fit can drift into a
     sharp minimum that explains less than no shift does. In a vivid scene, a wide smoothing can also suit a
-    few patches and silence the rest, so a model that most patches vote against counts for nothing.
+    few patches that then outweigh the rest, so a model that most patches vote against counts for nothing.
 
     Where the channels show different things, any shift lines some of them up, and so beats none. The opposite
-    shift has the same luck. The less a channel is like green, the more the fit must beat that one by.
+    shift does so as often. The less a channel is like green, the more the fit must beat that one by.
     """
     tallies = in_parallel(lambda scale: scale.tally(profile), _useful(scales, profile))
     total = _Tally(*(np.sum(part, axis=0) for part in zip(*tallies, strict=True)))

@@ -50,7 +50,7 @@ class Equations(NamedTuple):
         misfit, unmoved, least = self.misfit + floor, self.unmoved + floor, self.least + floor
         # In noise, green explains a little by chance, and that would pass for a firm hold on any shift.
         is_edge = np.interp(least / (self.energy + _NOISE), (_EDGE_MISFIT, _NOISE_MISFIT), (1, 0))
-        if rough:  # No profile is trusted yet. Captions fit perfectly, so listen to patches that see a shift.
+        if rough:  # No profile is trusted yet. Captions fit perfectly, so favor patches that see a shift.
             return is_edge * (_UNMOVED_WEIGHT + (1 - least / unmoved).clip(0)) / least
         # A patch that fits better unmoved may never have passed through the lens.
         return is_edge * np.minimum(2 * unmoved / misfit, 1) ** 2 / misfit

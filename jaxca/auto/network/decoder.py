@@ -35,7 +35,7 @@ def _coarse(sensitivity: Stack, eighth: Stack, sixteenth: Stack, places: Stack, 
     """At an eighth of the size: the need for a change, and then the features."""
     weights, context = values
     x = as_features(sixteenth) + dense(weights["place"], as_features(of_places(places)))
-    x = _told(weights["sensitivity3"], x, shrunk(sensitivity, 4))
+    x = _conditioned(weights["sensitivity3"], x, shrunk(sensitivity, 4))
     x = block(weights, "decode3", block(weights, "bottom", x, context), context, side=1)
     x = _merged(weights, 2, x, as_features(eighth), shrunk(sensitivity, 2))
     x = block(weights, "decode2", x, context)
@@ -69,10 +69,10 @@ def _fine(
 
 def _merged(weights: Weights, level: int, coarser: Features, skip: Features, sensitivity: Stack) -> Features:
     x = skip + middle(shuffled(dense(weights[f"up{level}"], coarser)), skip)
-    return _told(weights[f"sensitivity{level}"], x, sensitivity)
+    return _conditioned(weights[f"sensitivity{level}"], x, sensitivity)
 
 
-def _told(layer: tuple[Array, Array], x: Features, sensitivity: Stack) -> Features:
+def _conditioned(layer: tuple[Array, Array], x: Features, sensitivity: Stack) -> Features:
     matrix, bias = layer
     return x + as_features(4 * cropped(sensitivity, x.shape[:2]) - 2) * matrix[None] + bias[None, None]
 

@@ -30,7 +30,7 @@ def inputs_of(image: Stack, grid: Stack) -> Features:
     detail = 6 * (inset(colors, 2) - smoothed(colors, BINOMIAL))
     pixels = unshuffled(as_features(materialize(_limited(jnp.concatenate([inset(colors, 2), detail])))))
     directions = on_pixels(grid, pixels.shape[:2], GRID // 2).reshape(3, 2, *pixels.shape[:2])
-    return jnp.concatenate([pixels, as_features(_clues(shrunk(planes, 2), directions))], axis=-1)
+    return jnp.concatenate([pixels, as_features(_derived_inputs(shrunk(planes, 2), directions))], axis=-1)
 
 
 def _limited(inputs: Array) -> Array:
@@ -38,7 +38,7 @@ def _limited(inputs: Array) -> Array:
     return inputs / (1 + 0.5 * jnp.abs(inputs))
 
 
-def _clues(cells: Stack, directions: Float[Array, "3 2 _ _"]) -> Stack:
+def _derived_inputs(cells: Stack, directions: Float[Array, "3 2 _ _"]) -> Stack:
     """What the first layer cannot form by itself, at half size. Fringes follow these shapes.
 
     They are green's slope along each direction, its curvature along the last, and the squares of the

@@ -34,7 +34,7 @@ def size_of(buffer: Any, start: int) -> Size:
 
 
 def admit(stream: bytes) -> None:
-    """Pay for the decoding, as if the dearest coding in any header held for all tiles and components."""
+    """Check the decoding against the limits, as if the costliest coding in any header held throughout."""
     size, tiles, layers, codings = size_of(stream, 0), set(), 1, set()
     for marker, payload in _segments(stream):
         if marker == _TILE_PART:

@@ -133,7 +133,7 @@ class _Outline:
 
 
 def admit(packet: bytes | None) -> None:
-    """Pay for parsing a file's packet."""
+    """Check a file's packet against the limits, before it is parsed."""
     budget.spend(budget.XML_NODES, sum(map((packet or b"").count, (b"<", b"=", b"&"))))
 
 
@@ -150,7 +150,7 @@ def value_of(packet: bytes | None, name: Name) -> str:
 
 
 def with_value(packet: bytes | None, name: Name, prefix: str, value: str) -> bytes:
-    """`packet` with a simple property set. `prefix` is a wish."""
+    """`packet` with a simple property set. `prefix` is only a preference."""
     packet = without(packet, [name])
     outline = _outline(packet)
     # It joins the first description if there is one, since simple readers expect no second.

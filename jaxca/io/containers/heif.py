@@ -91,7 +91,7 @@ def parse(data: bytes, format: str) -> Origin:
 
 
 def admit(table: Table) -> int:
-    """Pay for the pixels, by the size that the container or the codec declares, and return their bits."""
+    """Check the size that the container or the codec declares against the limits, and return the bits."""
     items = [table.items[number] for number in heif_graft.coded_items(table)]
     areas = [header.width * header.height for item in items if (header := _header(item))]
     # Alpha is a channel more, not as many again.

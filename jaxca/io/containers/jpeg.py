@@ -66,7 +66,7 @@ def parse(data: bytes) -> Origin:
         raise FileError(
             "only 8-bit lossy JPEG is supported, not 12-bit or lossless. Convert it to TIFF first."
         )
-    # Without the metadata, about which Pillow would have opinions.
+    # Without the metadata, which Pillow would parse too.
     first_scan = next(index for index, (marker, _, _) in enumerate(segments) if marker == _SCAN)
     coding = [data[a:b] for marker, a, b in segments[: first_scan + 1] if not is_metadata(marker)]
     budget.spend(budget.SEGMENTS, sum(map(len, coding)) // 64)  # Pillow unpacks each table.

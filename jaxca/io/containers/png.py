@@ -49,7 +49,7 @@ _EXTRAS = {
 }
 
 
-# libpng reads an interlaced file well, but each time scolds imagecodecs for the way it asks.
+# libpng reads an interlaced file well, but each time warns about the way that imagecodecs calls it.
 logging.getLogger("imagecodecs").addFilter(lambda record: "Interlace handling" not in record.getMessage())
 
 
@@ -103,7 +103,7 @@ def parse(data: bytes) -> Origin:
 
 
 def decode(data: bytes, origin: Origin) -> tuple[np.ndarray, Origin]:
-    # Only the pixels' chunks, so that libpng has no complaints about the others.
+    # Only the pixels' chunks, so that libpng does not warn about the others.
     chunks = [(name, memoryview(data)[a:b]) for name, a, b in _chunks(data) if name in _PIXEL_CHUNKS]
     channels = _CHANNELS[data[25]] + any(name == b"tRNS" for name, _ in chunks)
     budget.spend(budget.DECODED, math.prod(declared_size(data)) * channels * max(data[24] // 8, 1))

@@ -155,7 +155,7 @@ def decode(data: bytes, origin: Origin) -> tuple[np.ndarray, Origin]:
         "planarconfig": "separate" if page.planarconfig == 2 else "contig",
         "tile": page.tile if page.is_tiled and not (page.tilelength % 16 or page.tilewidth % 16) else None,
     }
-    host = tiff_graft.hollow(data, directories, main)
+    host = tiff_graft.without_pixels(data, directories, main)
     layout = Layout(host, options, channels.copy() if channels.size else None, kinds[alpha:])
     notices: tuple[str, ...] = ("compressed without loss now",) if not lossless else ()
     notices += ("the palette became full color",) if page.photometric == PHOTOMETRIC.PALETTE else ()
@@ -223,7 +223,7 @@ def _with_bare_page(data: bytes, main: Directory) -> bytes:
 
 
 def _admit(page: tifffile.TiffPage, data: bytes) -> None:
-    """Pay for whole tiles, because a tile may be far larger than the image."""
+    """Count whole tiles against the limits, because a tile may be far larger than the image."""
     count, size = math.prod(page.chunked), math.prod(page.chunks)
     sample_size = 3 if page.photometric == PHOTOMETRIC.PALETTE else np.dtype(page.dtype).itemsize
     budget.spend(budget.DECODED, sample_size * (count * size if page.is_tiled else page.size))

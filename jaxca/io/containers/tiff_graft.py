@@ -41,7 +41,7 @@ class Host(NamedTuple):
     trailer: Piece | None = None  # What has to end the file.
 
 
-def hollow(data: bytes, directories: list[Directory], main: Directory) -> Host:
+def without_pixels(data: bytes, directories: list[Directory], main: Directory) -> Host:
     dialect = Dialect.of(data)
     tags = {tag: entry for tag, entry in main.tags.items() if tag not in PIXEL_TAGS}
     strips = dialect.extents(data, main.tags)

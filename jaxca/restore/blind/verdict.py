@@ -36,7 +36,7 @@ class Figures(NamedTuple):
 def judge(
     field: Field, edges: Edges, spectra: Spectra, noise: Array, optics: Optics, channels_differ: Array
 ) -> tuple[Figures, Array]:
-    """The figures, and whether the lens is to blame. Slight softness in all channels may be the subject's.
+    """The figures, and whether the lens is the cause. Slight softness in all channels may be the subject's.
 
     Real color can pass for a blur in some channels, so `channels_differ` must confirm that one.
     """

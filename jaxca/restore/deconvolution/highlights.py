@@ -24,10 +24,12 @@ def limit_highlights(observation: Observation, clip_level: Float[Array, " c"]) -
     """Return the observation as it would be with no light far above `clip_level`."""
     clipped = jnp.max(jnp.sum(observation.clipped & observation.seen, (1, 2)))
     ceiling = jnp.maximum(clip_level, 1e-3)[:, None, None]
-    return loops.when(clipped >= FEWEST_CLIPPED, lambda blown: _tamed(blown, ceiling), observation)
+    return loops.when(
+        clipped >= FEWEST_CLIPPED, lambda blown: _with_lights_at_white(blown, ceiling), observation
+    )
 
 
-def _tamed(observation: Observation, ceiling: Array) -> Observation:
+def _with_lights_at_white(observation: Observation, ceiling: Array) -> Observation:
     blurred = observation.blurred
     blur = transfer(observation.kernel, blurred.shape)
     radius = max(observation.kernel.shape[-2:]) // 2 + 1
@@ -39,7 +41,7 @@ def _tamed(observation: Observation, ceiling: Array) -> Observation:
     # The zone that a blown light reaches, with a soft rim.
     zone = ramp(smoothed(filtered(blown, blur), 1.5), 0.0005, 0.01)
 
-    # The pilot digs a dark moat around a light. Nothing there was recorded darker than this.
+    # The pilot has a dark ring around a light. Nothing there was recorded darker than this.
     floor = local_minimum(blurred, radius)
     own = jnp.minimum(jnp.maximum(pilot, floor), jnp.maximum(ceiling, blurred))
 
@@ -50,10 +52,10 @@ def _tamed(observation: Observation, ceiling: Array) -> Observation:
         (1 - zone) * ~observation.clipped,
         radius,
     )
-    lent = outline + tint * (1 - ramp(outline / ceiling[sharpest][None], 0.5, 1.0))
+    guided = outline + tint * (1 - ramp(outline / ceiling[sharpest][None], 0.5, 1.0))
     nearby = jnp.maximum(smoothed(blown, radius), 0)
     trust = zone * jnp.clip(8 * nearby[sharpest][None] / (nearby + 1e-5), 0, 1)
-    scene = own + trust * (lent - own)
+    scene = own + trust * (guided - own)
 
     return observation._replace(
         blurred=blurred + zone * (filtered(scene, blur) - blurred), clipped=observation.clipped & (zone < 0.5)

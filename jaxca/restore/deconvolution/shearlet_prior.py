@@ -70,7 +70,7 @@ def restore_tile(observation: Observation, weights: Weights) -> Float[Array, "c 
         channel = observation.channel(order[rank])
         guided = (rank > 0).astype(jnp.float32)
         own = weights._replace(texture=weights.texture * guided, borrowing=weights.borrowing * guided)
-        guide, start = _lend_texture(reference, channel, own)
+        guide, start = _guide_for(reference, channel, own)
         plane = restore_channel(channel, start, guide, frame, directions, own)
         return jnp.where(rank > 0, reference, plane), plane
 
@@ -150,7 +150,7 @@ def _clipped(held: Plane) -> Plane:
     return jnp.clip(held, -THRESHOLD, THRESHOLD)
 
 
-def _lend_texture(reference: Plane, channel: Observation, weights: Weights) -> tuple[Plane, Plane]:
+def _guide_for(reference: Plane, channel: Observation, weights: Weights) -> tuple[Plane, Plane]:
     """The guide for a channel, and a first estimate of it."""
     shape = reference.shape
     alike = filtered(reference, transfer(channel.kernel, shape))  # As this channel's lens would show it.

@@ -25,7 +25,7 @@ from jaxca.restore.mosaic.lens_operator import (
     product,
     through_blur,
 )
-from jaxca.restore.mosaic.noise import calm_color, tell_noise
+from jaxca.restore.mosaic.noise import detect_noise, smooth_color_noise
 from jaxca.restore.mosaic.stencils import (
     ACROSS,
     CHECKER,
@@ -101,7 +101,7 @@ def restore(tile: Tile, prior: Prior) -> Float[Array, "3 size size"]:
     record = Separable.of(tile.recording)
     green = _first_green(mosaic)
     recorded = record(green)
-    coupling, noisiness = tell_noise(samples, recorded)
+    coupling, noisiness = detect_noise(samples, recorded)
     spread = record.transposed()
 
     def refine(state: tuple[Array, Array], round: Round) -> tuple[tuple[Array, Array], None]:
@@ -114,7 +114,7 @@ def restore(tile: Tile, prior: Prior) -> Float[Array, "3 size size"]:
     gain = coupling * _gain(samples, recorded, prior.gain, (1, 2, 1))
     red, blue = _red_and_blue(green, samples, recorded, gain.reshape(samples.shape), tile, prior)
     enlarge = Separable.of(linear_interpolation(tile.places[0], len(noisiness)))
-    return calm_color(red, green, blue, enlarge(noisiness)) * level
+    return smooth_color_noise(red, green, blue, enlarge(noisiness)) * level
 
 
 def _is_green(size: int) -> np.ndarray:

@@ -15,7 +15,7 @@ _CHANCE_CORRELATION = 0.3  # Seldom exceeded by independent noise in that window
 _NOISE_IMBALANCE = 20  # The largest ratio of two channels' noise variances, after white balance.
 
 
-def tell_noise(
+def detect_noise(
     samples: Float[Array, "2 n n"], recorded: Float[Array, "2 n n"]
 ) -> tuple[Array, Float[Array, "n n"]]:
     """From red and blue, and green in their places: how far to couple them, and how likely all is noise."""
@@ -38,7 +38,9 @@ def tell_noise(
     return materialize((jnp.concatenate([coupling, coupling]), noisiness.reshape(samples.shape[1:])))
 
 
-def calm_color(red: Array, green: Array, blue: Array, noisiness: Array) -> Float[Array, "3 size size"]:
+def smooth_color_noise(
+    red: Array, green: Array, blue: Array, noisiness: Array
+) -> Float[Array, "3 size size"]:
     """Smooth the chrominance of noise, which channels that were solved apart would show as colored specks."""
     chromas = materialize([(plane - green).ravel() for plane in (red, blue)])
     to_red, to_blue = materialize(

@@ -28,7 +28,7 @@ class Adjusted(NamedTuple):
 Adjustments = dict[str, list[Adjusted]]  # By the `identity` of the source.
 
 
-class _Overtaken(Exception):
+class _ConcurrentWrite(Exception):
     """Another process has written the file since it was read."""
 
 
@@ -77,12 +77,12 @@ def update_adjustments(page: Path, change: Callable[[Adjustments], None]) -> Adj
 
     def check() -> None:
         if content() != seen:
-            raise _Overtaken
+            raise _ConcurrentWrite
 
     while True:
         seen, adjustments = content(), read_adjustments(page)
         change(adjustments)
-        with contextlib.suppress(_Overtaken):
+        with contextlib.suppress(_ConcurrentWrite):
             write_atomically(path, _text(page, adjustments).encode(), last_check=check)
             return adjustments
 

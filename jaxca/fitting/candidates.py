@@ -15,7 +15,7 @@ from jaxca.fitting.tuning import Record, Tuning
 from jaxca.runtime.threads import in_parallel
 
 
-class Contest:
+class Candidates:
     """Scores candidates with the hard filter, and keeps their history and the one to beat."""
 
     def __init__(
@@ -38,7 +38,7 @@ class Contest:
     def training_loss(self, params: Params, radii: Radii) -> float:
         return float(self._training(params, radii).mean())
 
-    def open(self, presets: list[Preset]) -> Record:
+    def add_presets(self, presets: list[Preset]) -> Record:
         """Return the best of these. None was fitted to the pairs, so all crops can judge them.
 
         A few pairs can favor any preset by chance, so only the one for general use wins by a slight lead.
@@ -62,7 +62,7 @@ class Contest:
                 self._add(Record(0, params, radii, np.nan), held_out, False)
         return [training for training, _ in scores]
 
-    def enter(self, record: Record) -> None:
+    def add_fitted(self, record: Record) -> None:
         """A fitted candidate must clearly gain on all pairs, and not clearly lose on the held-out ones."""
         training, held_out = (
             score(record.params, record.radii) for score in (self._training, self._held_out)
@@ -73,7 +73,7 @@ class Contest:
         has_gained = is_convincing(gains, self._sources) and not is_convincing(
             -gains[apart], self._sources[apart]
         )
-        # Giving up on the fringes always gains on the clean crops, and a few pairs cannot tell if that pays.
+        # Giving up on the fringes always gains on the clean crops, and few pairs cannot weigh the two.
         trades_fringes = gains[apart][~self._is_clean].sum() < 0
         may_trade = self._is_gentle or is_beyond_doubt(gains[apart], self._sources[apart])
         if leads := has_gained and (may_trade or not trades_fringes) and losses.mean() < self._lowest:
