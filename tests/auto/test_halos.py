@@ -24,14 +24,7 @@ def with_halos(light, share, width):
     [
         pytest.param(SPOTS, 0.75, (0.12, 0.1, 0.08), 0.3, id="unclipped spots on a wing"),
         pytest.param(ONE_LIGHT, 12, (0.1, 0.1, 0.1), 0.12, id="one small light"),
-        pytest.param(
-            GAPS,
-            4,
-            (0.15, 0.3, 0.08),
-            0.12,
-            id="gaps in foliage",
-            marks=pytest.mark.xfail(strict=True, reason="It keeps a faint rim: see docs/results.md."),
-        ),
+        pytest.param(GAPS, 4, (0.15, 0.3, 0.08), 0.12, id="gaps in foliage"),
     ],
 )
 def test_a_halo_is_found_and_ends_without_a_rim(lights, peak, ground, share):

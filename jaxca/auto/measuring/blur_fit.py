@@ -76,7 +76,9 @@ def _refit_color_smoothing(edges: Sequence[Patches], geometry: Profile, coarsest
     if misfit(fit_blur(edges[-1], unshifted)) > misfit(coarsest) + _LIKE_MISFITS:
         return geometry
     trials = [geometry, *(replace(unshifted, color_smoothing=width / edges[0].unit) for width in _SMOOTHINGS)]
-    return min(trials, key=lambda trial: misfit(fit_blur(edges[1], trial)))
+    # At half size, a halo around a sharp core looks the same. At full size, its color still has fine detail.
+    sizes = edges[0].spread(_PATCHES[1]), edges[1]
+    return min(trials, key=lambda trial: sum(misfit(fit_blur(patches, trial)) for patches in sizes))
 
 
 def fit_blur(patches: Patches, geometry: Profile) -> list[BlurFit]:
