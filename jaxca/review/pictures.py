@@ -99,8 +99,10 @@ class Picture:
     def thumbnail(self) -> bytes:
         step = max(1, max(self.height, self.width) // (4 * _THUMBNAIL // 3))
         image = _image(self[::step, ::step])
-        image.thumbnail((_THUMBNAIL, _THUMBNAIL), Image.Resampling.BILINEAR)
-        return self._encoded(image, "JPEG", quality=85)
+        # Pillow's own `thumbnail` can round the side of a thin picture to nothing.
+        scale = min(_THUMBNAIL / max(image.size), 1)
+        width, height = (max(round(scale * side), 1) for side in image.size)
+        return self._encoded(image.resize((width, height), Image.Resampling.BILINEAR), "JPEG", quality=85)
 
     def reduced(self, step: int) -> Image.Image:
         """The means of squares of `step` pixels."""

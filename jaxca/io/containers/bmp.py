@@ -96,12 +96,15 @@ def encode(photo: Photo, quality: None) -> Encoded:
         pixels = np.pad(pixels, [(0, 0), (0, 0), (0, 1)])
     dpi = photo.resolution or (0, 0)
     coded = imageio.imwrite("<bytes>", pixels, extension=".bmp", plugin="pillow", is_batch=False, dpi=dpi)
-    header, rows = bytearray(coded[_FILE_HEADER:][:_BASIC_HEADER]), coded[_FILE_HEADER + _BASIC_HEADER :]
+    # The fields beyond the basic header are written below, since Pillow's versions differ in them.
+    header = bytearray(coded[_FILE_HEADER:][:_BASIC_HEADER])
+    header[0], header[16] = _BASIC_HEADER, 0
+    rows = coded[int.from_bytes(coded[10:14], "little") :]
     is_new_profile = "icc" in new_metadata(photo, "bmp")
     icc, color_space = (
         (photo.icc or b"", b"") if is_new_profile else (photo.icc or layout.link, layout.color_space)
     )
-    if masked or icc or color_space:  # Pillow writes only the basic header, which can tell none of them.
+    if masked or icc or color_space:  # The basic header can tell none of them.
         header[0], header[16] = _V5_HEADER, _BIT_FIELDS if masked else 0
         header += struct.pack("<4I", *_MASKS) if masked else bytes(16)
         header += color_space or (_EMBEDDED if icc else _SRGB).ljust(52, b"\0")

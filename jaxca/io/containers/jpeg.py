@@ -28,6 +28,7 @@ MAX_SIDE, DTYPES, HOLDS_ALPHA, METADATA = 65500, ("uint8",), False, tuple(METADA
 _DEFAULT_QUALITY = 95
 _START, _SCAN = b"\xff\xd8", 0xDA
 _FRAMES = set(range(0xC0, 0xD0)) - {0xC4, 0xC8, 0xCC}
+_ONE_PIXEL = struct.pack(">2H", 1, 1)  # As a frame's height and width.
 # Arbitrary bits, behind each marker that a decoder could be waiting for, then the end of the image.
 _MORE_DATA = b"".join(b"\x5a\xa5" * 32 + bytes([0xFF, marker]) for marker in (*range(0xD0, 0xD8), 0xD0, END))
 
@@ -66,14 +67,18 @@ def parse(data: bytes) -> Origin:
         raise FileError(
             "only 8-bit lossy JPEG is supported, not 12-bit or lossless. Convert it to TIFF first."
         )
-    # Without the metadata, which Pillow would parse too.
+    # Pillow reads the tables. It would parse the metadata too, and apply its own limit to the true size.
     first_scan = next(index for index, (marker, _, _) in enumerate(segments) if marker == _SCAN)
-    coding = [data[a:b] for marker, a, b in segments[: first_scan + 1] if not is_metadata(marker)]
+    coding = [
+        data[a : a + 5] + _ONE_PIXEL + data[a + 9 : b] if marker in _FRAMES else data[a:b]
+        for marker, a, b in segments[: first_scan + 1]
+        if not is_metadata(marker)
+    ]
     budget.spend(budget.SEGMENTS, sum(map(len, coding)) // 64)  # Pillow unpacks each table.
     header = JpegImageFile(io.BytesIO(b"".join([_START, *coding])))
     end = segments[-1][2]
     # Huffman coding spends at least a bit on each block. Knowing that spares decoding a vast gray area.
-    if frame_marker < 0xC8 and 8 * end < header.width * header.height // 64:
+    if frame_marker < 0xC8 and 8 * end < math.prod(struct.unpack_from(">2H", frame, 1)) // 64:
         raise ValueError("its image data stops early")
     layout = Layout(
         parts,
