@@ -16,6 +16,7 @@ from jaxca.filters.params import MAX_RADIUS, Params
 from jaxca.filters.preset import Preset
 from jaxca.host.correction import correct
 from jaxca.host.display_rgb import as_float
+from jaxca.io.thumbnails import shrunk_to_fit
 from jaxca.plot.comparison import thumbnail
 from jaxca.plot.filter import crop_stages
 from jaxca.plot.fringes import worst_boxes
@@ -44,8 +45,8 @@ class Explorer(widgets.VBox):
     def __init__(self, pixels: np.ndarray) -> None:
         self._pixels, self._preset = pixels, Preset.load(_FIRST_PRESET)
         self._side = min(_SIDE, *pixels.shape[:2])
-        self._overview = _picture(thumbnail(pixels, _LARGE))
-        self._overview.thumbnail((3 * _LARGE // 2, _LARGE))
+        whole = _picture(thumbnail(pixels, _LARGE))
+        self._overview = shrunk_to_fit(whole, 3 * _LARGE // 2, _LARGE, Image.Resampling.BICUBIC)
         self._is_updating, self._saved = False, set[Path]()
 
         boxes = worst_boxes(

@@ -15,6 +15,7 @@ from jaxca.host.reading import read
 from jaxca.io import formats, images
 from jaxca.io.conversion import as_color
 from jaxca.io.photo import Photo, has_alpha, is_gray, space_of, upright
+from jaxca.io.thumbnails import shrunk_to_fit
 
 _THUMBNAIL = 256  # Its longer side.
 _LARGEST_PROFILE = 1 << 16  # Bytes. A printer's would outweigh the crops.
@@ -98,11 +99,8 @@ class Picture:
 
     def thumbnail(self) -> bytes:
         step = max(1, max(self.height, self.width) // (4 * _THUMBNAIL // 3))
-        image = _image(self[::step, ::step])
-        # Pillow's own `thumbnail` can round the side of a thin picture to nothing.
-        scale = min(_THUMBNAIL / max(image.size), 1)
-        width, height = (max(round(scale * side), 1) for side in image.size)
-        return self._encoded(image.resize((width, height), Image.Resampling.BILINEAR), "JPEG", quality=85)
+        image = shrunk_to_fit(_image(self[::step, ::step]), _THUMBNAIL, _THUMBNAIL, Image.Resampling.BILINEAR)
+        return self._encoded(image, "JPEG", quality=85)
 
     def reduced(self, step: int) -> Image.Image:
         """The means of squares of `step` pixels."""
