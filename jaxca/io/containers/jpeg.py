@@ -49,9 +49,14 @@ class Layout(NamedTuple):
 def declared_size(buffer: Any) -> tuple[int, int]:
     for marker, start, _ in segments_of(buffer):
         if marker in _FRAMES:
-            height, width = struct.unpack_from(">HH", buffer, start + 5)
-            return width, height
+            return _frame_size(buffer, start + 4)
     raise ValueError("it holds no image")
+
+
+def _frame_size(buffer: Any, start: int = 0) -> tuple[int, int]:
+    """Width and height, from the frame header whose payload begins at `start`."""
+    height, width = struct.unpack_from(">HH", buffer, start + 1)
+    return width, height
 
 
 def parse(data: bytes) -> Origin:
@@ -78,7 +83,7 @@ def parse(data: bytes) -> Origin:
     header = JpegImageFile(io.BytesIO(b"".join([_START, *coding])))
     end = segments[-1][2]
     # Huffman coding spends at least a bit on each block. Knowing that spares decoding a vast gray area.
-    if frame_marker < 0xC8 and 8 * end < math.prod(struct.unpack_from(">2H", frame, 1)) // 64:
+    if frame_marker < 0xC8 and 8 * end < math.prod(_frame_size(frame)) // 64:
         raise ValueError("its image data stops early")
     layout = Layout(
         parts,
